@@ -1,0 +1,58 @@
+import { resolve } from "node:path";
+import { writeFile } from "node:fs/promises";
+import { defineStep, key, tool } from "vmdb2-ts";
+
+export default defineStep({
+  name: "ansible",
+  summary: "Run an Ansible playbook against the image.",
+  keys: {
+    ansible: key
+      .mountedTag()
+      .about("The root filesystem. It needs python3, unless every task is `raw`."),
+    playbook: key.hostFile().about("The playbook."),
+    group: key.name().default("image").about("The inventory group that the image is in."),
+    tags: key
+      .list(key.name())
+      .default(["all"])
+      .about("Run only the tasks with these Ansible tags."),
+    config_file: key.name().optional().about("An ansible.cfg to use."),
+    extra_vars: key
+      .mapping()
+      .default({})
+      .about("Variables for the playbook. `rootfs_tarball` is added."),
+  },
+  scripted: true,
+  needs: () => [tool("ansible-playbook", "ansible")],
+  async run(values, { state, host, settings }) {
+    const root = state.root(values.ansible);
+    const inventory = `${host.scratchPath("inventory")}.json`;
+    const connection = { ansible_connection: "chroot", ansible_remote_tmp: "/tmp" };
+    await writeFile(
+      inventory,
+      JSON.stringify({ [values.group]: { hosts: { [root.directory]: connection } } }),
+    );
+    // Variables may be secrets, so they are not arguments. The work directory is private.
+    const variables = `${host.scratchPath("variables")}.json`;
+    await writeFile(
+      variables,
+      JSON.stringify({ rootfs_tarball: settings.rootfsTarball ?? null, ...values.extra_vars }),
+      { mode: 0o600 },
+    );
+
+    const command = [
+      "ansible-playbook",
+      `--inventory=${inventory}`,
+      `--extra-vars=@${variables}`,
+      `--tags=${values.tags.join(",")}`,
+      resolve(values.playbook),
+    ];
+    const env = {
+      ANSIBLE_NOCOWS: "1",
+      TMPDIR: undefined,
+      ...(values.config_file && { ANSIBLE_CONFIG: resolve(values.config_file) }),
+    };
+    await root.enter({ network: true }, () =>
+      host.run(command, { env, label: "ansible-playbook" }),
+    );
+  },
+});

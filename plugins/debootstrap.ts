@@ -1,0 +1,73 @@
+import { basename } from "node:path";
+import { bootstrapTools, defineStep, hostArchitecture, key } from "vmdb2-ts";
+
+export default defineStep({
+  name: "debootstrap",
+  summary: "Install a Debian base system.",
+  keys: {
+    debootstrap: key.name().about("The suite, such as `trixie`."),
+    target: key.mountedTag().about("The root filesystem."),
+    mirror: key
+      .name()
+      .optional()
+      .about(
+        "The mirror's address. By default the host's Debian mirror, else the bootstrap tool's own.",
+      ),
+    arch: key.name().optional().about("The Debian architecture. By default the host's."),
+    variant: key.name().optional().about("A debootstrap variant, such as `minbase` or `buildd`."),
+    components: key.list(key.name()).default(["main"]).about("The archive's components."),
+    include: key.list(key.name()).default([]).about("More packages to install."),
+    keyring: key
+      .hostFile()
+      .optional()
+      .about("The keyring that signs the mirror, if it is not Debian's."),
+    install_keyring: key
+      .boolean()
+      .default(false)
+      .about("Make the image's apt trust `keyring` too."),
+    tls_ca_certs: key
+      .list(key.hostFile())
+      .default([])
+      .about("CA certificates (`.crt`) for the image to trust."),
+    require_empty_target: key
+      .boolean()
+      .default(true)
+      .about("Refuse a target that already holds files."),
+  },
+  check({ install_keyring, keyring }, checker) {
+    if (install_keyring && keyring === undefined)
+      checker.warn("install_keyring", '"install_keyring" does nothing without "keyring"');
+  },
+  needs: ({ arch = hostArchitecture(), keyring }) =>
+    bootstrapTools({ architecture: arch, keyring }),
+
+  async run(values, { state }) {
+    const { mirror, variant, components, keyring, tls_ca_certs: certificates } = values;
+    const root = state.root(values.target);
+    await root.bootstrap({
+      suite: values.debootstrap,
+      architecture: values.arch ?? hostArchitecture(),
+      include: [...values.include, ...(certificates.length > 0 ? ["ca-certificates"] : [])],
+      requireEmpty: values.require_empty_target,
+      mirror,
+      variant,
+      components,
+      keyring,
+    });
+    if (values.install_keyring && keyring !== undefined) {
+      // apt ignores a keyring with any other ending.
+      const name = basename(keyring).replace(/(?<!\.gpg|\.asc)$/, ".gpg");
+      await root.files.copyIn(keyring, `/etc/apt/trusted.gpg.d/${name}`);
+    }
+    for (const file of certificates) {
+      await root.files.copyIn(
+        file,
+        `/usr/local/share/ca-certificates/${basename(file, ".crt")}.crt`,
+      );
+    }
+    if (certificates.length > 0) await root.run(["update-ca-certificates"]);
+    await root.apt.update();
+  },
+
+  skipped: ({ target, arch }, { state }) => state.root(target).resume(arch),
+});

@@ -1,0 +1,15 @@
+import { BuildError, defineStep, key } from "vmdb2-ts";
+
+export default defineStep({
+  name: "error",
+  summary: "Fail the build.",
+  keys: {
+    error: key.text().about("The message."),
+    teardown: key.text().about("Text to print during the teardowns, when verbose."),
+  },
+  run({ error, teardown }, { host, defer }) {
+    host.print(error);
+    defer("print", () => host.print(teardown));
+    throw new BuildError(error);
+  },
+});

@@ -1,0 +1,75 @@
+import { defineStep, key, tool } from "vmdb2-ts";
+import { writeDefaults } from "./grub/defaults.js";
+import { installLoader } from "./grub/install.js";
+import { platformFor } from "./grub/platform.js";
+import { prepareDestination } from "./grub/destination.js";
+
+export default defineStep({
+  name: "grub",
+  summary: "Install and configure the GRUB boot loader.",
+  keys: {
+    grub: key.choice("bios", "uefi", "ieee1275").about("The firmware that will boot the image."),
+    tag: key.mountedTag().formerly("root-fs").about("The root filesystem."),
+    efi: key.tag().formerly("efi-part").optional().about("For `uefi`: the EFI system partition."),
+    prep: key.tag().optional().about("For `ieee1275`: the PReP partition."),
+    console: key
+      .name()
+      .optional()
+      .about("`serial` puts the kernel's console, and a login, on the serial port."),
+    "image-dev": key
+      .name()
+      .formerly("device")
+      .optional()
+      .about("For `bios`: the disk to install on. By default the one that holds /boot."),
+    quiet: key.boolean().default(false).about("Boot without messages."),
+    timeout: key.integer({ min: -1 }).default(0).about("Seconds to show the menu."),
+    "kernel-params": key
+      .list(key.name())
+      .default(["biosdevname=0", "net.ifnames=0", "consoleblank=0", "rw"])
+      .about("The kernel's command line."),
+    "root-part": key.name().optional().about("Ignored. Old specs have it."),
+  },
+  check(values, checker) {
+    const partition =
+      values.grub === "uefi" ? "efi" : values.grub === "ieee1275" ? "prep" : undefined;
+    if (partition && values[partition] === undefined) {
+      checker.error(
+        "grub",
+        `the key "${partition}" is missing`,
+        `"grub: ${values.grub}" needs the tag of its boot partition`,
+      );
+    }
+    if (values.console !== undefined && values.console !== "serial") {
+      checker.warn(
+        "console",
+        `the console "${values.console}" is ignored`,
+        'the only one is "serial"',
+      );
+    }
+    if (values["root-part"] !== undefined)
+      checker.note("root-part", '"root-part" is an old spelling; today "tag" alone names the root');
+  },
+  needs: () => [tool("parted")],
+
+  async run(values, { state }) {
+    const root = state.root(values.tag);
+    const platform = platformFor(values.grub, await root.architecture());
+    const destination = await prepareDestination(state, platform, {
+      root: values.tag,
+      partition: values.grub === "uefi" ? values.efi : values.prep,
+      disk: values["image-dev"],
+    });
+    await root.enter({ kernelFilesystems: true }, async () => {
+      if (!(await root.apt.isInstalled(platform.package)))
+        await root.apt.install([platform.package]);
+      await writeDefaults(root, platform, {
+        parameters: values["kernel-params"],
+        serial: values.console === "serial",
+        quiet: values.quiet,
+        timeout: values.timeout,
+      });
+      await installLoader(root, platform, destination);
+      await root.run(["grub-mkconfig", "--output=/boot/grub/grub.cfg"]);
+    });
+  },
+});

@@ -1,0 +1,51 @@
+import type { Root } from "vmdb2-ts";
+import type { Platform } from "./platform.js";
+
+const PATH = "/etc/default/grub";
+
+interface Choices {
+  readonly parameters: readonly string[];
+  readonly serial: boolean;
+  readonly quiet: boolean;
+  readonly timeout: number;
+}
+
+/** Edits /etc/default/grub in place, which is where later scripts look for these settings. */
+export async function writeDefaults(
+  root: Root,
+  { serialPort }: Platform,
+  choices: Choices,
+): Promise<void> {
+  const { serial, quiet } = choices;
+  const parameters = [
+    ...choices.parameters,
+    ...(serial ? ["loglevel=3", "console=tty0", `console=${serialPort},115200n8`] : []),
+    ...(quiet
+      ? ["quiet", "systemd.show_status=false", "rd.systemd.show_status=false"]
+      : ["systemd.show_status=true"]),
+  ];
+  const settings = {
+    GRUB_TIMEOUT: String(choices.timeout),
+    GRUB_CMDLINE_LINUX_DEFAULT: `"${parameters
+      .join(" ")
+      .replace(/\s/g, " ")
+      .replace(/["$`\\]/g, "\\$&")}"`,
+    GRUB_ENABLE_CRYPTODISK: "y",
+    GRUB_DISABLE_OS_PROBER: "true",
+    // Elsewhere the firmware's own console is the serial port.
+    ...(serial &&
+      serialPort === "ttyS0" && {
+        GRUB_TERMINAL: "serial",
+        GRUB_SERIAL_COMMAND: '"serial --speed=115200 --unit=0 --word=8 --parity=no --stop=1"',
+      }),
+  };
+
+  let text = ((await root.files.read(PATH)) ?? "").replace(/[^\n]$/, "$&\n");
+  for (const [name, value] of Object.entries(settings)) {
+    const existing = new RegExp(`^${name}=.*$`, "gm");
+    text = existing.test(text)
+      ? text.replace(existing, () => `${name}=${value}`)
+      : `${text}${name}=${value}\n`;
+  }
+  await root.files.write(PATH, text);
+}

@@ -1,0 +1,63 @@
+import { BuildError, type Disk, type State, type Volume } from "vmdb2-ts";
+import type { Platform } from "./platform.js";
+
+/** Where the part of GRUB that the firmware loads is to go. */
+export type Destination =
+  | { readonly firmware: "bios"; readonly disk: Disk }
+  | { readonly firmware: "uefi"; readonly directory: string }
+  | { readonly firmware: "ieee1275"; readonly partition: Volume };
+
+interface Names {
+  readonly root: string;
+  /** The tag of the ESP or the PReP partition. */
+  readonly partition?: string;
+  readonly disk?: string;
+}
+
+/** Finds the destination, flags its partition, and mounts it if it is the ESP. */
+export async function prepareDestination(
+  state: State,
+  { firmware }: Platform,
+  names: Names,
+): Promise<Destination> {
+  if (firmware === "bios") return { firmware, disk: await biosDisk(state, names) };
+
+  const tag = names.partition ?? "";
+  const partition = state.volume(tag);
+  if (!partition.disk)
+    throw new BuildError(`"${tag}" must be a partition, for the firmware to find it`);
+  await partition.disk.setFlag(partition, firmware === "uefi" ? "esp" : "prep", true);
+  if (firmware === "ieee1275") return { firmware, partition };
+
+  const { type } = await partition.filesystem();
+  if (type !== "vfat")
+    throw new BuildError(
+      `the EFI system partition "${tag}" is ${type}, but firmware reads only vfat`,
+      { key: "efi" },
+    );
+  const mount =
+    state.mountOf(tag) ??
+    (await state.mount(tag, { at: { on: names.root, path: "/boot/efi" }, implicit: true }));
+  return { firmware, directory: mount.path };
+}
+
+async function biosDisk(state: State, names: Names): Promise<Disk> {
+  const boot = state
+    .mountsWith(names.root)
+    .findLast(({ path }) => path === "/" || path === "/boot");
+  const disk =
+    names.disk === undefined
+      ? boot?.volume.stack().find((volume) => volume.disk)?.disk
+      : await state.disk(names.disk);
+  if (!disk)
+    throw new BuildError("cannot tell which disk holds /boot", {
+      hint: 'name it with "image-dev"',
+    });
+  const partitions = await disk.partitions();
+  if (partitions[0]?.table === "gpt" && !partitions.some(({ role }) => role === "bios_grub")) {
+    throw new BuildError("on GPT, GRUB for BIOS needs a partition of its own", {
+      hint: 'add a 1 MiB partition, and give it "flag: bios_grub" with a set_part_flag step',
+    });
+  }
+  return disk;
+}

@@ -1,0 +1,27 @@
+import { BuildError, defineStep, key } from "vmdb2-ts";
+
+export default defineStep({
+  name: "kpartx",
+  summary: "Make the partitions of an image usable.",
+  keys: {
+    kpartx: key.name().about("The image file or block device."),
+    tags: key
+      .list(key.newTag())
+      .default([])
+      .about("Tags for the partitions of an existing image, in order."),
+  },
+  needs: () => ["volumes"],
+  async run({ kpartx, tags }, { state }) {
+    const volumes = await (await state.disk(kpartx)).attach();
+    for (const [index, tag] of tags.entries()) {
+      const volume = volumes[index];
+      if (!volume) {
+        throw new BuildError(
+          `there are ${tags.length} tags, but ${kpartx} has ${volumes.length} partition(s)`,
+          { key: "tags" },
+        );
+      }
+      state.tag(tag, volume);
+    }
+  },
+});

@@ -1,0 +1,28 @@
+import { bootstrapTools, defineStep, key } from "vmdb2-ts";
+
+export default defineStep({
+  name: "qemu-debootstrap",
+  summary: "Install a Debian base system of another architecture.",
+  keys: {
+    "qemu-debootstrap": key.name().about("The suite, such as `trixie`."),
+    target: key.mountedTag().about("The root filesystem. It need not be empty."),
+    arch: key.name().about("The Debian architecture, such as `arm64`."),
+    mirror: key
+      .name()
+      .optional()
+      .about("The mirror's address. By default the host's Debian mirror."),
+    variant: key.name().optional().about("A debootstrap variant, such as `minbase`."),
+    components: key.list(key.name()).default(["main"]).about("The archive's components."),
+    keyring: key
+      .hostFile()
+      .optional()
+      .about("The keyring that signs the mirror, if it is not Debian's."),
+  },
+  needs: ({ arch, keyring }) => bootstrapTools({ architecture: arch, keyring }),
+  async run({ "qemu-debootstrap": suite, target, arch, ...options }, { state }) {
+    const root = state.root(target);
+    await root.bootstrap({ suite, architecture: arch, ...options });
+    await root.apt.update();
+  },
+  skipped: ({ target, arch }, { state }) => state.root(target).resume(arch),
+});

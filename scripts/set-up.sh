@@ -1,0 +1,64 @@
+# Sourced by the checkout's scripts, with $checkout set. `set_up` sets $node, installs the npm
+# packages and compiles, each only if it is out of date.
+
+# sudo's PATH often lacks a Node that a version manager installed for the user.
+find_node() {
+  home=$(getent passwd "${SUDO_USER:-$(id -u)}" | cut -d: -f6)
+  for node in "${VMDB2_TS_NODE:-}" "$(command -v node || true)" /usr/local/bin/node \
+    "$home"/.nvm/versions/node/*/bin/node "$home"/.volta/tools/image/node/*/bin/node \
+    "$home"/.local/share/fnm/node-versions/*/installation/bin/node \
+    "$home"/.local/share/mise/installs/node/*/bin/node "$home"/.asdf/installs/nodejs/*/bin/node; do
+    [ -x "$node" ] || continue
+    case $("$node" --version) in v[2-9][0-9].*) return ;; esac
+  done
+  echo "error: vmdb2-ts needs Node 20 or later" >&2
+  echo "hint: if it is installed, name it: sudo VMDB2_TS_NODE=\"\$(command -v node)\" $0 ..." >&2
+  exit 1
+}
+
+# Under sudo, nothing in the checkout may come to belong to root.
+as_owner() {
+  owner=$(stat -c %u "$checkout")
+  if [ "$(id -u)" = 0 ] && [ "$owner" != 0 ]; then
+    home=$(getent passwd "$owner" | cut -d: -f6)
+    [ -d "$home" ] || export npm_config_cache="$checkout/node_modules/.cache/npm"
+    HOME=$home setpriv --reuid="$owner" --regid="$(stat -c %g "$checkout")" --clear-groups "$@"
+  else
+    "$@"
+  fi
+}
+
+packages_current() {
+  cmp -s "$checkout/package-lock.json" "$checkout/node_modules/.installed-lock.json"
+}
+
+build_current() {
+  [ -e "$checkout/dist/.built" ] && [ -z "$(find "$checkout/src" "$checkout/plugins" \
+    "$checkout/package-lock.json" -newer "$checkout/dist/.built" ! -name '*.md' -print -quit)" ]
+}
+
+set_up() {
+  find_node
+  if packages_current && build_current; then return; fi
+  (
+    cd "$checkout"
+    PATH=$(dirname "$node"):${PATH:-/usr/bin:/bin}
+    export PATH
+    # Two builds may start at once.
+    flock 9
+    if ! packages_current; then
+      if ! command -v npm >/dev/null; then
+        echo "error: setting up a checkout needs npm (package npm)"
+        exit 1
+      fi
+      echo "vmdb2-ts: installing npm packages"
+      as_owner npm ci --include=dev --ignore-scripts --no-audit --no-fund --loglevel=error
+      as_owner cp package-lock.json node_modules/.installed-lock.json
+    fi
+    if ! build_current; then
+      echo "vmdb2-ts: compiling"
+      as_owner npm run --silent build
+      as_owner touch dist/.built
+    fi
+  ) 9<"$checkout/package.json" </dev/null >&2
+}

@@ -1,0 +1,94 @@
+import { EventEmitter, once } from "node:events";
+import type { Readable, Writable } from "node:stream";
+import { printable } from "../host/lines.js";
+import { BuildError } from "../report/errors.js";
+
+const HISTORY = 256 * 1024;
+const TAIL_LINES = 30;
+
+/** A guest's serial console. Bytes are held as Latin-1, so that none is lost. */
+export class SerialConsole {
+  private history = "";
+  private unread = "";
+  private ended?: string;
+  private readonly changes = new EventEmitter();
+
+  constructor(
+    output: Readable,
+    private readonly input: Writable,
+    onBytes?: (bytes: Buffer) => void,
+  ) {
+    output.on("data", (bytes: Buffer) => {
+      onBytes?.(bytes);
+      this.history = (this.history + bytes.toString("latin1")).slice(-HISTORY);
+      this.unread += bytes.toString("latin1");
+      this.changes.emit("change");
+    });
+  }
+
+  /** Makes every wait, now and later, fail for this reason. */
+  end(reason: string): void {
+    this.ended ??= reason;
+    this.changes.emit("change");
+  }
+
+  send(text: string): void {
+    this.input.write(text);
+  }
+
+  /** The recent console as a person would read it. */
+  get text(): string {
+    return readable(this.history);
+  }
+
+  /** Waits for one of the patterns, skips all that came so far, and returns the pattern's name. */
+  expect<Name extends string>(
+    what: string,
+    patterns: Readonly<Record<Name, RegExp>>,
+  ): Promise<Name> {
+    return this.until(what, () => {
+      const text = readable(this.unread);
+      const found = (Object.keys(patterns) as Name[]).find((name) => patterns[name].test(text));
+      this.unread = found ? "" : this.unread.slice(-HISTORY);
+      return found;
+    });
+  }
+
+  /** Passes on the bytes before `marker`, as they come, and skips the marker. */
+  async readUntil(what: string, marker: string, receive: (bytes: Buffer) => void): Promise<void> {
+    await this.until(what, () => {
+      const at = this.unread.indexOf(marker);
+      let end = at < 0 ? Math.max(this.unread.length - marker.length, 0) : at;
+      while (at < 0 && !marker.startsWith(this.unread.slice(end))) end++;
+      if (end > 0) receive(Buffer.from(this.unread.slice(0, end), "latin1"));
+      this.unread = this.unread.slice(at < 0 ? end : end + marker.length);
+      return at < 0 ? undefined : true;
+    });
+  }
+
+  /** Waits until `ready` returns something. */
+  async until<T>(what: string, ready: () => T | undefined): Promise<T> {
+    for (;;) {
+      const result = ready();
+      if (result !== undefined) return result;
+      if (this.ended) throw this.failure(`${this.ended} while waiting for ${what}`);
+      await once(this.changes, "change");
+    }
+  }
+
+  failure(message: string, hint?: string): BuildError {
+    const output = this.text
+      .split("\n")
+      .filter((line) => line.trim())
+      .slice(-TAIL_LINES);
+    const silent = "the console stayed silent; does the grub step have console: serial?";
+    return new BuildError(message, {
+      output,
+      hint: hint ?? (output.length === 0 ? silent : undefined),
+    });
+  }
+}
+
+function readable(raw: string): string {
+  return printable(Buffer.from(raw, "latin1").toString());
+}

@@ -1,0 +1,103 @@
+import type { BuildResult } from "../engine/run.js";
+import { printable } from "../host/lines.js";
+import type { BuildEvent, Progress } from "../report/events.js";
+import { formatBytes, formatSeconds } from "../report/units.js";
+import type { Terminal } from "./terminal.js";
+
+const REDRAW_MS = 100;
+/** CI services end a job that stays silent. */
+const HEARTBEAT_MS = 30_000;
+const BAR_WIDTH = 20;
+
+/** Shows a build as it goes: one live line on a terminal, plain lines elsewhere. */
+export class Display {
+  private running?: { title: string; since: number; progress?: Progress };
+  private readonly timer: NodeJS.Timeout;
+
+  constructor(
+    private readonly terminal: Terminal,
+    private readonly verbose: boolean,
+  ) {
+    this.timer = setInterval(() => this.tick(), terminal.live ? REDRAW_MS : HEARTBEAT_MS).unref();
+  }
+
+  show(event: BuildEvent): void {
+    const { terminal, verbose } = this;
+    switch (event.type) {
+      case "step-start":
+        return this.start(`[${event.number}/${event.of}] ${event.title}`);
+      case "step-end":
+        if (event.skipped && !terminal.live) terminal.print("  skipped");
+        return;
+      case "teardown":
+        if (this.running?.title !== "finishing") this.start("finishing");
+        if (verbose)
+          terminal.print(terminal.paint("dim", `teardown of step ${event.number}: ${event.label}`));
+        return;
+      case "progress":
+        if (this.running) this.running.progress = event;
+        return;
+      case "info":
+        return terminal.print(`  ${event.message}`);
+      case "problem":
+        return terminal.problem(event.problem);
+      case "command":
+        if (verbose) terminal.print(terminal.paint("dim", `$ ${event.command}`));
+        return;
+      case "output":
+        if (verbose) terminal.print(printable(event.lines.join("\n")));
+        return;
+      case "print":
+        if (verbose) terminal.print(event.text);
+    }
+  }
+
+  start(title: string): void {
+    this.running = { title: printable(title), since: performance.now() };
+    if (!this.terminal.live || this.verbose) this.terminal.print(this.running.title);
+    if (this.terminal.live) this.tick();
+    else this.timer.refresh();
+  }
+
+  stop(): void {
+    this.running = undefined;
+    this.terminal.setStatus("");
+  }
+
+  summarise({ steps, images, seconds }: BuildResult): void {
+    const { terminal } = this;
+    this.stop();
+    const rest = seconds - steps.reduce((sum, step) => sum + step.seconds, 0);
+    const rows = steps.map(
+      (step) =>
+        `${(step.skipped ? "skipped" : formatSeconds(step.seconds)).padStart(8)}  ${step.number}. ${printable(step.title)}`,
+    );
+    terminal.print(
+      ["", ...rows, `${formatSeconds(rest).padStart(8)}  checks and teardowns`, ""].join("\n"),
+    );
+    for (const { path, bytes, allocatedBytes } of images) {
+      terminal.print(
+        `${path}: ${formatBytes(bytes)}, of which ${formatBytes(allocatedBytes)} on disk`,
+      );
+    }
+    terminal.print(terminal.paint("good", `Built in ${formatSeconds(seconds)}.`));
+  }
+
+  private tick(): void {
+    if (!this.running) return;
+    const { title, since, progress } = this.running;
+    const elapsed = formatSeconds((performance.now() - since) / 1000);
+    const share = progress?.total ? Math.min(progress.done / progress.total, 1) : 0;
+    const amount = progress ? ` ${progress.label} ${Math.floor(share * 100)}%` : "";
+    if (!this.terminal.live) return this.terminal.print(`  ${elapsed}${amount}`);
+
+    // A line that wraps cannot be redrawn, so the bar and then the title give way.
+    const width = this.terminal.columns - 1;
+    const cells = Math.min(BAR_WIDTH, width - title.length - elapsed.length - amount.length - 5);
+    const bar = progress && cells >= 5 ? ` [${"#".repeat(share * cells).padEnd(cells, "-")}]` : "";
+    const right = `  ${elapsed}${bar}${amount}`.slice(0, width);
+    this.terminal.setStatus(
+      title.replace(/[^ -\u024f]/gu, "?").slice(0, width - right.length) + right,
+    );
+  }
+}

@@ -1,0 +1,80 @@
+import { makePlan, type Plan, type SpecFile } from "../engine/plan.js";
+import { Registry } from "../engine/registry.js";
+import type { Listener } from "../report/events.js";
+import { Display } from "./display.js";
+import { openLog } from "./log.js";
+import { signalStatus } from "./signals.js";
+import { EXIT, problemsOf, type Terminal } from "./terminal.js";
+
+export interface BuildFlags {
+  readonly output?: string;
+  readonly image?: string;
+  readonly rootfsTarball?: string;
+  readonly variable?: Readonly<Record<string, string>>;
+  readonly log?: string;
+  readonly verbose?: boolean;
+  readonly dryRun?: boolean;
+  readonly strict?: boolean;
+  readonly installDeps?: boolean;
+  readonly keepFailed?: boolean;
+  readonly verify: boolean;
+}
+
+/** A build as the command line asked for it. It can be sent to another process. */
+export interface Job {
+  readonly spec: SpecFile;
+  readonly flags: BuildFlags;
+}
+
+/** Where a job's events and errors go: the terminal and the log. */
+export interface Audience {
+  readonly display: Display;
+  readonly emit: Listener;
+  /** Reports an error, and returns the exit status for it. */
+  readonly fail: (error: unknown, signal?: AbortSignal) => number;
+}
+
+export async function planJob({ spec, flags }: Job): Promise<Plan> {
+  return makePlan(spec, await Registry.load(), { ...flags, variables: flags.variable });
+}
+
+export async function gatherAudience(
+  flags: Pick<BuildFlags, "log" | "verbose">,
+  terminal: Terminal,
+): Promise<Audience> {
+  const log = await openLog(flags.log, terminal);
+  const display = new Display(terminal, flags.verbose ?? false);
+  return {
+    display,
+    emit(event) {
+      if (event.type !== "problem" || flags.log !== "stderr") log(event);
+      display.show(event);
+    },
+    fail(error, signal) {
+      display.stop();
+      if (flags.log !== "stderr")
+        for (const problem of problemsOf(error)) log({ type: "problem", problem });
+      const status = terminal.fail(error);
+      return (signal && signalStatus(signal)) ?? status;
+    },
+  };
+}
+
+/** Runs a job in this process, and returns the exit status. */
+export async function runJob(
+  { flags }: Job,
+  plan: Plan,
+  audience: Audience,
+  signal: AbortSignal,
+  isolated: boolean,
+): Promise<number> {
+  const { runPlan } = await import("../engine/run.js");
+  try {
+    audience.display.summarise(
+      await runPlan(plan, { ...flags, signal, onEvent: audience.emit }, isolated),
+    );
+    return EXIT.ok;
+  } catch (error) {
+    return audience.fail(error, signal);
+  }
+}

@@ -1,0 +1,76 @@
+import { createRequire } from "node:module";
+import { Command, InvalidArgumentError, Option } from "commander";
+import type { BootFlags } from "./boot.js";
+import type { BuildFlags } from "./job.js";
+import type { Terminal } from "./terminal.js";
+
+/** The command line. Each command's code is loaded only when it is used, to start quickly. */
+export function createProgram(terminal: Terminal, exit: (status: number) => void): Command {
+  const { version } = createRequire(import.meta.url)("vmdb2-ts/package.json") as {
+    version: string;
+  };
+  const program = new Command("vmdb2-ts")
+    .description("Build a Debian disk image from a YAML spec.")
+    .usage("[options] SPEC")
+    .exitOverride()
+    .enablePositionalOptions()
+    .showHelpAfterError("hint: see --help")
+    .argument("<SPEC>", "the spec, or - for standard input")
+    .option("--output <FILE>", "the image to create: {{ output }}")
+    .option("--image <FILE>", "an existing image or block device to use: {{ image }}")
+    .option("--rootfs-tarball <FILE>", "the tarball for unpack-rootfs and cache-rootfs")
+    .option("--variable <NAME=VALUE>", "set a template variable (repeatable)", addVariable)
+    .option("--log <FILE>", "append all commands and their output to FILE, or to stderr")
+    .option("-v, --verbose", "show commands and their output")
+    .option("--dry-run", "check the spec and print the plan; change nothing")
+    .option("--strict", "make warnings about the spec errors")
+    .option("--install-deps", "install the host tools that the spec needs")
+    .option("--keep-failed", "keep the image of a failed build as FILE.failed")
+    .option("--no-verify", "skip the checks of fstab and the boot configuration")
+    .version(version, "--version")
+    .action(async (spec: string, flags: BuildFlags) => {
+      exit(await (await import("./build.js")).buildCommand(spec, flags, terminal));
+    });
+
+  program
+    .command("boot")
+    .description("Start an image in qemu. The image is not changed.")
+    .argument("<IMAGE>")
+    .option("--expect <TEXT>", "succeed once the console shows TEXT")
+    .option("--run <COMMAND>", "log in, run COMMAND, and exit with its status")
+    .option(
+      "--timeout <SECONDS>",
+      "fail after this long (default with --expect or --run: 600)",
+      positive,
+    )
+    .option("--user <NAME>", "who logs in", "root")
+    .option("--password-file <FILE>", "holds that user's password")
+    .option("--passphrase-file <FILE>", "holds the passphrase of encrypted volumes")
+    .option("--memory <MiB>", "the guest's memory", positive, 2048)
+    .addOption(
+      new Option("--firmware <KIND>", "instead of what the image suggests").choices([
+        "bios",
+        "uefi",
+        "ieee1275",
+      ]),
+    )
+    .option("--arch <NAME>", "a Debian architecture, instead of what the image suggests")
+    .option("--install-deps", "install qemu and the firmware if they are missing")
+    .option("-v, --verbose", "copy the console to standard error")
+    .action(async (image: string, flags: BootFlags) => {
+      exit(await (await import("./boot.js")).bootCommand(image, flags, terminal));
+    });
+  return program;
+}
+
+function addVariable(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+  if (name === undefined || value === undefined)
+    throw new InvalidArgumentError("Write it as NAME=VALUE.");
+  return { ...earlier, [name]: value.replace(/^(["'])(.*)\1$/s, "$2") };
+}
+
+function positive(text: string): number {
+  if (Number(text) > 0 && Number(text) < 2_000_000) return Number(text);
+  throw new InvalidArgumentError("It must be a positive number.");
+}

@@ -1,0 +1,54 @@
+import { createReadStream } from "node:fs";
+import type { Readable } from "node:stream";
+import { BuildFailure, hasCode, messageOf, usageError } from "../report/errors.js";
+import { LIMITS } from "../spec/limits.js";
+import { makePlan, type Plan, type PlanOptions, type SpecFile } from "./plan.js";
+import { preflight } from "./preflight.js";
+import { Registry } from "./registry.js";
+import { runPlan, type BuildResult, type RunSettings } from "./run.js";
+import type { Step } from "./step.js";
+
+export interface BuildOptions extends PlanOptions, RunSettings {
+  /** The spec's path, or its text with a name for messages. */
+  readonly spec: string | { readonly name: string; readonly text: string };
+  /** Steps of your own, beside the built-in ones. */
+  readonly steps?: readonly Step[];
+}
+
+/** Checks a spec and returns its plan, changing nothing. Throws a SpecError if the spec is bad. */
+export async function plan(options: BuildOptions): Promise<Plan> {
+  const { spec } = options;
+  const file =
+    typeof spec === "string"
+      ? await readSpec(spec)
+      : { name: spec.name, bytes: Buffer.from(spec.text) };
+  return makePlan(file, await Registry.load(options.steps), options);
+}
+
+/** Plans and runs a build. Throws a SpecError if the spec is bad, or a BuildFailure. */
+export async function build(options: BuildOptions): Promise<BuildResult> {
+  const planned = await plan(options);
+  const problems = [...planned.problems, ...preflight(planned).problems];
+  const errors = problems.filter(({ severity }) => severity === "error");
+  for (const problem of problems)
+    if (problem.severity !== "error") options.onEvent?.({ type: "problem", problem });
+  if (errors.length > 0) throw new BuildFailure(errors);
+  return runPlan(planned, options);
+}
+
+/** Reads no more than it takes to know that a file is too large. */
+export async function readSpec(name: string, stream?: Readable): Promise<SpecFile> {
+  const chunks: Buffer[] = [];
+  let length = 0;
+  try {
+    for await (const chunk of (stream ?? createReadStream(name)) as AsyncIterable<Buffer>) {
+      chunks.push(chunk);
+      if ((length += chunk.length) > LIMITS.specBytes) break;
+    }
+  } catch (error) {
+    throw usageError(
+      `cannot read the spec ${name}: ${hasCode(error, "ENOENT") ? "no such file" : messageOf(error)}`,
+    );
+  }
+  return { name, bytes: Buffer.concat(chunks), path: stream ? undefined : name };
+}

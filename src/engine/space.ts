@@ -1,0 +1,81 @@
+import { statfs } from "node:fs/promises";
+import { dirname } from "node:path";
+import type { Problem } from "../report/errors.js";
+import { formatBytes } from "../report/units.js";
+import type { Mount } from "../storage/volume.js";
+
+const NO_SPACE = /No space left|ENOSPC|EDQUOT|quota exceeded|enough free space|disk full/i;
+/** Less than this is as good as full. */
+const CRUMBS = 1024 * 1024;
+
+interface Usage {
+  readonly size: number;
+  readonly free: number;
+  readonly outOfInodes: boolean;
+}
+
+/**
+ * Says so if a failure came from a lack of space. Tools rarely do: under a loop device, a full
+ * host disk shows as an I/O error. `hostFiles` are the files that the build writes on the host.
+ */
+export async function explainSpace(
+  problem: Problem,
+  mounts: readonly Mount[],
+  hostFiles: readonly string[],
+): Promise<Problem> {
+  const text = [problem.message, ...(problem.output ?? [])].join("\n");
+  const saysSo = NO_SPACE.test(text);
+  const restate = (message: string, hint: string): Problem => ({
+    ...problem,
+    message,
+    hint,
+    output: [problem.message, ...(problem.output ?? [])],
+  });
+
+  for (const file of hostFiles) {
+    const usage = await usageOf(dirname(file));
+    // A half-written file has been removed by now, so its disk no longer looks full.
+    if (
+      usage &&
+      (usage.free < CRUMBS || (saysSo && problem.message.startsWith(`writing ${file} `)))
+    ) {
+      return restate(
+        `the host's disk is full at ${dirname(file)}: ${describe(usage)}`,
+        "free some space there, or write to another disk",
+      );
+    }
+  }
+
+  const volumes = [];
+  for (const mount of mounts) {
+    const usage = await usageOf(mount.directory);
+    if (usage)
+      volumes.push({ mount, usage, share: usage.outOfInodes ? 0 : usage.free / usage.size });
+  }
+  const named = volumes.findLast(
+    ({ mount }) => mount.path !== "/" && text.includes(`${mount.path}/`),
+  );
+  const [tightest] = volumes.sort((a, b) => a.share - b.share);
+  const full = tightest?.share === 0 ? tightest : saysSo ? (named ?? tightest) : undefined;
+  if (!full) return problem;
+  const { mount, usage } = full;
+  return restate(
+    `the volume "${mount.volume.tag}" (${mount.path}) is full: ${describe(usage)}`,
+    "make the partition, or the image, larger",
+  );
+}
+
+function describe({ size, free, outOfInodes }: Usage): string {
+  return `${formatBytes(free)} free of ${formatBytes(size)}${outOfInodes ? ", and no inodes left" : ""}`;
+}
+
+async function usageOf(directory: string): Promise<Usage | undefined> {
+  const stats = await statfs(directory).catch(() => undefined);
+  if (!stats?.blocks) return undefined;
+  const { blocks, bsize, bfree, bavail, files, ffree } = stats;
+  return {
+    size: blocks * bsize,
+    free: (process.getuid?.() === 0 ? bfree : bavail) * bsize,
+    outOfInodes: files > 0 && ffree === 0,
+  };
+}

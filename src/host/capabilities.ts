@@ -1,0 +1,33 @@
+import { existsSync, readFileSync } from "node:fs";
+import { release } from "node:os";
+
+const CAP_SYS_ADMIN = 21n;
+
+export function isRoot(): boolean {
+  return process.getuid?.() === 0;
+}
+
+/** Root in an unprivileged container may not mount. */
+export function mayMount(): boolean {
+  const [, effective = "0"] =
+    /^CapEff:\s*(\w+)/m.exec(readFileSync("/proc/self/status", "utf8")) ?? [];
+  return ((BigInt(`0x${effective}`) >> CAP_SYS_ADMIN) & 1n) === 1n;
+}
+
+export function hasLoopDevices(): boolean {
+  return existsSync("/dev/loop-control");
+}
+
+/** Whether the kernel has a driver for this filesystem, loaded or loadable. */
+export function kernelMounts(type: string): boolean {
+  return readFileSync("/proc/filesystems", "utf8").split(/\s+/).includes(type) || hasModule(type);
+}
+
+export function hasDeviceMapper(): boolean {
+  return readFileSync("/proc/misc", "utf8").includes("device-mapper") || hasModule("dm-mod");
+}
+
+function hasModule(name: string): boolean {
+  const list = `/lib/modules/${release()}/modules.dep`;
+  return existsSync(list) && readFileSync(list, "utf8").includes(`/${name}.ko`);
+}

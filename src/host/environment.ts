@@ -1,0 +1,34 @@
+import { accessSync, constants, statSync } from "node:fs";
+import { join } from "node:path";
+
+export const SYSTEM_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+/** The caller's environment, less what would make the result depend on the caller. */
+export function commandEnvironment(caller: Environment = process.env): Environment {
+  const kept = Object.entries(caller).filter(
+    ([name]) => !/^(LC_|LANG|NODE_CHANNEL_|POSIXLY_CORRECT$|TAR_OPTIONS$)/.test(name),
+  );
+  return {
+    ...Object.fromEntries(kept),
+    PATH: caller.PATH ? `${caller.PATH}:${SYSTEM_PATH}` : SYSTEM_PATH,
+    LANG: "C.UTF-8",
+    LC_ALL: "C.UTF-8",
+  };
+}
+
+/** The full path of a command, looking in the sbin directories too. */
+export function which(command: string): string | undefined {
+  const directories = (commandEnvironment().PATH ?? "").split(":").filter(Boolean);
+  return directories.map((directory) => join(directory, command)).find(isExecutable);
+}
+
+function isExecutable(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}

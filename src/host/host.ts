@@ -1,0 +1,97 @@
+import { randomUUID } from "node:crypto";
+import { basename, join } from "node:path";
+import type { Listener, Progress } from "../report/events.js";
+import type { Secrets } from "../report/secrets.js";
+import { Runner, type RunOptions, type RunResult } from "./runner.js";
+import { BUILD_MARK } from "./strays.js";
+
+export const NEUTRAL_NAME = "localhost";
+
+export type Teardown = () => Promise<void> | void;
+
+export interface HostOptions {
+  readonly emit: Listener;
+  readonly signal?: AbortSignal;
+  readonly secrets: Secrets;
+  readonly workDirectory: string;
+  readonly isolated: boolean;
+  /** The caller's umask, which applies to the files that the user gets. */
+  readonly umask: number;
+  readonly defer: (label: string, teardown: Teardown) => void;
+  readonly warn: (message: string, hint?: string) => void;
+}
+
+/** The machine that builds, as one build sees it. */
+export class Host extends Runner {
+  /** Private to this build, and removed after it. */
+  readonly workDirectory: string;
+  /** Whether the build has mount and PID namespaces of its own. */
+  readonly isolated: boolean;
+  readonly umask: number;
+  /** Registers a teardown. Call it at the moment that something is acquired. */
+  readonly defer: HostOptions["defer"];
+  readonly warn: HostOptions["warn"];
+  private readonly secrets: Secrets;
+
+  constructor(options: HostOptions) {
+    super(options.emit, options.signal, { [BUILD_MARK]: basename(options.workDirectory) });
+    this.workDirectory = options.workDirectory;
+    this.isolated = options.isolated;
+    this.umask = options.umask;
+    this.defer = options.defer;
+    this.warn = options.warn;
+    this.secrets = options.secrets;
+  }
+
+  /** Tells the user something that the build decided. */
+  info(message: string): void {
+    this.emit({ type: "info", message });
+  }
+
+  /** Prints text when the build is verbose. */
+  print(text: string): void {
+    this.emit({ type: "print", text });
+  }
+
+  progress(progress: Progress): void {
+    this.emit({ type: "progress", ...progress });
+  }
+
+  /** Masks `secret` in all later output. */
+  keepSecret(secret: string): void {
+    this.secrets.add(secret);
+  }
+
+  /** `command` under a neutral host name, so that what it writes does not carry the builder's. */
+  anonymous(command: readonly string[]): string[] {
+    const rename = `{ echo ${NEUTRAL_NAME} >/proc/sys/kernel/hostname; } 2>/dev/null; exec "$@"`;
+    return this.isolated
+      ? ["unshare", "--uts", "sh", "-c", rename, "sh", ...command]
+      : [...command];
+  }
+
+  /** A fresh path in the work directory. */
+  scratchPath(name: string): string {
+    return join(this.workDirectory, `${name}-${randomUUID().slice(0, 8)}`);
+  }
+
+  /**
+   * Runs a script as `sh -ec` would. It may hold passwords, so it travels in the environment,
+   * which other users cannot read, not as an argument. `wrapper` starts the shell.
+   */
+  script(
+    script: string,
+    options: RunOptions = {},
+    wrapper: readonly string[] = [],
+  ): Promise<RunResult> {
+    // The kernel limits each variable to 128 KiB.
+    const pieces = script.match(/[^]{1,30000}/gu) ?? [""];
+    const names = pieces.map((_, index) => `VMDB2_TS_SCRIPT_${index}`);
+    const env = {
+      ...options.env,
+      ...Object.fromEntries(names.map((name, index) => [name, pieces[index]])),
+    };
+    const start = `eval "unset ${names.join(" ")}; ${names.map((name) => `$${name}`).join("")}"`;
+    return this.run([...wrapper, "sh", "-ec", start], { label: "the script", ...options, env });
+  }
+}

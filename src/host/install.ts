@@ -1,0 +1,30 @@
+import { BuildError } from "../report/errors.js";
+import { which } from "./environment.js";
+import type { Runner } from "./runner.js";
+
+/** Installs Debian packages on the host, through sudo if we are not root. */
+export async function installPackages(runner: Runner, packages: readonly string[]): Promise<void> {
+  if (!which("apt-get")) {
+    throw new BuildError("--install-deps needs apt-get", {
+      hint: `install the equivalents of: ${packages.join(" ")}`,
+    });
+  }
+  const sudo = process.getuid?.() === 0 ? [] : ["sudo", "--non-interactive"];
+  const apt = [
+    ...sudo,
+    "env",
+    "DEBIAN_FRONTEND=noninteractive",
+    "apt-get",
+    "-o",
+    "DPkg::Lock::Timeout=300",
+  ];
+  // A broken third-party source should not stop an install from the others.
+  await runner.run([...apt, "update"], { mayFail: true });
+  // Stopping dpkg halfway would leave the host's packages broken.
+  await runner.run(
+    [...apt, "install", "--yes", "--no-install-recommends", "--no-remove", "--", ...packages],
+    {
+      uninterruptible: true,
+    },
+  );
+}

@@ -1,0 +1,77 @@
+import { readFileSync } from "node:fs";
+import { rm } from "node:fs/promises";
+import { BuildError } from "../report/errors.js";
+import type { Runner } from "./runner.js";
+
+export interface MountEntry {
+  readonly id: number;
+  readonly parent: number;
+  readonly path: string;
+  readonly type: string;
+}
+
+export function isWithin(path: string, directory: string): boolean {
+  return path === directory || path.startsWith(directory === "/" ? "/" : `${directory}/`);
+}
+
+/** The mounts at or below `directory`, parents before their children. */
+export function mountsWithin(directory: string): MountEntry[] {
+  const entries = readFileSync("/proc/self/mountinfo", "utf8")
+    .split("\n")
+    .map((line) => {
+      const fields = line.split(" ");
+      const path = (fields[4] ?? "").replace(/\\([0-7]{3})/g, (_, code: string) =>
+        String.fromCharCode(parseInt(code, 8)),
+      );
+      return {
+        id: Number(fields[0]),
+        parent: Number(fields[1]),
+        path,
+        type: fields[fields.indexOf("-") + 1] ?? "",
+      };
+    })
+    .filter(({ path }) => path && isWithin(path, directory));
+  const byId = new Map(entries.map((entry) => [entry.id, entry]));
+  const depth = ({ id, parent }: MountEntry): number => {
+    const above = parent === id ? undefined : byId.get(parent);
+    return above ? depth(above) + 1 : 0;
+  };
+  return entries.sort((a, b) => depth(a) - depth(b));
+}
+
+/** The uppermost mount on exactly this path. */
+export function mountAt(path: string): MountEntry | undefined {
+  return mountsWithin(path).findLast((entry) => entry.path === path);
+}
+
+/**
+ * Detaches everything mounted at or below `directory`, except the mount with the id `keep`. A
+ * script may have bound the host's /dev there, so unmounting must not propagate back.
+ */
+export async function detachWithin(
+  runner: Runner,
+  directory: string,
+  keep?: number,
+): Promise<void> {
+  for (;;) {
+    const others = mountsWithin(directory).filter(({ id }) => id !== keep);
+    const [outermost] = others.toSorted((a, b) => a.path.length - b.path.length);
+    if (!outermost) return;
+    await detach(runner, outermost.path);
+  }
+}
+
+/** Detaches the uppermost mount on `path` with all that is below it. */
+export async function detach(runner: Runner, path: string): Promise<void> {
+  const options = { uninterruptible: true };
+  if (mountsWithin(path).length > 1) await runner.run(["mount", "--make-rslave", path], options);
+  await runner.run(["umount", "--lazy", "--no-canonicalize", path], options);
+}
+
+/** Removes a directory, unless that could reach into another filesystem. */
+export async function removeTree(directory: string): Promise<void> {
+  const [mounted] = mountsWithin(directory);
+  if (mounted)
+    throw new BuildError(`${directory} was not removed: ${mounted.path} is still mounted`);
+  await rm(directory, { recursive: true, force: true });
+}

@@ -1,0 +1,45 @@
+import { usageError } from "../report/errors.js";
+import { formatBytes } from "../report/units.js";
+import { LIMITS } from "./limits.js";
+import { Source } from "./source.js";
+
+const RESAVE = "save the file as UTF-8";
+
+/** Turns a spec's bytes, as any editor saves them, into text with LF line ends. */
+export function decode(file: string, bytes: Uint8Array): Source {
+  if (bytes.length > LIMITS.specBytes) {
+    throw usageError(
+      `${file} is larger than ${formatBytes(LIMITS.specBytes)}, the limit for a spec`,
+      "check that this is the spec; keep large contents in files, and use copy-file",
+    );
+  }
+  const encoding = detectEncoding(bytes);
+  const source = new Source(file, new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, "\n"));
+
+  const control = source.text.search(/[^\P{Cc}\t\n\x7f-\x9f]/u);
+  if (control >= 0) {
+    const code = source.text.charCodeAt(control).toString(16).padStart(4, "0");
+    throw source.fatal(
+      control,
+      `control character U+${code}: this is not a UTF-8 or UTF-16 text file`,
+      `check that this is the spec, and ${RESAVE}`,
+    );
+  }
+  try {
+    new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    throw source.fatal(
+      Math.max(source.text.indexOf("\uFFFD"), 0),
+      `this line is not valid ${encoding.toUpperCase()}; the file may be in a legacy code page`,
+      `${RESAVE}, for example with iconv -f WINDOWS-1252 -t UTF-8`,
+    );
+  }
+  return source;
+}
+
+/** Without a byte-order mark, the zero half of a first ASCII character marks UTF-16. */
+function detectEncoding([first, second]: Uint8Array): string {
+  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
+  return "utf-8";
+}

@@ -1,0 +1,18 @@
+const MiB = 1024 * 1024;
+
+/** Far above real use; they keep a runaway spec from taking the machine's memory. */
+export const LIMITS = {
+  specBytes: 4 * MiB,
+  nesting: 64,
+  /** Values, counting each use of an alias in full. */
+  values: 500_000,
+  /** Characters of all values together, after aliases and templates. */
+  renderedCharacters: 32 * MiB,
+  /** Template tags and the words in them, in the whole spec. */
+  templateTokens: 200_000,
+  /** Loop turns, calls and list items that the spec's templates make. */
+  templateWork: 1_000_000,
+} as const;
+
+/** A limit was passed, so there is no point in reading further. */
+export class LimitError extends Error {}

@@ -1,0 +1,108 @@
+import { existsSync } from "node:fs";
+import { readdir, readFile } from "node:fs/promises";
+import { basename } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Devices } from "../host/devices.js";
+import type { Host } from "../host/host.js";
+import type { Partition } from "../host/partition-table.js";
+import type { Runner } from "../host/runner.js";
+import { BuildError, ifPresent } from "../report/errors.js";
+import type { Disk } from "./disk.js";
+import { holdDevice } from "./held-device.js";
+
+const ATTEMPTS = 50;
+
+/** A disk's loop device, and the nodes of its partitions. */
+export class LoopDevice {
+  private table = "";
+
+  private constructor(
+    private readonly host: Host,
+    private readonly devices: Devices,
+    private readonly disk: Disk,
+    private readonly name: string,
+  ) {}
+
+  static async attach(host: Host, devices: Devices, disk: Disk): Promise<LoopDevice> {
+    const name = await setUp(host, devices, disk);
+    const path = devices.path(name);
+    const identity = ["loop/backing_file", "diskseq"].map((file) => `/sys/block/${name}/${file}`);
+    await holdDevice(host, path, ["losetup", "--detach", path], identity);
+    await devices.add(name, await readFile(`/sys/block/${name}/dev`, "utf8"));
+    return new LoopDevice(host, devices, disk, name);
+  }
+
+  /** Tells the kernel of changes to the table, which some kernels cannot read themselves. */
+  async refresh(): Promise<Partition[]> {
+    const partitions = await this.disk.partitions();
+    const table = JSON.stringify(partitions);
+    if (table === this.table) return partitions;
+
+    const path = await this.wholeDevice();
+    const known = (await readdir(`/sys/block/${this.name}`)).filter((entry) =>
+      entry.startsWith(this.name),
+    );
+    // Renumbered partitions would overlap their old selves. One that is in use stays.
+    if (known.length > 0)
+      await this.host.run(["partx", "--delete", path], { mayFail: true, onLine: () => true });
+    if (partitions.length > 0) await this.host.run(["partx", "--update", path]);
+    for (const { number, role } of partitions) {
+      if (role === "extended") continue;
+      const node = `${this.name}p${number}`;
+      await this.devices.add(node, await readFile(`/sys/block/${this.name}/${node}/dev`, "utf8"));
+      // Where vmdb2's kpartx puts it, and scripts look.
+      await this.devices.link(`mapper/${node}`, node);
+    }
+    this.table = table;
+    return partitions;
+  }
+
+  /** Scripts and parted write to the file, so what the kernel has cached is dropped first. */
+  async wholeDevice(): Promise<string> {
+    const path = this.devices.path(this.name);
+    await this.host.run(["blockdev", "--flushbufs", path]);
+    return path;
+  }
+
+  async partitionDevice(start: number): Promise<string> {
+    const partition = (await this.refresh()).find((candidate) => candidate.start === start);
+    if (!partition)
+      throw new BuildError(`${this.disk.path} no longer has a partition at byte ${start}`);
+    const node = `${this.name}p${partition.number}`;
+    return this.devices.path(this.host.isolated ? `mapper/${node}` : node);
+  }
+}
+
+async function setUp(host: Host, devices: Devices, disk: Disk): Promise<string> {
+  const sector = disk.isDevice ? await host.read(["blockdev", "--getss", disk.path]) : "512";
+  const command = ["losetup", "--find", "--show", "--partscan", "--sector-size", sector, disk.path];
+  for (let attempt = 1; ; attempt++) {
+    const { status, stdout, output } = await host.run(command, {
+      capture: true,
+      mayFail: true,
+      uninterruptible: true,
+    });
+    if (status === 0) return basename(stdout.trim());
+    if (attempt === ATTEMPTS) {
+      throw new BuildError(`cannot attach ${disk.path} to a loop device`, {
+        output,
+        hint: "in a container, loop devices need --privileged",
+      });
+    }
+    // Another build may have taken the free device; or, in a container, it has no node yet.
+    for (const name of (await readdir("/sys/block")).filter((entry) => /^loop\d+$/.test(entry))) {
+      const number = await ifPresent(readFile(`/sys/block/${name}/dev`, "utf8"));
+      if (number && !existsSync(`/dev/${name}`)) await devices.add(name, number);
+    }
+    await sleep(Math.random() * 50);
+  }
+}
+
+/** The loop devices that are attached to a file. */
+export async function loopsOn(runner: Runner, path: string): Promise<string[]> {
+  const listing = await runner.read(
+    ["losetup", "--associated", path, "--noheadings", "--output", "NAME"],
+    { mayFail: true },
+  );
+  return listing.split("\n").filter(Boolean);
+}

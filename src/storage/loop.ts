@@ -1,0 +1,125 @@
+import { statfs } from "node:fs/promises";
+import { basename } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { kernelMounts } from "../host/capabilities.js";
+import type { Devices } from "../host/devices.js";
+import { which } from "../host/environment.js";
+import type { Host } from "../host/host.js";
+import { BuildError } from "../report/errors.js";
+import type { Backend } from "./backend.js";
+import type { Disk } from "./disk.js";
+import { stageFat } from "./fat.js";
+import { isExt, isFat, mkfsCommand, type FilesystemOptions } from "./filesystems.js";
+import { LoopDevice } from "./loop-device.js";
+import type { Mount, Volume } from "./volume.js";
+
+/** A build that is cut short is thrown away, so flushing at each fsync buys nothing. */
+const MOUNT_OPTIONS: Readonly<Record<string, string>> = {
+  ext2: "defaults",
+  ext3: "nobarrier",
+  ext4: "nobarrier,noinit_itable",
+  btrfs: "nobarrier",
+  // Copies of one image share a UUID, and may be worked on side by side.
+  xfs: "nouuid",
+  vfat: "quiet,utf8",
+};
+
+const UNMOUNT_ATTEMPTS = 10;
+
+/** Reaches volumes through loop devices and real mounts. It needs root. */
+export class LoopBackend implements Backend {
+  readonly name = "loop";
+  private readonly loops = new Map<Disk, LoopDevice>();
+
+  constructor(
+    private readonly host: Host,
+    private readonly devices: () => Promise<Devices>,
+  ) {}
+
+  async attach(disk: Disk): Promise<void> {
+    await (await this.loop(disk)).refresh();
+  }
+
+  async diskDevice(disk: Disk): Promise<string> {
+    return (await this.loop(disk)).wholeDevice();
+  }
+
+  async partitionDevice(disk: Disk, start: number): Promise<string> {
+    return (await this.loop(disk)).partitionDevice(start);
+  }
+
+  async format(volume: Volume, options: FilesystemOptions): Promise<void> {
+    const device = await volume.device();
+    // mkfs.fat leaves the signatures of other filesystems, and blkid then sees two.
+    await this.host.run(["wipefs", "--all", "--quiet", device]);
+    await this.host.run([...mkfsCommand(options), device]);
+    await this.announce(volume, device);
+  }
+
+  async mount(mount: Mount): Promise<(keep: boolean) => Promise<void>> {
+    const { host } = this;
+    const { volume, directory } = mount;
+    const device = await volume.device();
+    const type = await this.announce(volume, device);
+    const options = MOUNT_OPTIONS[type] ?? "defaults";
+    const command = ["mount", "--no-canonicalize", "-t", type, "-o", options, device, directory];
+    const { status, output } = await host.run(command, { mayFail: true, uninterruptible: true });
+
+    if (status === 0) return (keep) => this.unmount(mount, device, type, keep);
+    if (kernelMounts(type)) throw new BuildError(`cannot mount "${volume.tag}"`, { output });
+    if (isFat(type)) return stageFat(host, mount, device);
+    throw new BuildError(`this kernel cannot mount ${type}, the type of "${volume.tag}"`, {
+      output,
+    });
+  }
+
+  private async unmount(mount: Mount, device: string, type: string, keep: boolean): Promise<void> {
+    const { host } = this;
+    const { directory, volume } = mount;
+    const zeroFree = keep && mount.zeroFree;
+    let trimmed = false;
+    try {
+      // Unlike umount, this reports writes that failed, as they do when the host's disk is full.
+      if (keep)
+        await host.run(["sync", "--file-system", directory], { label: `writing "${volume.tag}"` });
+      // On a loop device, discarded blocks become holes and read as zeros.
+      if (zeroFree && !volume.mapping)
+        trimmed = (await host.run(["fstrim", directory], { mayFail: true })).status === 0;
+      // Free runs shorter than a page are not discarded.
+      trimmed &&= (await statfs(directory)).bsize >= 4096;
+    } finally {
+      for (let attempt = 1; ; attempt++) {
+        const mayFail = attempt < UNMOUNT_ATTEMPTS;
+        if (
+          (await host.run(["umount", directory], { mayFail, label: `unmounting "${volume.tag}"` }))
+            .status === 0
+        )
+          break;
+        await sleep(200);
+      }
+    }
+    const encrypted = volume.stack().some(({ mapping }) => mapping?.kind === "luks");
+    if (!zeroFree || trimmed || encrypted || !isExt(type)) return;
+    if (which("zerofree")) await host.run(["zerofree", device]);
+    else if (
+      (await host.run(["e2fsck", "-fp", "-E", "discard", device], { mayFail: true })).status > 1
+    ) {
+      host.warn(`the free space of "${volume.tag}" was not zeroed`, "install the package zerofree");
+    }
+  }
+
+  /** Does udev's job. Without this link GRUB would name the root by its build device. */
+  private async announce(volume: Volume, device: string): Promise<string> {
+    const { type, uuid } = await volume.filesystem();
+    const name = volume.mapping ? `mapper/${basename(device)}` : basename(device);
+    if (/^[\w-]+$/.test(uuid)) await (await this.devices()).link(`disk/by-uuid/${uuid}`, name);
+    return type;
+  }
+
+  private async loop(disk: Disk): Promise<LoopDevice> {
+    const loop =
+      this.loops.get(disk) ?? (await LoopDevice.attach(this.host, await this.devices(), disk));
+    this.loops.set(disk, loop);
+    return loop;
+  }
+}

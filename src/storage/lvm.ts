@@ -1,0 +1,150 @@
+import { mkdir, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import type { Host } from "../host/host.js";
+import { BuildError } from "../report/errors.js";
+import { didYouMean } from "../report/suggest.js";
+import type { Mapper } from "./mapper.js";
+import type { Volume } from "./volume.js";
+
+/**
+ * Volume groups in the image. LVM sees only the build's volumes, uses none of the host's
+ * configuration, and writes metadata only. Logical volumes are then mapped under unique names, so
+ * a group may share its name with one on the host or in another build.
+ */
+export class Lvm {
+  private readonly groups = new Map<string, readonly Volume[]>();
+
+  /** @internal */
+  constructor(
+    private readonly host: Host,
+    private readonly mapper: Mapper,
+    private readonly allVolumes: () => Promise<Volume[]>,
+  ) {}
+
+  async createGroup(name: string, physical: readonly Volume[]): Promise<void> {
+    const devices = await Promise.all(physical.map((volume) => volume.device()));
+    await this.lvm(physical, ["pvcreate", "--force", "--force", "--yes", ...devices]);
+    await this.lvm(physical, ["vgcreate", name, ...devices]);
+    this.groups.set(name, physical);
+  }
+
+  /** `size` is in LVM's units, or `fill` for all that is left. */
+  async createVolume(group: string, name: string, size: string): Promise<Volume> {
+    const amount =
+      size === "fill"
+        ? "--extents=100%FREE"
+        : size.includes("%")
+          ? `--extents=${size}`
+          : `--size=${size}`;
+    await this.lvm(await this.physical(group), [
+      "lvcreate",
+      "--yes",
+      "--activate=n",
+      "--zero=n",
+      "--wipesignatures=n",
+      amount,
+      `--name=${name}`,
+      group,
+    ]);
+    return this.activate(group, name);
+  }
+
+  /** Makes an existing logical volume usable until teardown. */
+  async activate(group: string, name: string): Promise<Volume> {
+    const physical = await this.physical(group);
+    const columns =
+      "lv_name,segtype,seg_start,seg_size,seg_pe_ranges,vg_extent_size,vg_uuid,lv_uuid";
+    const all = await this.report(physical, ["lvs", "--segments", "--options", columns, group]);
+    const segments = all.filter(([volume]) => volume === name);
+    if (segments.length === 0) {
+      const names = [...new Set(all.map(([volume = ""]) => volume))];
+      throw new BuildError(`the volume group "${group}" has no volume "${name}"`, {
+        hint: didYouMean(name, names, "it has"),
+      });
+    }
+    const dataStarts = new Map(
+      (await this.report(physical, ["pvs", "--options", "pv_name,pe_start"])).map(([pv, start]) => [
+        pv,
+        Number(start),
+      ]),
+    );
+    const table = segments.map(([, type, start = "", size = "", range = "", extent]) => {
+      const [, device = "", first] = /^(.*):(\d+)-\d+$/.exec(range) ?? [];
+      if (type !== "linear")
+        throw new BuildError(`"${name}" is a ${type ?? ""} volume; only linear ones are supported`);
+      return `${start} ${size} linear ${device} ${(dataStarts.get(device) ?? NaN) + Number(first) * Number(extent)}\n`;
+    });
+
+    // GRUB knows a logical volume by this UUID, and the image knows it by this name.
+    const uuid = `LVM-${(segments[0] ?? []).slice(-2).join("").replaceAll("-", "")}`;
+    const mapperName = [group, name].map((part) => part.replaceAll("-", "--")).join("-");
+    const kernelName = this.mapper.uniqueName(mapperName);
+    await this.mapper.run(["dmsetup", "create", kernelName, "--uuid", uuid], {
+      input: table.join(""),
+      uninterruptible: true,
+    });
+    const volume = await this.mapper.adopt(kernelName, {
+      kind: "lvm",
+      name: mapperName,
+      parents: physical,
+    });
+    await (await this.mapper.devices()).link(`${group}/${name}`, `mapper/${mapperName}`);
+    return volume;
+  }
+
+  private async physical(group: string): Promise<readonly Volume[]> {
+    const known = this.groups.get(group);
+    if (known) return known;
+    const members = [];
+    for (const volume of await this.allVolumes()) {
+      if ((await volume.probe())?.type !== "LVM2_member") continue;
+      const rows = await this.report([volume], ["pvs", "--options", "vg_name"]);
+      if (rows.some(([name]) => name === group)) members.push(volume);
+    }
+    if (members.length === 0) {
+      throw new BuildError(`the image has no volume group "${group}"`, {
+        hint: "make it with vgcreate, or open its disk with kpartx",
+      });
+    }
+    this.groups.set(group, members);
+    return members;
+  }
+
+  private async report(
+    physical: readonly Volume[],
+    command: readonly string[],
+  ): Promise<string[][]> {
+    const text = await this.lvm(physical, [
+      ...command,
+      "--noheadings",
+      "--nosuffix",
+      "--units=s",
+      "--separator=|",
+    ]);
+    return text
+      .split("\n")
+      .filter((line) => line.trim())
+      .map((line) => line.trim().split("|"));
+  }
+
+  private async lvm(physical: readonly Volume[], command: readonly string[]): Promise<string> {
+    const directory = this.host.scratchPath("lvm");
+    const devices = await Promise.all(physical.map((volume) => volume.device()));
+    const quote = (text: string): string => JSON.stringify(text);
+    const accepted = devices.map((path) => `a|^${path.replace(/[^\w/-]/g, "[$&]")}$|`);
+    await mkdir(directory);
+    await writeFile(
+      join(directory, "lvm.conf"),
+      `devices { global_filter = [${[...accepted, "r|.*|"].map(quote).join(", ")}]
+        obtain_device_list_from_udev = 0 external_device_info_source = "none" use_devicesfile = 0 hints = "none" }
+      global { activation = 0 locking_dir = ${quote(directory)} notify_dbus = 0 }
+      backup { backup = 0 archive = 0 }\n`,
+    );
+    const options = {
+      capture: true,
+      label: command[0],
+      env: { LVM_SYSTEM_DIR: directory, LVM_SUPPRESS_FD_WARNINGS: "1" },
+    };
+    return (await this.mapper.run(this.host.anonymous(["lvm", ...command]), options)).stdout;
+  }
+}

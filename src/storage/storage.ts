@@ -1,0 +1,110 @@
+import { mkdir, stat, truncate } from "node:fs/promises";
+import type { Host } from "../host/host.js";
+import { detachWithin, mountAt } from "../host/mount-table.js";
+import { realTarget } from "../host/pending-file.js";
+import { endStrays } from "../host/strays.js";
+import { BuildError, ifPresent } from "../report/errors.js";
+import { formatBytes } from "../report/units.js";
+import type { Backend } from "./backend.js";
+import { Disk } from "./disk.js";
+import type { FilesystemOptions } from "./filesystems.js";
+import { ImageFile } from "./image-file.js";
+import { reserve } from "./in-use.js";
+import type { Mount, Volume } from "./volume.js";
+
+export interface MountPoint {
+  readonly directory: string;
+  readonly path: string;
+  readonly root: Mount;
+}
+
+/** The disks, new images and mounts of one build. */
+export class Storage {
+  readonly images: ImageFile[] = [];
+  readonly mounts: Mount[] = [];
+  private readonly opened = new Map<string, Disk>();
+
+  constructor(
+    private readonly host: Host,
+    readonly backend: Backend,
+    /** Whether volumes are worth completing as they are unmounted. */
+    private readonly worthKeeping: () => boolean,
+  ) {}
+
+  get disks(): Disk[] {
+    return [...this.opened.values()];
+  }
+
+  async createImage(name: string, size: number): Promise<Disk> {
+    const { host } = this;
+    if ((await ifPresent(stat(name)))?.isBlockDevice()) {
+      const disk = await this.disk(name);
+      const room = Number(await host.read(["blockdev", "--getsize64", disk.path]));
+      if (room >= size) return disk;
+      throw new BuildError(`${name} holds ${formatBytes(room)}, less than ${formatBytes(size)}`, {
+        key: "size",
+      });
+    }
+    const again = this.opened.get(await realTarget(name));
+    if (again) {
+      if (!this.images.some(({ file }) => file.path === again.path)) {
+        throw new BuildError(`${name} is already in use by an earlier step`);
+      }
+      await truncate(again.path, 0);
+      await truncate(again.path, size);
+      return again;
+    }
+    const image = await ImageFile.claim(host, name);
+    this.images.push(image);
+    host.defer(`close ${name}`, () => image.hide());
+    await image.create(size);
+    return this.open(image.file.path, false);
+  }
+
+  async disk(name: string): Promise<Disk> {
+    const path = await realTarget(name);
+    const known = this.opened.get(path);
+    if (known) return known;
+    const stats = await ifPresent(stat(path));
+    if (!stats)
+      throw new BuildError(`${name} does not exist`, { hint: "make it first, with a mkimg step" });
+    if (!stats.isFile() && !stats.isBlockDevice())
+      throw new BuildError(`${name} is neither a file nor a block device`);
+    await reserve(this.host, path, stats.isBlockDevice());
+    return this.open(path, stats.isBlockDevice());
+  }
+
+  async format(volume: Volume, options: FilesystemOptions): Promise<void> {
+    if (this.mounts.some((mount) => mount.volume === volume))
+      throw new BuildError(`"${volume.tag}" is mounted`);
+    await this.backend.format(volume, options);
+  }
+
+  /** Mounts a volume until teardown: at `point`, or else as a root of its own. */
+  async mount(volume: Volume, point: MountPoint | undefined, zeroFree: boolean): Promise<Mount> {
+    const { host } = this;
+    const place = point ?? { directory: host.scratchPath("root"), path: "/" };
+    await mkdir(place.directory, { recursive: true });
+    const mount: Mount = { volume, ...place, zeroFree, implicit: false };
+    const unmount = await this.backend.mount(mount);
+    const id = mountAt(mount.directory)?.id;
+    this.mounts.push(mount);
+
+    host.defer(`unmount "${volume.tag}"`, async () => {
+      const strays = await endStrays(host.workDirectory, host.isolated);
+      if (strays.length > 0) host.info(`stopped what was left running: ${strays.join(", ")}`);
+      const present = mountAt(mount.directory) !== undefined;
+      await detachWithin(host, mount.directory, id);
+      this.mounts.splice(this.mounts.indexOf(mount), 1);
+      // A script may have unmounted it, to run fsck or resize2fs.
+      if (present) await unmount(this.worthKeeping());
+    });
+    return mount;
+  }
+
+  private open(path: string, isDevice: boolean): Disk {
+    const disk = new Disk(this.host, this.backend, path, isDevice);
+    this.opened.set(path, disk);
+    return disk;
+  }
+}

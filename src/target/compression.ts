@@ -1,0 +1,45 @@
+import { which } from "../host/environment.js";
+import { tool, type Tool } from "../host/tools.js";
+
+export interface Compression {
+  readonly tool: Tool;
+  readonly suffix: RegExp;
+  readonly magic: string;
+  /** Compresses standard input, on every core where the format allows; `-d` reverses it. */
+  command(): string[];
+}
+
+const COMPRESSIONS: readonly Compression[] = [
+  {
+    tool: tool("gzip"),
+    suffix: /\.(gz|tgz|taz)$/,
+    magic: "1f8b",
+    command: () => [which("pigz") ? "pigz" : "gzip", "-n"],
+  },
+  {
+    tool: tool("bzip2"),
+    suffix: /\.(bz2|tbz2?|tz2)$/,
+    magic: "425a68",
+    command: () => [which("lbzip2") ? "lbzip2" : "bzip2"],
+  },
+  {
+    tool: tool("xz", "xz-utils"),
+    suffix: /\.(xz|txz)$/,
+    magic: "fd377a585a00",
+    command: () => ["xz", "-T0"],
+  },
+  {
+    tool: tool("zstd"),
+    suffix: /\.(zst|tzst)$/,
+    magic: "28b52ffd",
+    command: () => ["zstd", "-T0", "-q"],
+  },
+];
+
+export function compressionByName(name: string): Compression | undefined {
+  return COMPRESSIONS.find(({ suffix }) => suffix.test(name));
+}
+
+export function compressionByContent(start: Buffer): Compression | undefined {
+  return COMPRESSIONS.find(({ magic }) => start.toString("hex", 0, 8).startsWith(magic));
+}

@@ -1,0 +1,186 @@
+import { hostArchitecture } from "../host/architecture.js";
+import type { Devices } from "../host/devices.js";
+import type { Emulators } from "../host/emulator.js";
+import { SYSTEM_PATH, which } from "../host/environment.js";
+import type { Host } from "../host/host.js";
+import type { RunOptions, RunResult } from "../host/runner.js";
+import { BuildError } from "../report/errors.js";
+import { Apt } from "./apt.js";
+import { bootstrap, type BootstrapOptions } from "./bootstrap.js";
+import { allowDaemons, forbidDaemons } from "./daemons.js";
+import { ImageFiles } from "./files.js";
+import { dropHostMachineId } from "./identity.js";
+import { Resolver } from "./resolver.js";
+import { VirtualFilesystems } from "./virtual.js";
+
+/** What the roots of one build share. */
+export interface Workshop {
+  readonly host: Host;
+  readonly emulators: Emulators;
+  readonly devices: () => Promise<Devices>;
+  /** The directories at which the build's volumes are mounted. */
+  readonly volumeDirectories: () => string[];
+}
+
+export interface EnterOptions {
+  /** Mount /proc, /dev and /sys meanwhile. By default, only once GRUB is installed. */
+  readonly kernelFilesystems?: boolean;
+  /** Make name look-ups work, whatever the spec did to resolv.conf. */
+  readonly network?: boolean;
+  /** Do not put a policy-rc.d in place. */
+  readonly ownPolicy?: boolean;
+}
+
+/** The caller's directories and sockets do not exist in the image. */
+const IMAGE_ENVIRONMENT = {
+  PATH: SYSTEM_PATH,
+  HOME: "/root",
+  DEBIAN_FRONTEND: "noninteractive",
+  ...Object.fromEntries(
+    [
+      "TMPDIR",
+      "TMP",
+      "TEMP",
+      "TEMPDIR",
+      "XDG_RUNTIME_DIR",
+      "DBUS_SESSION_BUS_ADDRESS",
+      "APT_CONFIG",
+    ].map((name) => [name, undefined]),
+  ),
+};
+
+/** The system that is being built on a mounted volume. */
+export class Root {
+  readonly files: ImageFiles;
+  readonly apt: Apt;
+  /** @internal */
+  readonly resolver: Resolver;
+  /** What the spec said, for a system that dpkg does not describe. */
+  private declaredArchitecture?: string;
+  private readonly virtual: VirtualFilesystems;
+  private depth = 0;
+
+  /** @internal */
+  constructor(
+    /** @internal */
+    readonly workshop: Workshop,
+    /** Where it is on the host: a script's `$ROOT`. */
+    readonly directory: string,
+  ) {
+    this.files = new ImageFiles(directory, () => workshop.host.signal);
+    this.resolver = new Resolver(this.files);
+    this.virtual = new VirtualFilesystems(workshop.host, this.files, workshop.devices);
+    this.apt = new Apt(this);
+  }
+
+  /** The Debian architecture of the system. */
+  async architecture(): Promise<string> {
+    const status = (await this.files.read("/var/lib/dpkg/status")) ?? "";
+    const installed = /^Package: dpkg\n(?:.+\n)*?Architecture: (\S+)/m.exec(status)?.[1];
+    return installed ?? this.declaredArchitecture ?? hostArchitecture();
+  }
+
+  /** Installs a Debian base system. */
+  bootstrap(options: BootstrapOptions): Promise<void> {
+    return bootstrap(this, options);
+  }
+
+  /** Takes the place of `bootstrap` for a system that came from a tarball. Its lists are old. */
+  async resume(architecture?: string): Promise<void> {
+    this.declaredArchitecture = architecture;
+    if (await this.files.exists("/usr/bin/apt-get")) await this.apt.update();
+  }
+
+  /** Mounts /proc, /dev, /sys and /run until teardown. */
+  mountVirtualFilesystems(): Promise<void> {
+    return this.virtual.keep();
+  }
+
+  /** Runs a command inside the system. */
+  run(command: readonly string[], options: RunOptions & EnterOptions = {}): Promise<RunResult> {
+    const label = options.label ?? command.slice(0, 2).join(" ");
+    const env = { ...IMAGE_ENVIRONMENT, ...options.env };
+    return this.enter(options, async () =>
+      this.workshop.host.run([...(await this.chroot()), ...command], { ...options, label, env }),
+    );
+  }
+
+  /** Runs a script inside the system, as `sh -ec` would. */
+  script(script: string, options: RunOptions = {}): Promise<RunResult> {
+    const env = { ...IMAGE_ENVIRONMENT, ...options.env };
+    const { kernelFilesystems, ownPolicy } = scriptNeeds(script);
+    const needs = { kernelFilesystems: kernelFilesystems || undefined, ownPolicy };
+    return this.enter(needs, async () =>
+      this.workshop.host.script(script, { ...options, env }, await this.chroot()),
+    );
+  }
+
+  /** Runs a script on the host, with `$ROOT` set. It may well chroot by itself. */
+  hostScript(script: string, options: RunOptions = {}): Promise<RunResult> {
+    const env = { ROOT: this.directory, ...options.env };
+    return this.enter(scriptNeeds(script), () =>
+      this.workshop.host.script(script, { ...options, env }),
+    );
+  }
+
+  /**
+   * Makes the system fit to run programs while `work` runs. /proc is absent unless it is needed,
+   * as under vmdb2: with it, board packages write the build's device into the boot configuration.
+   */
+  async enter<T>(options: EnterOptions, work: () => Promise<T>): Promise<T> {
+    const { files, resolver } = this;
+    const outermost = this.depth++ === 0;
+    const wasLent = await resolver.isLent();
+    try {
+      if (outermost) await this.prepare(options);
+      if (options.kernelFilesystems) await this.virtual.borrow(["/proc", "/dev", "/sys"]);
+      if (options.network || (await resolver.dangles())) await resolver.lend();
+      return await work();
+    } finally {
+      this.depth--;
+      if (!wasLent || (await this.isResolverLink())) await resolver.takeBack();
+      if (outermost) {
+        await allowDaemons(files);
+        await this.virtual.giveBack();
+      }
+    }
+  }
+
+  /** @internal Takes away what the builder put in. */
+  async finish(): Promise<void> {
+    await this.resolver.takeBack();
+    await dropHostMachineId(this.files);
+  }
+
+  private async prepare(options: EnterOptions): Promise<void> {
+    const { files } = this;
+    if (!(await files.exists("/bin/sh"))) return;
+    await this.workshop.emulators.enable(await this.architecture());
+    if (!options.ownPolicy) await forbidDaemons(files);
+    // A new kernel's hooks run update-grub, which needs all three.
+    if (options.kernelFilesystems ?? (await files.exists("/usr/sbin/grub-probe"))) {
+      await this.virtual.borrow(["/proc", "/dev", "/sys"]);
+    } else if (!(await files.stat("/dev/null"))?.isCharacterDevice())
+      await this.virtual.borrow(["/dev"]);
+  }
+
+  private async isResolverLink(): Promise<boolean> {
+    return (await this.files.stat("/etc/resolv.conf", false))?.isSymbolicLink() ?? false;
+  }
+
+  private async chroot(): Promise<string[]> {
+    if (!(await this.files.exists("/bin/sh"))) {
+      throw new BuildError("the image has no /bin/sh yet", {
+        hint: "install a system first, with debootstrap or unpack-rootfs",
+      });
+    }
+    return this.workshop.host.anonymous([which("chroot") ?? "chroot", this.directory]);
+  }
+}
+
+function scriptNeeds(script: string): EnterOptions {
+  return {
+    kernelFilesystems: /update-grub|grub-(install|mkconfig|probe)/.test(script),
+    ownPolicy: script.includes("policy-rc.d"),
+  };
+}

@@ -1,0 +1,110 @@
+import { existsSync, mkdirSync } from "node:fs";
+import { createServer } from "node:http";
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Sandbox } from "vmdb2-ts/testing";
+import { hostMirror } from "../../src/host/mirror.js";
+import { Runner } from "../../src/host/runner.js";
+import { buildTest, diskSteps, sh } from "./index.js";
+
+const DIRECTORY = `/var/tmp/vmdb2-ts-fixtures-${process.getuid()}`;
+
+/** A real, minimal Debian 12 as a tarball. It is bootstrapped once and kept between runs. */
+async function debianTarball() {
+  const tarball = join(DIRECTORY, "minbase.tar.zst");
+  mkdirSync(DIRECTORY, { recursive: true, mode: 0o755 });
+  while (!existsSync(tarball)) {
+    const box = new Sandbox();
+    const steps = [
+      ...diskSteps({ size: "1G" }),
+      { debootstrap: "bookworm", target: "root", variant: "minbase" },
+      { "cache-rootfs": "root" },
+    ];
+    // A second test file that wants it meanwhile is refused this output, and waits.
+    const { status, stderr } = await box.run([
+      "--output",
+      join(DIRECTORY, "minbase.img"),
+      "--rootfs-tarball",
+      tarball,
+      box.spec(steps),
+    ]);
+    await box.dispose();
+    if (status !== 0 && !stderr.includes("another build")) throw new Error(stderr);
+    if (status === 0) sh("rm minbase.img", DIRECTORY);
+    else await sleep(2000);
+  }
+  return tarball;
+}
+
+/** A package repository on the loopback interface, whose packages a test makes. */
+export class Repository {
+  requests = [];
+  /** Return a status to answer a request with that instead. */
+  sabotage = (_url) => undefined;
+
+  constructor(public directory) {
+    mkdirSync(directory);
+    this.server = createServer(async (request, response) => {
+      this.requests.push(request.url);
+      const body = await readFile(join(directory, decodeURIComponent(request.url))).catch(
+        () => undefined,
+      );
+      const status = this.sabotage(request.url) ?? (body ? 200 : 404);
+      response
+        .writeHead(status, { "content-length": status === 200 ? body.length : 0 })
+        .end(status === 200 ? body : undefined);
+    });
+  }
+
+  async start() {
+    await new Promise((done) => this.server.listen(0, "127.0.0.1", done));
+    this.url = `http://127.0.0.1:${this.server.address().port}`;
+  }
+
+  /** Publishes a package with one file, /usr/share/NAME, that holds its version. */
+  add(name, version = "1", { control = "", postinst = "" } = {}) {
+    const tree = `${this.directory}.${name}`;
+    sh(
+      `rm -rf ${tree}; mkdir -p ${tree}/DEBIAN ${tree}/usr/share; echo ${version} >${tree}/usr/share/${name}
+      printf 'Package: ${name}\nVersion: ${version}\nArchitecture: all\nMaintainer: none\n${control}Description: test\n' >${tree}/DEBIAN/control
+      cat >${tree}/DEBIAN/postinst <<'END'\n#!/bin/sh -e\n${postinst}\nEND
+      chmod 755 ${tree}/DEBIAN ${tree}/DEBIAN/postinst; rm -f ${name}_*.deb
+      dpkg-deb --root-owner-group --build ${tree} ${name}_${version}_all.deb
+      for deb in *.deb; do
+        dpkg-deb --field $deb; echo "Filename: ./$deb"; echo "Size: $(stat -c %s $deb)"; echo "SHA256: $(sha256sum <$deb | cut -c-64)"; echo
+      done >Packages
+      printf 'Date: %s\nSHA256:\n %s %s Packages\n' "$(date -Ru)" $(sha256sum <Packages | cut -c-64) $(stat -c %s Packages) >Release`,
+      this.directory,
+    );
+  }
+
+  /** A step that makes this the image's only source. */
+  get step() {
+    return {
+      "create-file": "/etc/apt/sources.list",
+      contents: `deb [trusted=yes] ${this.url} ./\n\n`,
+    };
+  }
+}
+
+/** `debian` holds steps that unpack a real Debian at `root`; `repository` is an empty Repository. */
+export const debianTest = buildTest.extend({
+  debian: async ({ needs, skip }, use) => {
+    needs("debootstrap", "zstd", "dpkg-deb");
+    skip(!(await hostMirror(new Runner())), "this host's apt sources name no Debian mirror");
+    const tarball = await debianTarball();
+    await use({
+      tarball,
+      flags: ["--rootfs-tarball", tarball],
+      steps: [...diskSteps({ size: "1G" }), { "unpack-rootfs": "root" }],
+    });
+  },
+  repository: async ({ box }, use) => {
+    const repository = new Repository(box.path("repository"));
+    await repository.start();
+    await use(repository);
+    repository.server.closeAllConnections();
+    repository.server.close();
+  },
+});

@@ -1,0 +1,118 @@
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { execaSync } from "execa";
+import { expect, test as base } from "vitest";
+import { plan, SpecError } from "vmdb2-ts";
+import { Sandbox } from "vmdb2-ts/testing";
+import { hasLoopDevices, isRoot, mayMount } from "../../src/host/capabilities.js";
+import { commandEnvironment, which } from "../../src/host/environment.js";
+
+export { busyboxSteps, diskSteps } from "vmdb2-ts/testing";
+export { expect };
+
+export const device = "{{ output }}";
+
+/** `box` is a sandbox. `needs(...)` skips the test, saying why, unless the host has all of them. */
+export const test = base.extend({
+  needs: ({ skip }, use) =>
+    use((...wanted) => {
+      const lacking = wanted.filter((need) => !has(need));
+      skip(lacking.length > 0, `this host lacks: ${lacking.join(", ")}`);
+    }),
+  // eslint-disable-next-line no-empty-pattern -- vitest reads the pattern to find dependencies
+  box: async ({}, use) => {
+    const box = new Sandbox();
+    await use(box);
+    await box.dispose();
+  },
+});
+
+/** For tests that build an image with volumes. Each also proves that the host is left clean. */
+export const buildTest = test.extend({
+  clean: [
+    async ({ box, needs }, use) => {
+      needs("root with loop devices", "parted", "busybox", "debugfs");
+      await use(undefined);
+      expect(leftovers(box)).toEqual([]);
+    },
+    { auto: true },
+  ],
+});
+
+export function has(need) {
+  if (need === "root with loop devices") return isRoot() && mayMount() && hasLoopDevices();
+  if (need.startsWith("python:")) {
+    return (
+      execaSync("/usr/bin/python3", ["-c", `import ${need.slice(7)}`], { reject: false })
+        .exitCode === 0
+    );
+  }
+  return need.startsWith("/") ? existsSync(need) : which(need) !== undefined;
+}
+
+/** Runs a tool of the host and returns its output. */
+export function sh(script, cwd?) {
+  return execaSync("sh", ["-ec", script], { cwd, env: commandEnvironment() }).stdout;
+}
+
+const read = (path) => {
+  try {
+    return readFileSync(path, "utf8");
+  } catch {
+    return "";
+  }
+};
+
+/** The mounts, loop devices, processes and files that builds in a sandbox have left on the host. */
+export function leftovers(box, { files = true } = {}) {
+  const ours = (text) => text.includes(box.directory.split("/").at(-1));
+  return [
+    ...read("/proc/mounts")
+      .split("\n")
+      .filter((line) => ours(line) && !line.startsWith("test-disk")),
+    ...readdirSync("/sys/block")
+      .map((name) => read(`/sys/block/${name}/loop/backing_file`))
+      .filter(ours),
+    ...readdirSync("/proc")
+      .filter((pid) => /^\d+$/.test(pid) && ours(read(`/proc/${pid}/environ`)))
+      .map((pid) => `process ${read(`/proc/${pid}/cmdline`)}`),
+    ...(files ? readdirSync(box.path("tmp")) : []),
+    ...(files ? readdirSync(box.directory).filter((name) => name.includes(".vmdb2-ts-")) : []),
+  ];
+}
+
+export const planText = (text, options = {}) =>
+  plan({ spec: { name: "t.vmdb", text }, output: "out.img", ...options });
+
+/** Every problem of a spec, whether or not it plans. */
+export async function problemsOf(text, options = {}) {
+  try {
+    return (await planText(text, options)).problems;
+  } catch (error) {
+    if (error instanceof SpecError) return error.problems;
+    throw error;
+  }
+}
+
+/** The partition table as sfdisk reads it. */
+export function tableOf(path) {
+  return JSON.parse(execaSync("sfdisk", ["--json", path], { env: commandEnvironment() }).stdout)
+    .partitiontable;
+}
+
+export const onHost = (shell) => ({ shell, "root-fs": "root" });
+export const inImage = (shell) => ({ chroot: "root", shell });
+
+/** Steps for a disk whose partitions lie between the given MiB marks, tagged in order. */
+export function partitionSteps(label, tags, marks) {
+  return [
+    { mkimg: device, size: `${marks.at(-1) + 1}M` },
+    { mklabel: label, device },
+    ...tags.map((tag, at) => ({
+      mkpart: "primary",
+      device,
+      start: `${marks[at]}MiB`,
+      end: `${marks[at + 1]}MiB`,
+      tag,
+    })),
+  ];
+}
