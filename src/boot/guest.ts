@@ -68,7 +68,7 @@ export class Guest {
     // programs neither page nor colour their output.
     const encoded = Buffer.from(command).toString("base64").replace(/.{76}/g, "$&\n");
     this.console.send(
-      `c=$(base64 -d <<'.'\n${encoded}\n.\n); printf %s ${marker}; ` +
+      `PS1=; c=$(base64 -d <<'.'\n${encoded}\n.\n); printf %s ${marker}; ` +
         `( { sh -c "$c" </dev/null 2>&1; printf %s ${marker} $? ${marker}; } | cat & )\n`,
     );
     let status = "";

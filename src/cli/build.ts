@@ -3,6 +3,7 @@ import { refuseClobbering } from "../engine/plan.js";
 import { preflight } from "../engine/preflight.js";
 import { isolation } from "../host/namespace.js";
 import { Runner } from "../host/runner.js";
+import { sweepWorkDirectories } from "../host/work-directory.js";
 import { BuildFailure } from "../report/errors.js";
 import { installMissing } from "./dependencies.js";
 import { gatherAudience, planJob, runJob, type BuildFlags, type Job } from "./job.js";
@@ -38,6 +39,7 @@ export async function buildCommand(
     for (const problem of problems) audience.emit({ type: "problem", problem });
 
     const prefix = await isolation(new Runner(undefined, signal));
+    if (prefix) await sweepWorkDirectories(audience.emit);
     return await (prefix
       ? supervise(prefix, job, signal)
       : runJob(job, plan, audience, signal, false));

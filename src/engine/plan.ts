@@ -171,10 +171,17 @@ class Planner {
 /** Points a problem at a step, or at one of its keys. */
 export function atStep(entry: PlanEntry, problem: Problem, keyName?: string): Problem {
   const node = entry.nodes.get(keyName ?? entry.name) ?? entry.node;
+  const { place, excerpt } = node.source.locate(node.offset);
+  // A script may hold a password in a form that cannot be recognised.
+  const showsBody = entry.mentions.some(
+    ({ role, node: body }) =>
+      role.is === "body" && body.source.locate(body.offset).place.line === place.line,
+  );
   return {
     ...problem,
     step: { number: entry.number, name: entry.name },
-    ...node.source.locate(node.offset),
+    place,
+    excerpt: showsBody ? undefined : excerpt,
   };
 }
 

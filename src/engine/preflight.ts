@@ -8,7 +8,9 @@ import { atStep, type Plan, type PlanEntry } from "./plan.js";
 const BASIC_TOOLS = [tool("flock", "util-linux")];
 const VOLUME_TOOLS = [
   ...["mount", "umount", "losetup"].map((name) => tool(name, "mount")),
-  ...["blkid", "blockdev", "fstrim", "partx", "wipefs"].map((name) => tool(name, "util-linux")),
+  ...["addpart", "blkid", "blockdev", "fstrim", "partx", "wipefs"].map((name) =>
+    tool(name, "util-linux"),
+  ),
 ];
 
 export interface Preflight {

@@ -49,8 +49,8 @@ export async function runPlan(
   const runner = new Runner(emit);
   const umask = process.umask(0o022);
   try {
-    if ((await sweepWorkDirectories(runner)) > 0)
-      emit({ type: "info", message: "cleared up after a build that was killed" });
+    // In a PID namespace, what a killed build left running is out of sight; the caller sweeps.
+    if (!isolated) await sweepWorkDirectories(emit);
     const work = await createWorkDirectory(runner);
     return await new Build(plan, settings, emit, work, { isolated, umask }).run();
   } catch (error) {

@@ -46,7 +46,7 @@ export class State {
     worthKeeping: () => boolean,
   ) {
     let opening: Promise<Devices> | undefined;
-    const devices = (): Promise<Devices> => (opening ??= Devices.open(host, true));
+    const devices = (): Promise<Devices> => (opening ??= Devices.open(host));
     this.storage = new Storage(host, new LoopBackend(host, devices), worthKeeping);
     this.mapper = new Mapper(host, devices);
     this.lvm = new Lvm(host, this.mapper, () => this.allVolumes());

@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
 import { mkdir, readdir, rm, symlink, writeFile } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { ifPresent } from "../report/errors.js";
 import type { Host } from "./host.js";
-import { detach, mountAt, mountsWithin } from "./mount-table.js";
+import { detach, detachWithin, mountAt, mountsWithin } from "./mount-table.js";
 
 const CHARACTER_DEVICES = {
   null: "1 3",
@@ -21,6 +21,14 @@ const LINKS = {
   ptmx: "pts/ptmx",
 };
 
+/** A directory of the image's /dev, for the end of PATH while GRUB runs. */
+export const STAND_INS = "/dev/.bin";
+
+/** GRUB asks udevadm where a partition is in /sys, and a minimal image has no udevadm. */
+const UDEVADM = `#!/bin/sh
+[ "$1 $2 $3 $4" = "info --query path --name" ] && echo "/class/block/\${5##*/}"
+`;
+
 /**
  * The build's device nodes, made without udev and without touching the host's /dev. They go into
  * two views: the /dev that the image sees, which holds none of the host's disks, and, in a mount
@@ -34,24 +42,26 @@ export class Devices {
     private readonly views: readonly string[],
   ) {}
 
-  static async open(host: Host, blockDevices: boolean): Promise<Devices> {
+  static async open(host: Host): Promise<Devices> {
     const imageView = join(host.workDirectory, "dev");
     await mkdir(imageView);
-    await host.run(["mount", "-t", "tmpfs", "-o", "mode=755,nosuid", "dev", imageView]);
-    host.defer("remove the build's devices", () => detach(host, imageView));
-    await populate(host, imageView, blockDevices);
-    if (!host.isolated || !blockDevices) return new Devices(host, imageView, [imageView]);
+    host.defer("remove the build's devices", () => detachWithin(host, imageView));
+    await populate(host, imageView);
+    if (!host.isolated) return new Devices(host, imageView, [imageView]);
     await coverHostDevices(host);
     return new Devices(host, imageView, [imageView, "/dev"]);
   }
 
   /** Makes the block device `name`, numbered `major:minor`, and returns a path to it. */
   async add(name: string, number: string): Promise<string> {
-    for (const path of await this.clear(name)) {
-      await this.host.run(["mknod", "--mode=600", path, "b", ...number.trim().split(":")], {
-        uninterruptible: true,
-      });
-    }
+    const make = (path: string): string[] => [
+      "mknod",
+      "--mode=600",
+      path,
+      "b",
+      ...number.trim().split(":"),
+    ];
+    await this.host.runAll((await this.clear(name)).map(make), { uninterruptible: true });
     return this.path(name);
   }
 
@@ -75,26 +85,23 @@ export class Devices {
   }
 }
 
-async function populate(host: Host, view: string, mayMakeNodes: boolean): Promise<void> {
-  for (const [name, number] of Object.entries(CHARACTER_DEVICES)) {
-    const path = join(view, name);
-    if (mayMakeNodes) await host.run(["mknod", "--mode=666", path, "c", ...number.split(" ")]);
-    else {
-      await writeFile(path, "");
-      await host.run(["mount", "--bind", `/dev/${name}`, path]);
-    }
-  }
-  for (const [name, target] of Object.entries(LINKS)) await symlink(target, join(view, name));
-  await host.run(["mkdir", "--mode=1777", join(view, "shm"), join(view, "pts")]);
-  await host.run([
-    "mount",
-    "-t",
-    "devpts",
-    "-o",
-    "newinstance,ptmxmode=666,mode=620",
-    "devpts",
-    join(view, "pts"),
+async function populate(host: Host, view: string): Promise<void> {
+  const pts = join(view, "pts");
+  await host.runAll([
+    ["mount", "-t", "tmpfs", "-o", "mode=755,nosuid", "dev", view],
+    ...Object.entries(CHARACTER_DEVICES).map(([name, number]) => [
+      "mknod",
+      "--mode=666",
+      join(view, name),
+      "c",
+      ...number.split(" "),
+    ]),
+    ["mkdir", "--mode=1777", join(view, "shm"), pts],
+    ["mount", "-t", "devpts", "-o", "newinstance,ptmxmode=666,mode=620", "devpts", pts],
   ]);
+  for (const [name, target] of Object.entries(LINKS)) await symlink(target, join(view, name));
+  await mkdir(join(view, basename(STAND_INS)));
+  await writeFile(join(view, basename(STAND_INS), "udevadm"), UDEVADM, { mode: 0o755 });
 }
 
 /** An overlay still shows devices that appear later; a copy serves where there is no overlayfs. */
@@ -117,10 +124,14 @@ async function coverHostDevices(host: Host): Promise<void> {
     await host.run(["cp", "--archive", "--one-file-system", "/dev/.", cover]);
   }
   const top = mountAt("/dev")?.id;
-  for (const { path } of mountsWithin("/dev").filter(({ parent }) => parent === top)) {
-    await host.run(["mount", "--rbind", path, join(cover, path.slice("/dev".length))]);
-  }
-  await host.run(["mount", "--rbind", cover, "/dev"], { uninterruptible: true });
+  const inner = mountsWithin("/dev").filter(({ parent }) => parent === top);
+  const binds = inner.map(({ path }) => [
+    "mount",
+    "--rbind",
+    path,
+    join(cover, path.slice("/dev".length)),
+  ]);
+  await host.runAll([...binds, ["mount", "--rbind", cover, "/dev"]], { uninterruptible: true });
   host.defer("uncover the host's devices", () => detach(host, "/dev"));
   await detach(host, layers);
 

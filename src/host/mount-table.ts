@@ -63,9 +63,10 @@ export async function detachWithin(
 
 /** Detaches the uppermost mount on `path` with all that is below it. */
 export async function detach(runner: Runner, path: string): Promise<void> {
-  const options = { uninterruptible: true };
-  if (mountsWithin(path).length > 1) await runner.run(["mount", "--make-rslave", path], options);
-  await runner.run(["umount", "--lazy", "--no-canonicalize", path], options);
+  const unlink = mountsWithin(path).length > 1 ? [["mount", "--make-rslave", path]] : [];
+  await runner.runAll([...unlink, ["umount", "--lazy", "--no-canonicalize", path]], {
+    uninterruptible: true,
+  });
 }
 
 /** Removes a directory, unless that could reach into another filesystem. */

@@ -78,6 +78,12 @@ export class Runner {
     return (await this.run(command, { ...options, capture: true })).stdout.replace(/\n$/, "");
   }
 
+  /** Runs small commands in one shell, which costs a tenth of starting each from here. */
+  async runAll(commands: readonly (readonly string[])[], options: RunOptions = {}): Promise<void> {
+    const script = commands.map((command) => command.map(shellQuote).join(" ")).join("; ");
+    if (script) await this.run(["sh", "-ec", script], options);
+  }
+
   /** Runs a command on the host. A failure throws, with the command's last output. */
   async run(command: readonly string[], options: RunOptions = {}): Promise<RunResult> {
     const signal = options.uninterruptible ? undefined : this.interruption;

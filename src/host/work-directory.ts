@@ -1,10 +1,11 @@
 import { lstat, mkdtemp, open, readdir, realpath, type FileHandle } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { ifPresent } from "../report/errors.js";
+import type { Listener } from "../report/events.js";
 import { forgetEmulators } from "./emulator.js";
 import { tryLock } from "./lock.js";
 import { detachWithin, removeTree } from "./mount-table.js";
-import type { Runner } from "./runner.js";
+import { Runner } from "./runner.js";
 import { endStrays } from "./strays.js";
 
 const PREFIX = "vmdb2-ts.work-";
@@ -41,8 +42,9 @@ export async function createWorkDirectory(runner: Runner): Promise<WorkDirectory
   }
 }
 
-/** Clears away what killed builds of this user left, and returns how many there were. */
-export async function sweepWorkDirectories(runner: Runner): Promise<number> {
+/** Clears away what killed builds of this user left. */
+export async function sweepWorkDirectories(emit: Listener): Promise<void> {
+  const runner = new Runner();
   const root = await temporaryRoot();
   let swept = 0;
   for (const name of (await readdir(root)).filter((entry) => entry.startsWith(PREFIX))) {
@@ -61,7 +63,7 @@ export async function sweepWorkDirectories(runner: Runner): Promise<number> {
       await lock.close();
     }
   }
-  return swept;
+  if (swept > 0) emit({ type: "info", message: "cleared up after a build that was killed" });
 }
 
 async function claim(runner: Runner, path: string): Promise<FileHandle | undefined> {

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { rename, rm, stat, truncate, writeFile } from "node:fs/promises";
 import type { Host } from "../host/host.js";
-import { detach } from "../host/mount-table.js";
+import { detachWithin } from "../host/mount-table.js";
 import { PendingFile, sidecar } from "../host/pending-file.js";
 import { BuildError, ifPresent } from "../report/errors.js";
 import { loopsOn } from "./loop-device.js";
@@ -51,7 +51,7 @@ export class ImageFile {
   /** Gives the name back to the earlier file. The new image is then at `file.temporary`. */
   async hide(): Promise<void> {
     const { path, temporary } = this.file;
-    if (this.shown && this.host.isolated) await detach(this.host, path);
+    if (this.shown && this.host.isolated) await detachWithin(this.host, path);
     else if (this.shown) {
       await ifPresent(rename(path, temporary));
       await rename(this.aside, path);

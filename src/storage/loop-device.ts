@@ -10,6 +10,7 @@ import { BuildError, ifPresent } from "../report/errors.js";
 import type { Disk } from "./disk.js";
 import { holdDevice } from "./held-device.js";
 
+const SECTOR = 512;
 const ATTEMPTS = 50;
 
 /** A disk's loop device, and the nodes of its partitions. */
@@ -39,15 +40,17 @@ export class LoopDevice {
     if (table === this.table) return partitions;
 
     const path = await this.wholeDevice();
-    const known = (await readdir(`/sys/block/${this.name}`)).filter((entry) =>
-      entry.startsWith(this.name),
+    const usable = partitions.filter(({ role }) => role !== "extended");
+    const wanted = usable.map(
+      ({ number, start, size }) => `${number} ${start / SECTOR} ${size / SECTOR}`,
     );
-    // Renumbered partitions would overlap their old selves. One that is in use stays.
-    if (known.length > 0)
-      await this.host.run(["partx", "--delete", path], { mayFail: true, onLine: () => true });
-    if (partitions.length > 0) await this.host.run(["partx", "--update", path]);
-    for (const { number, role } of partitions) {
-      if (role === "extended") continue;
+    const known = await this.kernelPartitions();
+    const absentFrom = (list: string[]) => (entry: string) => !list.includes(entry);
+    await this.host.runAll([
+      ...known.filter(absentFrom(wanted)).map((entry) => ["delpart", path, ...entry.split(" ", 1)]),
+      ...wanted.filter(absentFrom(known)).map((entry) => ["addpart", path, ...entry.split(" ")]),
+    ]);
+    for (const { number } of usable) {
       const node = `${this.name}p${number}`;
       await this.devices.add(node, await readFile(`/sys/block/${this.name}/${node}/dev`, "utf8"));
       // Where vmdb2's kpartx puts it, and scripts look.
@@ -55,6 +58,20 @@ export class LoopDevice {
     }
     this.table = table;
     return partitions;
+  }
+
+  /** Each as "number start length", in sectors. */
+  private async kernelPartitions(): Promise<string[]> {
+    const directory = `/sys/block/${this.name}`;
+    const describe = async (node: string): Promise<string> => {
+      const fields = ["partition", "start", "size"].map((file) =>
+        readFile(`${directory}/${node}/${file}`, "utf8"),
+      );
+      return (await Promise.all(fields)).map(Number).join(" ");
+    };
+    return Promise.all(
+      (await readdir(directory)).filter((node) => node.startsWith(this.name)).map(describe),
+    );
   }
 
   /** Scripts and parted write to the file, so what the kernel has cached is dropped first. */

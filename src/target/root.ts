@@ -1,7 +1,7 @@
 import { hostArchitecture } from "../host/architecture.js";
-import type { Devices } from "../host/devices.js";
+import { STAND_INS, type Devices } from "../host/devices.js";
 import type { Emulators } from "../host/emulator.js";
-import { SYSTEM_PATH, which } from "../host/environment.js";
+import { SYSTEM_PATH, which, type Environment } from "../host/environment.js";
 import type { Host } from "../host/host.js";
 import type { RunOptions, RunResult } from "../host/runner.js";
 import { BuildError } from "../report/errors.js";
@@ -48,6 +48,8 @@ const IMAGE_ENVIRONMENT = {
     ].map((name) => [name, undefined]),
   ),
 };
+
+const GRUB_TOOLS = /update-grub|grub-(install|mkconfig|probe)/;
 
 /** The system that is being built on a mounted volume. */
 export class Root {
@@ -99,7 +101,7 @@ export class Root {
   /** Runs a command inside the system. */
   run(command: readonly string[], options: RunOptions & EnterOptions = {}): Promise<RunResult> {
     const label = options.label ?? command.slice(0, 2).join(" ");
-    const env = { ...IMAGE_ENVIRONMENT, ...options.env };
+    const env = imageEnvironment(command.join(" "), options);
     return this.enter(options, async () =>
       this.workshop.host.run([...(await this.chroot()), ...command], { ...options, label, env }),
     );
@@ -107,7 +109,7 @@ export class Root {
 
   /** Runs a script inside the system, as `sh -ec` would. */
   script(script: string, options: RunOptions = {}): Promise<RunResult> {
-    const env = { ...IMAGE_ENVIRONMENT, ...options.env };
+    const env = imageEnvironment(script, options);
     const { kernelFilesystems, ownPolicy } = scriptNeeds(script);
     const needs = { kernelFilesystems: kernelFilesystems || undefined, ownPolicy };
     return this.enter(needs, async () =>
@@ -180,7 +182,12 @@ export class Root {
 
 function scriptNeeds(script: string): EnterOptions {
   return {
-    kernelFilesystems: /update-grub|grub-(install|mkconfig|probe)/.test(script),
+    kernelFilesystems: GRUB_TOOLS.test(script),
     ownPolicy: script.includes("policy-rc.d"),
   };
+}
+
+function imageEnvironment(commands: string, { env }: RunOptions): Environment {
+  const path = GRUB_TOOLS.test(commands) ? { PATH: `${SYSTEM_PATH}:${STAND_INS}` } : {};
+  return { ...IMAGE_ENVIRONMENT, ...path, ...env };
 }

@@ -65,9 +65,16 @@ export class VirtualFilesystems {
       );
     if (path !== "/sys") return;
     // Bound piece by piece, since the kernel would refuse a script's own sysfs on top of another.
-    for (const name of SYS_DIRECTORIES.filter((entry) => existsSync(join("/sys", entry)))) {
-      await mkdir(join(target, name));
-      await mount("--rbind", "--make-rslave", join("/sys", name), join(target, name));
-    }
+    const names = SYS_DIRECTORIES.filter((name) => existsSync(join("/sys", name)));
+    for (const name of names) await mkdir(join(target, name));
+    await this.host.runAll(
+      names.map((name) => [
+        "mount",
+        "--rbind",
+        "--make-rslave",
+        join("/sys", name),
+        join(target, name),
+      ]),
+    );
   }
 }

@@ -2,7 +2,6 @@ import { existsSync, mkdirSync } from "node:fs";
 import { createServer } from "node:http";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import { Sandbox } from "vmdb2-ts/testing";
 import { hostMirror } from "../../src/host/mirror.js";
 import { Runner } from "../../src/host/runner.js";
@@ -14,26 +13,16 @@ const DIRECTORY = `/var/tmp/vmdb2-ts-fixtures-${process.getuid()}`;
 async function debianTarball() {
   const tarball = join(DIRECTORY, "minbase.tar.zst");
   mkdirSync(DIRECTORY, { recursive: true, mode: 0o755 });
-  while (!existsSync(tarball)) {
-    const box = new Sandbox();
-    const steps = [
-      ...diskSteps({ size: "1G" }),
-      { debootstrap: "bookworm", target: "root", variant: "minbase" },
-      { "cache-rootfs": "root" },
-    ];
-    // A second test file that wants it meanwhile is refused this output, and waits.
-    const { status, stderr } = await box.run([
-      "--output",
-      join(DIRECTORY, "minbase.img"),
-      "--rootfs-tarball",
-      tarball,
-      box.spec(steps),
-    ]);
-    await box.dispose();
-    if (status !== 0 && !stderr.includes("another build")) throw new Error(stderr);
-    if (status === 0) sh("rm minbase.img", DIRECTORY);
-    else await sleep(2000);
-  }
+  if (existsSync(tarball)) return tarball;
+  const box = new Sandbox();
+  const steps = [
+    ...diskSteps({ size: "1G" }),
+    { debootstrap: "bookworm", target: "root", variant: "minbase" },
+    { "cache-rootfs": "root" },
+  ];
+  // Several test files may want it at once.
+  const under = ["flock", DIRECTORY, "sh", "-c", '[ -e "$0" ] || exec "$@"', tarball];
+  await box.build(steps, ["--rootfs-tarball", tarball], { under }).finally(() => box.dispose());
   return tarball;
 }
 

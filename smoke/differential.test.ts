@@ -1,0 +1,139 @@
+import { execa } from "execa";
+import { hostMirror } from "../src/host/mirror.js";
+import { Runner } from "../src/host/runner.js";
+import { buildTest, expect, sh, tableOf } from "../test/support/index.js";
+import { install } from "./support.js";
+
+/** Enough of kpartx for vmdb2, on a kernel with or without device-mapper. */
+const KPARTX = `#!/bin/sh -e
+case $1 in
+-d*) for loop in $(losetup -nO NAME -j "$2"); do losetup -d $loop; done ;;
+*)
+  loop=$2; [ -b "$loop" ] || loop=$(losetup -fP --show "$2"); partx -u $loop
+  for n in $(partx -go NR $loop); do
+    name=$(basename $loop)p$n; ln -sf /dev/$name /dev/mapper/$name; echo "add map $name (0:0): 0 0 linear"
+  done ;;
+esac
+`;
+
+/** vmdb2 gets a private layer over /dev, so that the stand-in's links do not reach the host. */
+const PRIVATE_DEV = `mkdir layers; mount -t tmpfs layers layers; cd layers; mkdir upper work dev
+  mount -t overlay -o lowerdir=/dev,upperdir=upper,workdir=work dev dev; mkdir -p dev/mapper; mount --bind dev /dev; cd ..; exec "$@"`;
+
+const FILES = String.raw`
+  - create-dir: /srv/private
+    perm: 0750
+    uid: 12
+    gid: 34
+  - create-file: /srv/clip
+    contents: |
+      {{ 6 * 7 }} <&> {% if [] %}no{% endif %} #}
+      {{ output | length > 0 }}
+  - create-file: /srv/keep
+    perm: 0600
+    uid: 5
+    contents: |+
+      é
+
+  - copy-file: /srv/copied
+    src: tree/run
+    perm: 0755
+    gid: 7
+  - root-fs: /
+    shell: |
+      echo "from the host" > "$ROOT/srv/host"
+`;
+
+const DISKS = {
+  msdos: `steps:
+  - {mkimg: "{{ output }}", size: 1.5G}
+  - {mklabel: msdos, device: "{{ output }}"}
+  - {mkpart: primary, device: "{{ output }}", start: 16M, end: 20%, fs-type: fat32, tag: fat}
+  - {mkpart: primary, device: "{{ output }}", start: 20%, end: 100%, tag: /}
+  - {kpartx: "{{ output }}"}
+  - {mkfs: vfat, partition: fat, label: FIRMWARE}
+  - {mkfs: ext4, partition: /, label: system}
+  - mount: /
+  - {debootstrap: bookworm, target: /, mirror: "MIRROR", variant: minbase}
+  - {apt: install, tag: /, packages: [less, file]}
+  - {chroot: /, shell: "id -u > /srv/inside"}${FILES}`,
+  gpt: `steps:
+  - {mkimg: "{{ output }}", size: 1500M}
+  - {mklabel: gpt, device: "{{ output }}"}
+  - {mkpart: first, device: "{{ output }}", start: 0%, end: 1024MIB, tag: data}
+  - {mkpart: primary, device: "{{ output }}", start: 1024MIB, end: 100%, tag: /}
+  - {kpartx: "{{ output }}"}
+  - {mkfs: ext2, partition: data, label: data}
+  - {mkfs: ext4, partition: /}
+  - mount: /
+  - create-dir: /srv${FILES}`,
+};
+
+function describe(box, name) {
+  const { label, partitions } = tableOf(box.path(name));
+  const root = box.image(name, 2);
+  const files = root.list("/srv").map((file) => {
+    const { type, mode, uid, gid } = root.stat(`/srv/${file}`);
+    return {
+      file,
+      type,
+      mode,
+      uid,
+      gid,
+      bytes: type === "regular" ? root.read(`/srv/${file}`) : undefined,
+    };
+  });
+  return {
+    label,
+    partitions: partitions.map(({ start, size, type, name: title, bootable }) => ({
+      start,
+      size,
+      type,
+      title,
+      bootable,
+    })),
+    filesystems: [1, 2]
+      .map((n) => box.image(name, n).probe())
+      .map(({ TYPE, LABEL }) => ({ TYPE, LABEL })),
+    packages: root.read("/var/lib/dpkg/status")?.match(/(?<=^Package: ).*/gm),
+    files,
+  };
+}
+
+buildTest.for(Object.keys(DISKS))(
+  "vmdb2 and vmdb2-ts make the same %s image",
+  async (disk, { box }) => {
+    install("debootstrap", "python3-cliapp", "python3-jinja2", "python3-yaml", "zerofree");
+    // Unpacked, not installed: the package depends on a kpartx and much else that is not wanted.
+    sh("apt-get download vmdb2; dpkg --extract vmdb2_*.deb theirs", box.directory);
+    box.write("bin/kpartx", KPARTX, 0o755);
+    box.write("tree/run", "#!/bin/sh\n", 0o600);
+    box.write("test.vmdb", DISKS[disk].replace("MIRROR", await hostMirror(new Runner())));
+
+    const env = {
+      PATH: `${box.path("bin")}:/usr/sbin:/usr/bin`,
+      PYTHONPATH: box.path("theirs/usr/lib/python3/dist-packages"),
+    };
+    const vmdb2 = [
+      "/usr/bin/python3",
+      "theirs/usr/bin/vmdb2",
+      "--output",
+      "theirs.img",
+      "test.vmdb",
+    ];
+    await execa("unshare", ["--mount", "sh", "-ec", PRIVATE_DEV, "sh", ...vmdb2], {
+      cwd: box.directory,
+      env,
+    });
+    expect(await box.run(["--strict", "--output", "ours.img", "test.vmdb"])).toMatchObject({
+      status: 0,
+    });
+
+    const [theirs, ours] = [describe(box, "theirs.img"), describe(box, "ours.img")];
+    expect(ours.files.length).toBeGreaterThanOrEqual(5);
+    expect(ours).toEqual({
+      ...theirs,
+      packages: theirs.packages?.filter((name) => !name.includes("eatmydata")),
+    });
+  },
+);

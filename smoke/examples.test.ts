@@ -1,0 +1,91 @@
+import { readFileSync } from "node:fs";
+import { dump, load } from "js-yaml";
+import { buildTest, device, expect, sh } from "../test/support/index.js";
+import { baseTarball, buildSpec, inCheckout, inGuest, tarball } from "./support.js";
+
+const HEALTH = `systemctl is-system-running --wait
+  /lib/systemd/systemd-networkd-wait-online --ipv4; ip -4 route show default; cat /proc/cmdline
+  update-grub`;
+
+function expectHealthy(output) {
+  expect(output).toMatch(/^running\n.*default via \S+ dev eth0 proto dhcp.*\n.* root=UUID=/s);
+  expect(output).toContain("Installation finished. No error reported.");
+}
+
+buildTest("base.vmdb boots by BIOS", async ({ box }) => {
+  await buildSpec(box, inCheckout("examples/base.vmdb"), "--rootfs-tarball", tarball("base"));
+  expectHealthy(
+    await inGuest(box, `${HEALTH}; grub-install /dev/vda; test ! -e /sys/firmware/efi`),
+  );
+});
+
+buildTest("uefi.vmdb boots under OVMF", async ({ box }) => {
+  await buildSpec(box, inCheckout("examples/uefi.vmdb"), "--rootfs-tarball", tarball("base"));
+  expectHealthy(await inGuest(box, `${HEALTH}; grub-install; test -e /sys/firmware/efi`));
+});
+
+buildTest("ansible.vmdb boots as its playbook configured it", async ({ box }) => {
+  sh(`cp '${inCheckout("examples/ansible.yml")}' .`, box.directory);
+  await buildSpec(
+    box,
+    inCheckout("examples/ansible.vmdb"),
+    "--rootfs-tarball",
+    tarball("base"),
+    "--variable",
+    "name=played",
+  );
+  expect(await inGuest(box, "systemctl is-system-running --wait; hostname")).toBe(
+    "running\nplayed",
+  );
+});
+
+buildTest("with resize-rootfs, an image fills a larger disk", async ({ box }) => {
+  const { steps } = load(readFileSync(inCheckout("examples/base.vmdb"), "utf8"));
+  // GPT has the most to mend: its backup table is no longer at the disk's end.
+  const gpt = [
+    { mklabel: "gpt", device },
+    { mkpart: "grub", device, start: "1MiB", end: "2MiB", tag: "grub" },
+    { set_part_flag: device, tag: "grub", flag: "bios_grub" },
+    { mkpart: "root", device, start: "2MiB", end: "100%", tag: "root" },
+  ];
+  box.write(
+    "grow.vmdb",
+    dump({ steps: [steps[0], ...gpt, ...steps.slice(3), { "resize-rootfs": "root" }] }),
+  );
+  await buildSpec(box, "grow.vmdb", "--rootfs-tarball", await baseTarball(box));
+  sh("truncate --size 10G test.img", box.directory);
+  const output = await inGuest(
+    box,
+    "systemctl is-system-running --wait; df -BG --output=size / | tail -1; systemctl is-enabled resize-rootfs || true",
+  );
+  expect(output.split(/\s+/)).toEqual(["running", "10G", "disabled"]);
+});
+
+buildTest("arm64-uefi.vmdb boots, and holds no emulator", async ({ box }) => {
+  await buildSpec(
+    box,
+    inCheckout("examples/arm64-uefi.vmdb"),
+    "--rootfs-tarball",
+    tarball("arm64"),
+  );
+  expectHealthy(await inGuest(box, `${HEALTH}; grub-install; [ $(uname -m) = aarch64 ]`));
+  expect(box.image("test.img", 2).list("/usr/bin").join()).not.toContain("qemu");
+});
+
+buildTest("rpi4.vmdb has a sound firmware volume that holds the kernel", async ({ box }) => {
+  await buildSpec(box, inCheckout("examples/rpi4.vmdb"));
+  sh(
+    "dd if=test.img of=firmware bs=1M skip=4 count=508 conv=sparse; fsck.vfat -n firmware",
+    box.directory,
+  );
+  const [kernel] = box
+    .image("test.img", 2)
+    .list("/boot")
+    .filter((name) => name.startsWith("vmlinuz-"));
+  expect(sh("mdir -b -i firmware ::", box.directory).split("\n")).toEqual(
+    expect.arrayContaining([`::/${kernel}`, "::/start4.elf", "::/bcm2711-rpi-4-b.dtb"]),
+  );
+  expect(sh("mtype -i firmware ::/config.txt ::/cmdline.txt", box.directory)).toMatch(
+    new RegExp(`kernel=${kernel.replace("+", "\\+")}[^]*root=LABEL=piroot`),
+  );
+});

@@ -1,0 +1,88 @@
+import { readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { dump, load } from "js-yaml";
+import {
+  buildTest,
+  busyboxSteps,
+  diskSteps,
+  expect,
+  inImage,
+  leftovers,
+} from "../test/support/index.js";
+import { baseTarball, inCheckout } from "./support.js";
+
+const { steps } = load(readFileSync(inCheckout("examples/uefi.vmdb"), "utf8"));
+const numbered = steps.map((step, index) => [index + 1, Object.keys(step)[0]]);
+const EARLIER = "an earlier image";
+
+/** Steps that the tarball would skip are made to run, by leaving the tarball out. */
+async function flagsFor(box, name) {
+  const warm = name === "debootstrap" ? [] : ["--rootfs-tarball", await baseTarball(box)];
+  box.write("test.img", EARLIER);
+  return ["--output", "test.img", ...warm, "test.vmdb"];
+}
+
+buildTest.for(numbered)(
+  "a failure after step %i (%s) is torn down in reverse",
+  async ([number], { box }) => {
+    const marked = steps
+      .slice(0, number)
+      .flatMap((step, index) => [{ echo: "", teardown: `mark ${index}` }, step]);
+    box.write("test.vmdb", dump({ steps: [...marked, { error: "injected", teardown: "" }] }));
+    const { status, stdout, stderr } = await box.run(["-v", ...(await flagsFor(box))]);
+    expect([status, stderr.match(/step \d+ \(.*/g)]).toEqual([
+      1,
+      [`step ${2 * number + 1} (error): injected`],
+    ]);
+    const order = [...stdout.matchAll(/^teardown of step (\d+)/gm)].map((match) =>
+      Number(match[1]),
+    );
+    expect(order).toEqual(order.toSorted((a, b) => b - a));
+    expect(stdout.match(/^mark \d+/gm)).toHaveLength(number);
+    expect(readFileSync(box.path("test.img"), "utf8")).toBe(EARLIER);
+  },
+);
+
+const STATUS = { SIGINT: 130, SIGTERM: 143, SIGHUP: 129, SIGKILL: undefined };
+
+buildTest.for([...numbered, [0, "the teardowns"]])(
+  "each signal during step %i (%s) leaves the host clean",
+  async ([number, name], { box }) => {
+    // The apt step installs something even after the tarball, and the tarball is written again.
+    const busy = {
+      apt: { packages: ["vim"], unless: [] },
+      "cache-rootfs": { force: true, unless: [] },
+    }[name];
+    const changed = steps.map((step, index) =>
+      index + 1 === number ? { ...step, ...busy } : step,
+    );
+    box.write("test.vmdb", dump({ steps: number === 0 ? changed.slice(0, -1) : changed }));
+    for (const [signal, status] of Object.entries(STATUS)) {
+      const flags = await flagsFor(box, name);
+      const running = box.start(flags);
+      for await (const line of running)
+        if (line.startsWith(number === 0 ? "finishing" : `[${number}/`)) {
+          await sleep(
+            { debootstrap: 6000, apt: 6000, grub: 6000, "cache-rootfs": 500, "unpack-rootfs": 500 }[
+              name
+            ] ?? 0,
+          );
+          process.kill(running.pid, signal);
+        }
+      expect((await running).exitCode, signal).toBe(status);
+      await expect.poll(() => leftovers(box), { timeout: 30_000 }).toEqual([]);
+      expect(readFileSync(box.path("test.img"), "utf8")).toBe(EARLIER);
+    }
+  },
+);
+
+buildTest("eight builds at once, twenty times over, all succeed", async ({ box }) => {
+  const spec = box.spec([...diskSteps(), ...busyboxSteps(), inImage("echo {{ output }} >/name")]);
+  const names = Array.from({ length: 8 }, (_, n) => `${n}.img`);
+  for (let round = 0; round < 20; round++) {
+    const outcomes = await Promise.all(names.map((name) => box.run(["--output", name, spec])));
+    expect(outcomes.filter(({ status }) => status !== 0)).toEqual([]);
+    expect(names.map((name) => box.image(name).read("/name").trim())).toEqual(names);
+    expect(leftovers(box)).toEqual([]);
+  }
+});

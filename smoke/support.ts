@@ -1,0 +1,54 @@
+import { existsSync, mkdirSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { expect, sh } from "../test/support/index.js";
+
+/** Rootfs tarballs are kept here between runs. */
+const TARBALLS = process.env.SMOKE_TARBALLS ?? "/var/tmp/vmdb2-ts-smoke";
+
+export const inCheckout = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
+
+export function install(...packages) {
+  sh(`'${inCheckout("scripts/install-packages")}' ${packages.join(" ")}`);
+}
+
+export function tarball(name) {
+  mkdirSync(TARBALLS, { recursive: true });
+  return `${TARBALLS}/${name}.tar.zst`;
+}
+
+/** Builds test.img in the sandbox. */
+export async function buildSpec(box, spec, ...values) {
+  const { status, stdout, stderr } = await box.run([
+    "--install-deps",
+    "--output",
+    "test.img",
+    ...values,
+    spec,
+  ]);
+  expect(status, `${stdout}\n${stderr}`).toBe(0);
+  return stdout;
+}
+
+/** The tarball of examples/base.vmdb, which is built if need be. */
+export async function baseTarball(box) {
+  const path = tarball("base");
+  if (!existsSync(path))
+    await buildSpec(box, inCheckout("examples/base.vmdb"), "--rootfs-tarball", path);
+  return path;
+}
+
+/** Boots an image, runs a script that must succeed, and returns its output. */
+export async function inGuest(box, script, { image = "test.img", flags = [] } = {}) {
+  const { status, stdout, stderr } = await box.run([
+    "boot",
+    image,
+    "--install-deps",
+    "--timeout",
+    "900",
+    ...flags,
+    "--run",
+    `set -e\n${script}`,
+  ]);
+  expect(status, `${stdout}\n${stderr}`).toBe(0);
+  return stdout;
+}

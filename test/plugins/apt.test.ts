@@ -1,0 +1,92 @@
+import { debianTest } from "../support/debian.js";
+import { expect, inImage, onHost } from "../support/index.js";
+
+const install = (packages, more = {}) => ({ apt: "install", tag: "root", packages, ...more });
+
+debianTest(
+  "installs with or without recommends, starts no daemon, and updates only when needed",
+  async ({ box, debian, repository }) => {
+    for (const name of ["wanted", "unwanted"]) repository.add(name);
+    repository.add("one", "1", {
+      control: "Recommends: wanted\n",
+      postinst: "policy-rc.d one start || echo $? >/policy",
+    });
+    repository.add("two", "1", { control: "Recommends: unwanted\n" });
+    await box.build(
+      [
+        ...debian.steps,
+        repository.step,
+        install(["one"]),
+        install(["two"], { recommends: false, clean: false }),
+      ],
+      debian.flags,
+    );
+    const image = box.image();
+    expect(
+      ["one", "wanted", "two", "unwanted"].map((name) => image.read(`/usr/share/${name}`)),
+    ).toEqual(["1\n", "1\n", "1\n", undefined]);
+    expect([image.read("/policy"), image.stat("/usr/sbin/policy-rc.d")]).toEqual([
+      "101\n",
+      undefined,
+    ]);
+    expect(image.list("/var/cache/apt/archives").filter((name) => name.endsWith(".deb"))).toEqual([
+      "two_1_all.deb",
+    ]);
+    expect(repository.requests.filter((url) => url.endsWith("/InRelease"))).toHaveLength(1);
+  },
+);
+
+debianTest.for([
+  ["removed", "rm $ROOT/etc/resolv.conf", undefined],
+  ["replaced", "echo nameserver 127.9.9.9 >$ROOT/etc/resolv.conf", "nameserver 127.9.9.9\n"],
+  ["extended", "echo search lan >>$ROOT/etc/resolv.conf", "search lan\n"],
+  ["a link", "ln -sf /run/resolve/stub $ROOT/etc/resolv.conf", "link"],
+])(
+  "with resolv.conf %s, apt has the host's name servers and the image does not",
+  async ([, script, expected], { box, debian, repository }) => {
+    repository.add("one", "1", { postinst: "cp -L /etc/resolv.conf /during" });
+    await box.build(
+      [
+        ...debian.steps,
+        onHost(script),
+        repository.step,
+        install(["one"]),
+        onHost(
+          '[ "$(grep -m1 ^nameserver $ROOT/during)" = "$(grep -m1 ^nameserver /etc/resolv.conf)" ]',
+        ),
+      ],
+      debian.flags,
+    );
+    const image = box.image();
+    expect(image.stat("/etc/resolv.conf")?.target ? "link" : image.read("/etc/resolv.conf")).toBe(
+      expected,
+    );
+    expect(image.stat("/run/resolve")).toBeUndefined();
+  },
+);
+
+debianTest(
+  "a download that fails for a while is tried again; a script can use apt too",
+  async ({ box, debian, repository }) => {
+    for (const name of ["one", "two"]) repository.add(name);
+    let failures = 4;
+    repository.sabotage = (url) => (url.endsWith(".deb") && failures-- > 2 ? 503 : undefined);
+    await box.build(
+      [...debian.steps, repository.step, install(["one"]), inImage("apt-get install -y two")],
+      debian.flags,
+    );
+    expect(["one", "two"].map((name) => box.image().read(`/usr/share/${name}`))).toEqual([
+      "1\n",
+      "1\n",
+    ]);
+  },
+);
+
+debianTest("an unknown package and a lost one are named", async ({ box, debian, repository }) => {
+  repository.add("one");
+  const failure = async (name) =>
+    (await box.attempt([...debian.steps, repository.step, install([name])], debian.flags)).stderr;
+  expect(await failure("nonesuch")).toContain("(apt): no such package: nonesuch");
+  repository.sabotage = (url) => (url.endsWith(".deb") ? 404 : undefined);
+  expect(await failure("one")).toMatch(/cannot download from the mirror: .*one_1_all.deb +404/);
+});
