@@ -3,8 +3,9 @@ import { execa } from "execa";
 import { expect } from "../test/support/index.js";
 import { inCheckout, install } from "./support.js";
 
+/** Nothing loads modules on demand there, so the ciphers come before dm-crypt. */
 const MODULES =
-  "loop overlay dm-crypt xts cbc ecb hmac algif_skcipher vfat nls_cp437 nls_iso8859-1 nls_utf8";
+  "loop overlay cbc ecb xts hmac dm-crypt algif_skcipher vfat nls_cp437 nls_iso8859-1 nls_utf8";
 
 /**
  * Runs a script under User Mode Linux, whose kernel has device-mapper and FAT whatever the host's

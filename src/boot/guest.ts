@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
 import { commandEnvironment } from "../host/environment.js";
 import { readLines, Tail } from "../host/lines.js";
@@ -95,13 +96,15 @@ export class Guest {
       locked: PASSPHRASE,
     });
     if (event === "login") this.atLogin = true;
-    if (event === "dead") throw console.failure("the image did not boot");
+    // The reason follows a dead end's first words; and a prompt comes a moment before its reader,
+    // which drops what was typed ahead.
+    if (event === "dead" || event === "locked") await sleep(1000);
+    if (event === "dead" && !wanted.test(console.text))
+      throw console.failure("the image did not boot");
     if (event === "refused") throw console.failure("the passphrase was refused");
     if (event !== "locked") return;
     if (passphrase === undefined)
       throw console.failure("the image asks for a passphrase", "pass --passphrase-file");
-    // The prompt comes a moment before its reader, which drops what was typed ahead.
-    await new Promise((done) => setTimeout(done, 1000));
     console.send(`${passphrase}\n`);
   }
 

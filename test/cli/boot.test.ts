@@ -1,0 +1,80 @@
+import { PassThrough } from "node:stream";
+import fc from "fast-check";
+import { SerialConsole } from "../../src/boot/console.js";
+import { formatOf, inspect } from "../../src/boot/inspect.js";
+import { Runner } from "../../src/host/runner.js";
+import { expect, sh, test } from "../support/index.js";
+
+/** A boot sector that prints its text on the first serial port, and halts. */
+function bootSector(text) {
+  const sector = Buffer.alloc(512);
+  // cs lodsb from 0x7c80; out to 0x3f8 until a zero byte.
+  Buffer.from("be807cbaf8032eac84c07403eeebf7f4ebfd", "hex").copy(sector);
+  sector.write(text, 0x80);
+  sector.writeUInt16LE(0xaa55, 510);
+  return Buffer.concat([sector, Buffer.alloc(1 << 20)]);
+}
+
+test("--expect succeeds on the text; a timeout or a dead end shows the console", async ({
+  box,
+  needs,
+}) => {
+  needs("qemu-system-x86_64", "mdir");
+  box.write("a,b.img", bootSector("hello from the guest\r\n"));
+  box.write("panic.img", bootSector("Kernel panic - not syncing\r\n"));
+  expect(await box.run(["boot", "a,b.img", "--expect", "from the guest"])).toEqual({
+    status: 0,
+    stdout: "",
+    stderr: "",
+  });
+  expect(await box.run(["boot", "a,b.img", "--expect", "never", "--timeout", "1"])).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('timed out after 1 s while waiting for "never"'),
+  });
+  expect(await box.run(["boot", "panic.img", "--run", "true"])).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/did not boot[^]*> Kernel panic/),
+  });
+});
+
+test("the machine follows from the loader, in any format", async ({ box, needs }) => {
+  needs("parted", "mformat", "qemu-img");
+  const machineOf = async (name) =>
+    inspect(new Runner(), box.path(name), await formatOf(box.path(name)));
+  sh("truncate -s 20M a.img; parted -s a.img mklabel gpt mkpart a 1MiB 9MiB", box.directory);
+  await expect(machineOf("a.img")).rejects.toThrow("no boot loader");
+  sh(
+    `parted -s a.img set 1 esp on; mformat -i a.img@@1M -T 16384; mmd -i a.img@@1M EFI EFI/BOOT
+    echo x | mcopy -i a.img@@1M - ::EFI/BOOT/bootaa64.efi; qemu-img convert -O qcow2 a.img b.img`,
+    box.directory,
+  );
+  for (const name of ["a.img", "b.img"])
+    expect(await machineOf(name)).toEqual({ firmware: "uefi", architecture: "arm64" });
+});
+
+test("a command's output comes through whole, however it is split", async () => {
+  const bytes = fc.uint8Array().map((array) => Buffer.from(array));
+  await fc.assert(
+    fc.asyncProperty(
+      bytes,
+      fc.constantFrom("", "-", "--en"),
+      fc.integer({ min: 1, max: 9 }),
+      async (start, nearMiss, step) => {
+        const output = Buffer.concat([start, Buffer.from(nearMiss)]);
+        const [port, received] = [new PassThrough(), []];
+        const reading = new SerialConsole(port, new PassThrough()).readUntil(
+          "the end",
+          "--end--",
+          (piece) => received.push(piece),
+        );
+        const sent = Buffer.concat([output, Buffer.from("--end--more")]);
+        for (let at = 0; at < sent.length; at += step)
+          await new Promise((done) =>
+            port.write(sent.subarray(at, at + step), () => setImmediate(done)),
+          );
+        await reading;
+        expect(Buffer.concat(received)).toEqual(output);
+      },
+    ),
+  );
+});
