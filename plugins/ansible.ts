@@ -31,12 +31,11 @@ export default defineStep({
       inventory,
       JSON.stringify({ [values.group]: { hosts: { [root.directory]: connection } } }),
     );
-    // Variables may be secrets, so they are not arguments. The work directory is private.
-    const variables = `${host.scratchPath("variables")}.json`;
+    // Variables may be secrets, so they are not arguments.
+    const variables = `${await host.memoryDirectory()}/variables.json`;
     await writeFile(
       variables,
       JSON.stringify({ rootfs_tarball: settings.rootfsTarball ?? null, ...values.extra_vars }),
-      { mode: 0o600 },
     );
 
     const command = [

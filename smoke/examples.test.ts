@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { dump, load } from "js-yaml";
-import { buildTest, device, expect, sh } from "../test/support/index.js";
+import { buildTest, device, expect, inImage, sh } from "../test/support/index.js";
 import { baseTarball, buildSpec, inCheckout, inGuest, tarball } from "./support.js";
 
 const HEALTH = `systemctl is-system-running --wait
@@ -50,7 +50,15 @@ buildTest("with resize-rootfs, an image fills a larger disk", async ({ box }) =>
   ];
   box.write(
     "grow.vmdb",
-    dump({ steps: [steps[0], ...gpt, ...steps.slice(3), { "resize-rootfs": "root" }] }),
+    dump({
+      steps: [
+        steps[0],
+        ...gpt,
+        ...steps.slice(3),
+        { "resize-rootfs": "root" },
+        inImage("grep ^UUID /etc/fstab; test -s /boot/initrd.img-*"),
+      ],
+    }),
   );
   await buildSpec(box, "grow.vmdb", "--rootfs-tarball", await baseTarball(box));
   sh("truncate --size 10G test.img", box.directory);

@@ -98,6 +98,7 @@ buildTest(
     vmdb2-ts -v --log a.log --output test.img test.vmdb
     vmdb2-ts --output killed.img killed.vmdb & pid=$!
     until [ -e started ]; do kill -0 $pid; sleep 1; done; kill -9 $(pgrep -P $pid) $pid; sleep 10
+    rm .killed.img.vmdb2-ts-*
     { ${NOTHING_LEFT}; } >&3
     disk=$(losetup -fP --show test.img); partx --update $disk
     printf from-spec | cryptsetup open --test-passphrase --key-file=- $disk"p1"

@@ -36,7 +36,7 @@ export async function verifyImage(state: State, root: Mount): Promise<void> {
     ),
   );
   const faults = await leftovers(files);
-  let known: Set<string> | undefined;
+  let isKnown: ((uuid: string) => boolean) | undefined;
   for (const path of [...BOOT_FILES, ...entries.flat()]) {
     for (const [index, line] of ((await files.read(path)) ?? "").split("\n").entries()) {
       // A disk that may be absent need not be part of the image.
@@ -45,8 +45,8 @@ export async function verifyImage(state: State, root: Mount): Promise<void> {
       if (device)
         faults.push(`${path}:${index + 1} names ${device}, which exists only during the build`);
       for (const [, uuid = ""] of line.matchAll(UUID)) {
-        known ??= await identifiers(state);
-        if (!known.has(normal(uuid)))
+        isKnown ??= await identifiers(state);
+        if (!isKnown(uuid))
           faults.push(`${path}:${index + 1} names the UUID ${uuid}, which is not in the image`);
       }
     }
@@ -83,12 +83,17 @@ async function leftovers(files: ImageFiles): Promise<string[]> {
   return found.map((what) => `${what} of the builder is still there`);
 }
 
-async function identifiers(state: State): Promise<Set<string>> {
-  const found = [];
-  for (const disk of state.storage.disks)
-    found.push(...(await disk.partitions()).map(({ uuid }) => uuid));
-  for (const volume of await state.allVolumes()) found.push((await volume.probe())?.uuid ?? "");
-  return new Set(found.map(normal));
+async function identifiers(state: State): Promise<(uuid: string) => boolean> {
+  const { disks, images } = state.storage;
+  const found = new Set<string>();
+  for (const disk of disks) for (const { uuid } of await disk.partitions()) found.add(normal(uuid));
+  for (const volume of await state.allVolumes()) {
+    const { type = "", uuid = "" } = (await volume.probe()) ?? {};
+    // An existing image may hold volumes that the spec never opened, with any UUID.
+    if (images.length === 0 && ["crypto_LUKS", "LVM2_member"].includes(type)) return () => true;
+    found.add(normal(uuid));
+  }
+  return (uuid) => found.has(normal(uuid));
 }
 
 function normal(uuid: string): string {

@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { mkdir } from "node:fs/promises";
 import { basename, join } from "node:path";
 import type { Listener, Progress } from "../report/events.js";
 import type { Secrets } from "../report/secrets.js";
@@ -73,6 +74,14 @@ export class Host extends Runner {
   /** A fresh path in the work directory. */
   scratchPath(name: string): string {
     return join(this.workDirectory, `${name}-${randomUUID().slice(0, 8)}`);
+  }
+
+  /** A fresh directory in memory, for secrets: not even SIGKILL leaves its files on a disk. */
+  async memoryDirectory(): Promise<string> {
+    const path = this.scratchPath("memory");
+    await mkdir(path);
+    await this.run(["mount", "-t", "tmpfs", "-o", "mode=700", "tmpfs", path]);
+    return path;
   }
 
   /**

@@ -13,6 +13,16 @@ export const QUOTE_TEMPLATE = 'quote a value that starts with a template: "{{ ou
  * indented and the text is parsed again; the source returned is the one that the events refer to.
  */
 export function parseSyntax(original: Source): { source: Source; events: Event[] } {
+  // The parser holds all its events at once, so a flood of values is caught by its punctuation.
+  const marks = /[,[{]|[-:]\s/g;
+  for (let count = 0; marks.test(original.text);) {
+    if (++count > LIMITS.values)
+      throw original.fatal(
+        marks.lastIndex - 1,
+        `the spec has more than ${LIMITS.values} values, the limit`,
+      );
+  }
+
   let source = original;
   let mended: { first: number; last: number } | undefined;
   for (let spent = 0; ; spent += source.text.length + 1000) {

@@ -1,8 +1,8 @@
-import { open, readdir, statfs } from "node:fs/promises";
-import { join, relative } from "node:path";
+import { mkdir, open, readdir, statfs } from "node:fs/promises";
+import { join } from "node:path";
 import { which } from "../host/environment.js";
 import type { Host } from "../host/host.js";
-import { detach } from "../host/mount-table.js";
+import { detachWithin } from "../host/mount-table.js";
 import { CommandError } from "../host/runner.js";
 import { BuildError } from "../report/errors.js";
 import { tooSmall, type Mount } from "./volume.js";
@@ -24,7 +24,9 @@ export async function stageFat(
       hint: "install the package mtools",
     });
   }
-  const { directory } = mount;
+  // Mounted here too, so that the files outlive a script that unmounts the volume.
+  const directory = host.scratchPath("fat");
+  await mkdir(directory);
   const earlier = (
     await host.read(["mdir", "-i", device, "-a", "-b", "::"], { env: MTOOLS, mayFail: true })
   )
@@ -32,11 +34,11 @@ export async function stageFat(
     .filter(Boolean);
   const size = await fatSize(device);
   const options = `mode=755,size=${size}`;
-  await host.run(["mount", "--no-canonicalize", "-t", "tmpfs", "-o", options, device, directory], {
-    uninterruptible: true,
-  });
+  await host.run(["mount", "--no-canonicalize", "-t", "tmpfs", "-o", options, device, directory]);
   if (earlier.length > 0)
     await host.run(["mcopy", "-i", device, "-s", "-m", "-n", "::*", directory], { env: MTOOLS });
+
+  await host.run(["mount", "--bind", directory, mount.directory], { uninterruptible: true });
 
   return async (keep) => {
     try {
@@ -45,7 +47,7 @@ export async function stageFat(
         await host.run(["mattrib", "-i", device, "-/", "-r", "::*"], { env: MTOOLS });
         await host.run(["mdeltree", "-i", device, "::*"], { env: MTOOLS });
       }
-      await copyIn(host, mount, device, directory);
+      await copyIn(host, mount, device, directory, "");
     } catch (error) {
       if (!(
         error instanceof CommandError && /disk full|no (free|directory)/i.test(error.output.join())
@@ -54,17 +56,23 @@ export async function stageFat(
       const { blocks, bfree, bsize } = await statfs(directory);
       throw tooSmall(mount.volume, (blocks - bfree) * bsize, size);
     } finally {
-      await detach(host, directory);
+      await detachWithin(host, mount.directory);
+      await detachWithin(host, directory);
     }
   };
 }
 
 /** Copies in sorted order, so that the same files give the same volume. */
-async function copyIn(host: Host, mount: Mount, device: string, directory: string): Promise<void> {
+async function copyIn(
+  host: Host,
+  mount: Mount,
+  device: string,
+  directory: string,
+  inside: string,
+): Promise<void> {
   const entries = (await readdir(directory, { withFileTypes: true })).sort((a, b) =>
     a.name < b.name ? -1 : 1,
   );
-  const inside = relative(mount.directory, directory);
   const seen = new Set<string>();
   for (const entry of entries) {
     const shown = join(mount.path, inside, entry.name);
@@ -92,7 +100,7 @@ async function copyIn(host: Host, mount: Mount, device: string, directory: strin
   }
   for (const { name } of entries.filter((entry) => entry.isDirectory())) {
     await host.run(["mmd", "-i", device, "-D", "s", join(target, name)], options);
-    await copyIn(host, mount, device, join(directory, name));
+    await copyIn(host, mount, device, join(directory, name), join(inside, name));
   }
 }
 

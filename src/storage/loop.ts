@@ -5,6 +5,7 @@ import { kernelMounts } from "../host/capabilities.js";
 import type { Devices } from "../host/devices.js";
 import { which } from "../host/environment.js";
 import type { Host } from "../host/host.js";
+import { mountAt } from "../host/mount-table.js";
 import { BuildError } from "../report/errors.js";
 import type { Backend } from "./backend.js";
 import type { Disk } from "./disk.js";
@@ -30,6 +31,7 @@ const UNMOUNT_ATTEMPTS = 10;
 export class LoopBackend implements Backend {
   readonly name = "loop";
   private readonly loops = new Map<Disk, LoopDevice>();
+  private queue: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly host: Host,
@@ -37,15 +39,15 @@ export class LoopBackend implements Backend {
   ) {}
 
   async attach(disk: Disk): Promise<void> {
-    await (await this.loop(disk)).refresh();
+    await this.withLoop(disk, (loop) => loop.refresh());
   }
 
-  async diskDevice(disk: Disk): Promise<string> {
-    return (await this.loop(disk)).wholeDevice();
+  diskDevice(disk: Disk): Promise<string> {
+    return this.withLoop(disk, (loop) => loop.wholeDevice());
   }
 
-  async partitionDevice(disk: Disk, start: number): Promise<string> {
-    return (await this.loop(disk)).partitionDevice(start);
+  partitionDevice(disk: Disk, start: number): Promise<string> {
+    return this.withLoop(disk, (loop) => loop.partitionDevice(start));
   }
 
   async format(volume: Volume, options: FilesystemOptions): Promise<void> {
@@ -76,6 +78,8 @@ export class LoopBackend implements Backend {
   private async unmount(mount: Mount, device: string, type: string, keep: boolean): Promise<void> {
     const { host } = this;
     const { directory, volume } = mount;
+    // A script may have unmounted it, to run fsck or resize2fs.
+    if (!mountAt(directory)) return;
     const zeroFree = keep && mount.zeroFree;
     let trimmed = false;
     try {
@@ -116,10 +120,15 @@ export class LoopBackend implements Backend {
     return type;
   }
 
-  private async loop(disk: Disk): Promise<LoopDevice> {
-    const loop =
-      this.loops.get(disk) ?? (await LoopDevice.attach(this.host, await this.devices(), disk));
-    this.loops.set(disk, loop);
-    return loop;
+  /** One at a time: a step may ask for several devices at once, and a disk must get only one loop. */
+  private withLoop<T>(disk: Disk, use: (loop: LoopDevice) => Promise<T>): Promise<T> {
+    const turn = this.queue.then(async () => {
+      const loop =
+        this.loops.get(disk) ?? (await LoopDevice.attach(this.host, await this.devices(), disk));
+      this.loops.set(disk, loop);
+      return use(loop);
+    });
+    this.queue = turn.catch(() => undefined);
+    return turn;
   }
 }

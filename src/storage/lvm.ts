@@ -1,5 +1,5 @@
-import { mkdir, writeFile } from "node:fs/promises";
-import { join } from "node:path";
+import { mkdir, rm, symlink, writeFile } from "node:fs/promises";
+import { basename, join } from "node:path";
 import type { Host } from "../host/host.js";
 import { BuildError } from "../report/errors.js";
 import { didYouMean } from "../report/suggest.js";
@@ -13,16 +13,19 @@ import type { Volume } from "./volume.js";
  */
 export class Lvm {
   private readonly groups = new Map<string, readonly Volume[]>();
+  private readonly directory: string;
 
   /** @internal */
   constructor(
     private readonly host: Host,
     private readonly mapper: Mapper,
     private readonly allVolumes: () => Promise<Volume[]>,
-  ) {}
+  ) {
+    this.directory = host.scratchPath("lvm");
+  }
 
   async createGroup(name: string, physical: readonly Volume[]): Promise<void> {
-    const devices = await Promise.all(physical.map((volume) => volume.device()));
+    const devices = await Promise.all(physical.map((volume) => this.link(volume)));
     await this.lvm(physical, ["pvcreate", "--force", "--force", "--yes", ...devices]);
     await this.lvm(physical, ["vgcreate", name, ...devices]);
     this.groups.set(name, physical);
@@ -127,17 +130,23 @@ export class Lvm {
       .map((line) => line.trim().split("|"));
   }
 
+  /** LVM's name for a volume. */
+  private async link(volume: Volume): Promise<string> {
+    return join(this.directory, "devices", basename(await volume.device()));
+  }
+
   private async lvm(physical: readonly Volume[], command: readonly string[]): Promise<string> {
-    const directory = this.host.scratchPath("lvm");
-    const devices = await Promise.all(physical.map((volume) => volume.device()));
-    const quote = (text: string): string => JSON.stringify(text);
-    const accepted = devices.map((path) => `a|^${path.replace(/[^\w/-]/g, "[$&]")}$|`);
-    await mkdir(directory);
+    const { directory } = this;
+    const devices = join(directory, "devices");
+    await rm(devices, { recursive: true, force: true });
+    await mkdir(devices, { recursive: true });
+    for (const volume of physical) await symlink(await volume.device(), await this.link(volume));
     await writeFile(
       join(directory, "lvm.conf"),
-      `devices { global_filter = [${[...accepted, "r|.*|"].map(quote).join(", ")}]
-        obtain_device_list_from_udev = 0 external_device_info_source = "none" use_devicesfile = 0 hints = "none" }
-      global { activation = 0 locking_dir = ${quote(directory)} notify_dbus = 0 }
+      `devices { dir = ${JSON.stringify(devices)} scan = [${JSON.stringify(devices)}]
+        obtain_device_list_from_udev = 0 external_device_info_source = "none"
+        use_devicesfile = 0 hints = "none" }
+      global { activation = 0 locking_dir = ${JSON.stringify(directory)} notify_dbus = 0 }
       backup { backup = 0 archive = 0 }\n`,
     );
     const options = {

@@ -93,11 +93,9 @@ export class Storage {
     host.defer(`unmount "${volume.tag}"`, async () => {
       const strays = await endStrays(host.workDirectory, host.isolated);
       if (strays.length > 0) host.info(`stopped what was left running: ${strays.join(", ")}`);
-      const present = mountAt(mount.directory) !== undefined;
       await detachWithin(host, mount.directory, id);
       this.mounts.splice(this.mounts.indexOf(mount), 1);
-      // A script may have unmounted it, to run fsck or resize2fs.
-      if (present) await unmount(this.worthKeeping());
+      await unmount(this.worthKeeping());
     });
     return mount;
   }

@@ -112,6 +112,8 @@ export class Apt {
     const { files } = this.root;
     const hash = createHash("sha256");
     const add = async (path: string): Promise<void> => {
+      // Every install touches these.
+      if (/\/(lock|partial|auxfiles)$/.test(path)) return;
       const stats = await files.stat(path, false);
       if (stats?.isDirectory())
         for (const name of await files.list(path)) await add(`${path}/${name}`);

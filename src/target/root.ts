@@ -1,9 +1,10 @@
 import { hostArchitecture } from "../host/architecture.js";
 import { STAND_INS, type Devices } from "../host/devices.js";
-import type { Emulators } from "../host/emulator.js";
+import { emulatorTools, type Emulators } from "../host/emulator.js";
 import { SYSTEM_PATH, which, type Environment } from "../host/environment.js";
 import type { Host } from "../host/host.js";
 import type { RunOptions, RunResult } from "../host/runner.js";
+import { missingTools } from "../host/tools.js";
 import { BuildError } from "../report/errors.js";
 import { Apt } from "./apt.js";
 import { bootstrap, type BootstrapOptions } from "./bootstrap.js";
@@ -29,6 +30,8 @@ export interface EnterOptions {
   readonly network?: boolean;
   /** Do not put a policy-rc.d in place. */
   readonly ownPolicy?: boolean;
+  /** The work may never run a program of the image, so a missing emulator is no error. */
+  readonly onHost?: boolean;
 }
 
 /** The caller's directories and sockets do not exist in the image. */
@@ -120,7 +123,7 @@ export class Root {
   /** Runs a script on the host, with `$ROOT` set. It may well chroot by itself. */
   hostScript(script: string, options: RunOptions = {}): Promise<RunResult> {
     const env = { ROOT: this.directory, ...options.env };
-    return this.enter(scriptNeeds(script), () =>
+    return this.enter({ ...scriptNeeds(script), onHost: true }, () =>
       this.workshop.host.script(script, { ...options, env }),
     );
   }
@@ -157,7 +160,9 @@ export class Root {
   private async prepare(options: EnterOptions): Promise<void> {
     const { files } = this;
     if (!(await files.exists("/bin/sh"))) return;
-    await this.workshop.emulators.enable(await this.architecture());
+    const architecture = await this.architecture();
+    if (!options.onHost || missingTools(emulatorTools(architecture)).length === 0)
+      await this.workshop.emulators.enable(architecture);
     if (!options.ownPolicy) await forbidDaemons(files);
     // A new kernel's hooks run update-grub, which needs all three.
     if (options.kernelFilesystems ?? (await files.exists("/usr/sbin/grub-probe"))) {

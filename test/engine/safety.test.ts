@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from "node:fs";
-import { build } from "vmdb2-ts";
+import { build, defineStep, key } from "vmdb2-ts";
 import {
   buildTest,
   busyboxSteps,
@@ -8,6 +8,7 @@ import {
   inImage,
   leftovers,
   onHost,
+  partitionSteps,
   sh,
 } from "../support/index.js";
 
@@ -244,4 +245,33 @@ buildTest("a build from code works without the command", async ({ box }) => {
     variables: { word: "hi" },
   });
   expect([images[0].bytes, box.image().read("/a")]).toEqual([32 << 20, "hi"]);
+});
+
+buildTest(
+  "a step that asks for several devices at once gets them on one loop device",
+  async ({ box }) => {
+    let devices;
+    const both = defineStep({
+      name: "both",
+      summary: "",
+      keys: { both: key.list(key.tag()) },
+      async run({ both }, { state }) {
+        devices = await Promise.all(both.map((tag) => state.volume(tag).device()));
+      },
+    });
+    const text = JSON.stringify({
+      steps: [...partitionSteps("gpt", ["a", "b"], [1, 2, 3]), { both: ["a", "b"] }],
+    });
+    await build({ spec: { name: "code", text }, output: box.path("test.img"), steps: [both] });
+    expect(devices[0].replace(/p1$/, "p2")).toBe(devices[1]);
+  },
+);
+
+buildTest("a build works in a container whose /dev has no loop nodes", async ({ box }) => {
+  const container =
+    'mkdir dev; mount -t tmpfs dev dev; cp -a /dev/null /dev/zero /dev/urandom /dev/loop-control dev; mount --bind dev /dev; exec "$@"';
+  const image = await box.steps([onHost("echo x >$ROOT/a")], [], {
+    under: ["unshare", "--mount", "sh", "-ec", container, "sh"],
+  });
+  expect(image.read("/a")).toBe("x\n");
 });

@@ -39,7 +39,7 @@ buildTest(
     const change = [
       { kpartx: device, tags: ["root"] },
       { mount: "root" },
-      onHost('mv "$ROOT/old" "$ROOT/new"'),
+      onHost('mv "$ROOT/old" "$ROOT/new"; umount "$ROOT"'),
     ];
     expect(await box.run(["--image", "test.img", box.spec(change)])).toMatchObject({ status: 0 });
     expect(fatFiles(box)).toEqual([

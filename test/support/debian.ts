@@ -29,8 +29,8 @@ async function debianTarball() {
 /** A package repository on the loopback interface, whose packages a test makes. */
 export class Repository {
   requests = [];
-  /** Return a status to answer a request with that instead. */
-  sabotage = (_url) => undefined;
+  /** Given a URL, it may return a status to answer with instead. */
+  sabotage = () => undefined;
 
   constructor(public directory) {
     mkdirSync(directory);

@@ -19,6 +19,9 @@ const OPTIONS = new Map([
   ["rootfs_tarball", "--rootfs-tarball FILE"],
 ]);
 
+/** What compiling costs, however short the template. */
+const TOKENS_PER_TEMPLATE = 10;
+
 /** Nunjucks would find these on any object, and take them for variables. */
 const INHERITED = Object.fromEntries(
   Object.getOwnPropertyNames(Object.prototype).map((name) => [name, undefined]),
@@ -31,6 +34,7 @@ export class Renderer {
   private engine?: { library: Library; env: Environment };
   /** The undefined variables of the string being rendered, with their lines. */
   private missing = new Map<string, number>();
+  private literals: readonly string[] = [];
 
   constructor(private readonly findings: Findings) {}
 
@@ -76,15 +80,16 @@ export class Renderer {
       this.budget.spendCharacters(text.length);
       return text;
     }
-    const template = this.compiled.get(text) ?? this.compile(text);
-    this.compiled.set(text, template);
+    const { text: shape, tokens, literals } = scan(text);
+    const template = this.compiled.get(shape) ?? this.compile(shape, tokens);
+    this.compiled.set(shape, template);
+    this.literals = literals;
     return template.render({ ...INHERITED, ...variables });
   }
 
-  private compile(template: string): Template {
+  private compile(text: string, tokens: number): Template {
     const { library, env } = (this.engine ??= this.start());
-    const { text, tokens } = scan(template);
-    this.budget.spendTokens(tokens);
+    this.budget.spendTokens(tokens + TOKENS_PER_TEMPLATE);
     // Only its slice syntax is wanted, and it patches every user of Nunjucks in this process.
     const uninstall = text.includes("[") ? library.installJinjaCompat() : undefined;
     let tree;
@@ -103,6 +108,7 @@ export class Renderer {
     const library = loadNunjucks();
     const env = createEnvironment(library, {
       budget: this.budget,
+      literals: () => this.literals,
       undefinedVariable: (name, line) => {
         if (!this.missing.has(name)) this.missing.set(name, line);
       },

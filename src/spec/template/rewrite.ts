@@ -49,7 +49,7 @@ export function rewrite({ nodes }: Library, tree: Ast): Ast {
       case "Output":
         node.children = children(node).map((child) =>
           child.typename === "TemplateData"
-            ? call(child, "$print", child.value, child.lineno)
+            ? call(child, "$print", call(child, "$text", child.value), child.lineno)
             : call(child, "$print", visit(child, false), child.lineno),
         );
         return node;

@@ -4,7 +4,7 @@ import { FILTERS, TESTS } from "./filters.js";
 import type { Library } from "./internals.js";
 import { item } from "./methods.js";
 import { compare, items, number, operate, slice, str, truthy } from "./python.js";
-import { TemplateError } from "./scan.js";
+import { restore, TemplateError } from "./scan.js";
 
 type Callable = (...values: unknown[]) => unknown;
 
@@ -13,6 +13,7 @@ const MULTIPLYING = ["replace", "join", "indent", "center", "batch", "slice", "f
 
 export interface Hooks {
   readonly budget: Budget;
+  literals(): readonly string[];
   undefinedVariable(name: string, line: number): void;
   undefinedValue(line: number): void;
 }
@@ -48,6 +49,7 @@ export function createEnvironment(library: Library, hooks: Hooks): Environment {
       if (value === undefined) hooks.undefinedVariable(str(name), number(line));
       return value;
     },
+    $text: (text) => restore(str(text), hooks.literals()),
     $print(value, line) {
       if (value === undefined || typeof value === "function") hooks.undefinedValue(number(line));
       if (typeof value === "object") budget.foresee(budget.weigh(value));

@@ -13,9 +13,19 @@ export class TemplateError extends Error {
 
 /**
  * Settles what Jinja2 and Nunjucks would split differently: marks the real comments, and turns
- * raw blocks into string literals. `tokens` measures how much there is to compile.
+ * raw blocks into string literals. `tokens` measures how much there is to compile. Plain text
+ * is lifted out, so that templates which differ only in that are compiled once.
  */
-export function scan(template: string): { text: string; tokens: number } {
+export function scan(template: string): { text: string; tokens: number; literals: string[] } {
+  const literals: string[] = [];
+  const lift = (plain: string): string => {
+    // The space round it stays, for `{%-` to trim, and so do the newlines, for line numbers.
+    const core = plain.trim();
+    if (!core) return plain;
+    const start = plain.length - plain.trimStart().length;
+    const slot = `\uFDD2${literals.push(core) - 1}${core.replace(/[^\n]+/g, "")}\uFDD3`;
+    return plain.slice(0, start) + slot + plain.slice(start + core.length);
+  };
   const opening = /\$\{#(?=[\w@*#?!}])|\{%([-+]?)\s*raw\s*(-?)%\}|\{[{%#]/g;
   let [text, done, tokens] = ["", 0, 0];
 
@@ -33,7 +43,7 @@ export function scan(template: string): { text: string; tokens: number } {
   for (let open; (open = opening.exec(template));) {
     const [mark, trimBefore, trimStart] = open;
     if (mark === "${#") continue;
-    text += template.slice(done, open.index);
+    text += lift(template.slice(done, open.index));
     let close: RegExpExecArray;
     if (mark === "{#") {
       close = find(/#\}/g, open.index, 'the comment "{#"');
@@ -74,5 +84,10 @@ export function scan(template: string): { text: string; tokens: number } {
     tokens++;
     done = opening.lastIndex = close.index + close[0].length;
   }
-  return { text: text + template.slice(done), tokens };
+  return { text: text + lift(template.slice(done)), tokens, literals };
+}
+
+/** Puts back the text that `scan` lifted out. */
+export function restore(text: string, literals: readonly string[]): string {
+  return text.replace(/\uFDD2(\d+)\n*\uFDD3/g, (_, index: string) => literals[Number(index)] ?? "");
 }
