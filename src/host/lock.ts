@@ -16,7 +16,8 @@ export async function tryLock(runner: Runner, file: FileHandle, waitSeconds = 0)
     "3",
   ];
   try {
-    await runner.run(command, { files: [file.fd] });
+    // Cut short, it would leave a lock file that nobody owns.
+    await runner.run(command, { files: [file.fd], uninterruptible: true });
     return true;
   } catch (error) {
     if (error instanceof CommandError && error.status === HELD) return false;
