@@ -8,11 +8,12 @@ const layers = {
   host: ["report"],
   spec: ["report"],
   storage: ["host", "report"],
-  target: ["host", "report"],
+  cache: ["host", "report"],
+  target: ["cache", "host", "report"],
   boot: ["host", "report"],
   testing: ["host", "report"],
-  engine: ["spec", "storage", "target", "host", "report"],
-  cli: ["engine", "boot", "spec", "host", "report"],
+  engine: ["spec", "storage", "target", "cache", "host", "report"],
+  cli: ["engine", "boot", "cache", "spec", "host", "report"],
 };
 
 const forbid = (regex, message) => ({

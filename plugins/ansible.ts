@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { writeFile } from "node:fs/promises";
 import { defineStep, key, tool } from "vmdb2-ts";
@@ -20,6 +21,12 @@ export default defineStep({
       .mapping()
       .default({})
       .about("Variables for the playbook. `rootfs_tarball` is added."),
+    cache: key
+      .boolean()
+      .default(false)
+      .about(
+        "Promise that the result depends only on the playbook file, these keys and the image, so that it can be cached.",
+      ),
   },
   scripted: true,
   needs: () => [tool("ansible-playbook", "ansible")],
@@ -50,8 +57,17 @@ export default defineStep({
       TMPDIR: undefined,
       ...(values.config_file && { ANSIBLE_CONFIG: resolve(values.config_file) }),
     };
-    await root.enter({ network: true }, () =>
-      host.run(command, { env, label: "ansible-playbook" }),
+    const { playbook, config_file, cache, group, tags, extra_vars } = values;
+    const recipe = {
+      title: "ansible",
+      inputs: { "a value of the step": [group, tags, extra_vars] },
+      files: [playbook, ...(config_file && existsSync(config_file) ? [config_file] : [])],
+      asked: cache,
+    };
+    // The playbook may read the rootfs tarball.
+    await host.settle();
+    await root.cached(recipe, () =>
+      root.enter({ network: true }, () => host.run(command, { env, label: "ansible-playbook" })),
     );
   },
 });

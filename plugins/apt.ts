@@ -12,7 +12,11 @@ export default defineStep({
     tag: key.mountedTag().alias("fs-tag").about("The root filesystem."),
     recommends: key.boolean().default(true).about("Install recommended packages too."),
     clean: key.boolean().default(true).about("Remove the downloaded package files from the image."),
+    cache: key
+      .boolean()
+      .optional()
+      .about("`false` always does the work. `true` caches it even on an encrypted volume."),
   },
-  run: ({ tag, packages, recommends, clean }, { state }) =>
-    state.root(tag).apt.install(packages, { recommends, clean }),
+  run: ({ tag, packages, recommends, clean, cache }, { state }) =>
+    state.root(tag).apt.install(packages, { recommends, clean, cache }),
 });

@@ -1,4 +1,4 @@
-import { defineStep, key } from "vmdb2-ts";
+import { defineStep, key, scriptRecipe } from "vmdb2-ts";
 
 export default defineStep({
   name: "chroot",
@@ -6,9 +6,16 @@ export default defineStep({
   keys: {
     chroot: key.mountedTag().about("The root filesystem."),
     shell: key.body().about("The script. It stops at the first command that fails."),
+    cache: key
+      .boolean()
+      .default(false)
+      .about(
+        "Promise that the result depends only on the script and the image, so that it can be cached.",
+      ),
   },
   scripted: true,
-  async run({ chroot, shell }, { state }) {
-    await state.root(chroot).script(shell);
+  async run({ chroot, shell, cache }, { state }) {
+    const root = state.root(chroot);
+    await root.cached(scriptRecipe("chroot", shell, cache), () => root.script(shell));
   },
 });

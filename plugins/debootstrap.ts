@@ -33,6 +33,10 @@ export default defineStep({
       .boolean()
       .default(true)
       .about("Refuse a target that already holds files."),
+    cache: key
+      .boolean()
+      .optional()
+      .about("`false` always does the work. `true` caches it even on an encrypted volume."),
   },
   check({ install_keyring, keyring }, checker) {
     if (install_keyring && keyring === undefined)
@@ -49,6 +53,7 @@ export default defineStep({
       architecture: values.arch ?? hostArchitecture(),
       include: [...values.include, ...(certificates.length > 0 ? ["ca-certificates"] : [])],
       requireEmpty: values.require_empty_target,
+      cache: values.cache,
       mirror,
       variant,
       components,

@@ -68,8 +68,14 @@ export default defineStep({
         quiet: values.quiet,
         timeout: values.timeout,
       });
-      await installLoader(root, platform, destination);
-      await root.run(["grub-mkconfig", "--output=/boot/grub/grub.cfg"]);
+      await root.files.mkdir("/boot/grub");
+      // Neither reads what the other writes, and each is slow.
+      const work = [
+        installLoader(root, platform, destination),
+        root.run(["grub-mkconfig", "--output=/boot/grub/grub.cfg"]),
+      ];
+      await Promise.allSettled(work);
+      await Promise.all(work);
     });
   },
 });

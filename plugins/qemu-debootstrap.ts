@@ -17,6 +17,10 @@ export default defineStep({
       .hostFile()
       .optional()
       .about("The keyring that signs the mirror, if it is not Debian's."),
+    cache: key
+      .boolean()
+      .optional()
+      .about("`false` always does the work. `true` caches it even on an encrypted volume."),
   },
   needs: ({ arch, keyring }) => bootstrapTools({ architecture: arch, keyring }),
   async run({ "qemu-debootstrap": suite, target, arch, ...options }, { state }) {

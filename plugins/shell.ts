@@ -1,4 +1,4 @@
-import { defineStep, key } from "vmdb2-ts";
+import { defineStep, key, scriptRecipe } from "vmdb2-ts";
 
 export default defineStep({
   name: "shell",
@@ -6,9 +6,18 @@ export default defineStep({
   keys: {
     shell: key.body().about("The script. It stops at the first command that fails."),
     "root-fs": key.mountedTag().about("The volume whose directory the script gets as `$ROOT`."),
+    cache: key
+      .boolean()
+      .default(false)
+      .about(
+        "Promise that the result depends only on the script and the image, so that it can be cached.",
+      ),
   },
   scripted: true,
   async run(values, { state }) {
-    await state.root(values["root-fs"]).hostScript(values.shell);
+    const root = state.root(values["root-fs"]);
+    await root.cached(scriptRecipe("shell", values.shell, values.cache), () =>
+      root.hostScript(values.shell),
+    );
   },
 });

@@ -39,5 +39,7 @@ export type { Filesystem, Mount, Volume } from "./storage/volume.js";
 export { bootstrapTools, type BootstrapOptions } from "./target/bootstrap.js";
 export type { Attributes, ImageFiles } from "./target/files.js";
 export type { Root } from "./target/root.js";
-export { packTarball, tarballFingerprint, tarballTools, unpackTarball } from "./target/tarball.js";
+export { tarballFingerprint, tarballTools, unpackTarball } from "./target/tarball.js";
+export { packTarball } from "./target/tarball-writer.js";
+export { scriptRecipe, type Recipe } from "./cache/recipe.js";
 export { rootfsFingerprint, ROOTFS_UNPACKED } from "./engine/fingerprint.js";

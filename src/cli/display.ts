@@ -88,13 +88,16 @@ export class Display {
     const { title, since, progress } = this.running;
     const elapsed = formatSeconds((performance.now() - since) / 1000);
     const share = progress?.total ? Math.min(progress.done / progress.total, 1) : 0;
-    const amount = progress ? ` ${progress.label} ${Math.floor(share * 100)}%` : "";
+    const amount = progress
+      ? ` ${progress.label}${progress.total ? ` ${Math.floor(share * 100)}%` : ""}`
+      : "";
     if (!this.terminal.live) return this.terminal.print(`  ${elapsed}${amount}`);
 
     // A line that wraps cannot be redrawn, so the bar and then the title give way.
     const width = this.terminal.columns - 1;
     const cells = Math.min(BAR_WIDTH, width - title.length - elapsed.length - amount.length - 5);
-    const bar = progress && cells >= 5 ? ` [${"#".repeat(share * cells).padEnd(cells, "-")}]` : "";
+    const bar =
+      progress?.total && cells >= 5 ? ` [${"#".repeat(share * cells).padEnd(cells, "-")}]` : "";
     const right = `  ${elapsed}${bar}${amount}`.slice(0, width);
     this.terminal.setStatus(
       title.replace(/[^ -\u024f]/gu, "?").slice(0, width - right.length) + right,

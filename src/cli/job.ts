@@ -1,12 +1,13 @@
 import { makePlan, type Plan, type SpecFile } from "../engine/plan.js";
 import { Registry } from "../engine/registry.js";
+import type { StateSettings } from "../engine/state.js";
 import type { Listener } from "../report/events.js";
 import { Display } from "./display.js";
 import { openLog } from "./log.js";
 import { signalStatus } from "./signals.js";
 import { EXIT, problemsOf, type Terminal } from "./terminal.js";
 
-export interface BuildFlags {
+export interface BuildFlags extends StateSettings {
   readonly output?: string;
   readonly image?: string;
   readonly rootfsTarball?: string;

@@ -1,6 +1,8 @@
 import { createRequire } from "node:module";
 import { Command, InvalidArgumentError, Option } from "commander";
+import { parseSize } from "../engine/numbers.js";
 import type { BootFlags } from "./boot.js";
+import type { CacheFlags } from "./cache.js";
 import type { BuildFlags } from "./job.js";
 import type { Terminal } from "./terminal.js";
 
@@ -27,6 +29,10 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     .option("--install-deps", "install the host tools that the spec needs")
     .option("--keep-failed", "keep the image of a failed build as FILE.failed")
     .option("--no-verify", "skip the checks of fstab and the boot configuration")
+    .option("--apt-option <NAME=VALUE>", "a setting for every apt call (repeatable)", addAptOption)
+    .addOption(cacheDirectory())
+    .addOption(cacheSize())
+    .option("--no-cache", "neither read nor write the cache")
     .version(version, "--version")
     .action(async (spec: string, flags: BuildFlags) => {
       exit(await (await import("./build.js")).buildCommand(spec, flags, terminal));
@@ -60,7 +66,43 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     .action(async (image: string, flags: BootFlags) => {
       exit(await (await import("./boot.js")).bootCommand(image, flags, terminal));
     });
+
+  const cache = program.command("cache").description("Show or shrink the cache.");
+  cache
+    .command("list")
+    .description("List what the cache holds, most recently used first.")
+    .addOption(cacheDirectory())
+    .action(async (flags: CacheFlags) => (await import("./cache.js")).listCache(flags, terminal));
+  cache
+    .command("prune")
+    .description("Drop what was least recently used, down to the size cap.")
+    .addOption(cacheDirectory())
+    .addOption(cacheSize())
+    .option("--all", "drop everything")
+    .action(async (flags: CacheFlags) => (await import("./cache.js")).pruneCache(flags, terminal));
   return program;
+}
+
+function cacheDirectory(): Option {
+  return new Option(
+    "--cache-dir <DIRECTORY>",
+    "where the cache is (default: ~/.cache/vmdb2-ts)",
+  ).env("VMDB2_TS_CACHE_DIR");
+}
+
+function cacheSize(): Option {
+  return new Option("--cache-size <SIZE>", "the cache's cap (default: 10G)")
+    .env("VMDB2_TS_CACHE_SIZE")
+    .argParser((text) => {
+      const bytes = parseSize(text);
+      if (bytes === undefined) throw new InvalidArgumentError("Write a size such as 20G.");
+      return bytes;
+    });
+}
+
+function addAptOption(text: string, earlier: string[] = []): string[] {
+  if (/^[\w:./+-]+=[^"\n]*$/.test(text)) return [...earlier, text];
+  throw new InvalidArgumentError("Write it as NAME=VALUE, with no quotes.");
 }
 
 function addVariable(text: string, earlier: Record<string, string> = {}): Record<string, string> {

@@ -15,7 +15,7 @@ import { maskEvents } from "../report/secrets.js";
 import { atStep, titleOf, type Plan, type PlanEntry } from "./plan.js";
 import { discard, publish, type BuiltImage } from "./publish.js";
 import { explainSpace } from "./space.js";
-import { State } from "./state.js";
+import { State, type StateSettings } from "./state.js";
 import type { Context } from "./step.js";
 import { TeardownStack } from "./teardown.js";
 import { nameRootByUuid, verifyImage } from "./verify.js";
@@ -23,7 +23,7 @@ import { nameRootByUuid, verifyImage } from "./verify.js";
 /** How long a step may take to notice a signal before the teardowns start without it. */
 const PATIENCE_MS = 4000;
 
-export interface RunSettings {
+export interface RunSettings extends StateSettings {
   readonly onEvent?: Listener;
   /** Stops the running step; the teardowns still run. */
   readonly signal?: AbortSignal;
@@ -89,6 +89,7 @@ class Build {
     });
     this.state = new State(
       this.host,
+      settings,
       () =>
         (settings.keepFailed ?? false) || (this.failures.length === 0 && !settings.signal?.aborted),
     );
@@ -98,6 +99,7 @@ class Build {
     const { host, state, failures, settings } = this;
     const started = performance.now();
     await this.attempt(() => this.patiently(this.runSteps()));
+    await this.attempt(() => host.settle());
     host.ignoreInterruption();
     await this.tearDown();
 
@@ -177,6 +179,7 @@ class Build {
     try {
       await work();
     } catch (error) {
+      if (this.failures.some((failure) => failure.error === error)) return;
       await this.fail(
         this.settings.signal?.aborted && this.failures.length === 0
           ? this.settings.signal.reason

@@ -1,4 +1,5 @@
 import { join, relative } from "node:path";
+import { Cache, type CacheSettings } from "../cache/cache.js";
 import { Devices } from "../host/devices.js";
 import { Emulators } from "../host/emulator.js";
 import type { Host } from "../host/host.js";
@@ -22,6 +23,11 @@ export interface MountOptions {
   readonly implicit?: boolean;
 }
 
+export interface StateSettings extends CacheSettings {
+  /** Settings for every apt, as NAME=VALUE. */
+  readonly aptOption?: readonly string[];
+}
+
 /** A typed place in the State, for data that a plugin keeps between steps. */
 export class Slot<T> {
   constructor(readonly initial: () => T) {}
@@ -43,6 +49,7 @@ export class State {
   /** @internal */
   constructor(
     private readonly host: Host,
+    settings: StateSettings,
     worthKeeping: () => boolean,
   ) {
     let opening: Promise<Devices> | undefined;
@@ -50,8 +57,23 @@ export class State {
     this.storage = new Storage(host, new LoopBackend(host, devices), worthKeeping);
     this.mapper = new Mapper(host, devices);
     this.lvm = new Lvm(host, this.mapper, () => this.allVolumes());
-    const volumeDirectories = (): string[] => this.storage.mounts.map(({ directory }) => directory);
-    this.workshop = { host, devices, volumeDirectories, emulators: new Emulators(host) };
+    let cache: Promise<Cache | undefined> | undefined;
+    this.workshop = {
+      host,
+      devices,
+      emulators: new Emulators(host),
+      cache: () => (cache ??= Cache.open(host, settings)),
+      aptOptions: settings.aptOption ?? [],
+      volumes: {
+        sites: () =>
+          this.storage.mounts.map(({ directory, type, volume }) => ({
+            directory,
+            type,
+            encrypted: volume.isEncrypted(),
+          })),
+        identifiers: () => this.identifiers(),
+      },
+    };
   }
 
   get<T>(slot: Slot<T>): T {
@@ -94,6 +116,15 @@ export class State {
     const volumes = this.volumes;
     for (const disk of this.storage.disks) volumes.push(...(await disk.attach()));
     return [...new Set(volumes)];
+  }
+
+  /** @internal The UUIDs of all volumes and partitions. */
+  async identifiers(): Promise<string[]> {
+    const found = [];
+    for (const volume of await this.allVolumes()) found.push((await volume.probe())?.uuid ?? "");
+    for (const disk of this.storage.disks)
+      found.push(...(await disk.partitions()).map(({ uuid }) => uuid));
+    return found.filter(Boolean);
   }
 
   format(tag: string, options: FilesystemOptions): Promise<void> {

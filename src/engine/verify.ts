@@ -1,6 +1,8 @@
 import { basename } from "node:path";
 import { BuildError } from "../report/errors.js";
 import type { Mount } from "../storage/volume.js";
+import { APT_OPTIONS_PATH } from "../target/apt-settings.js";
+import { SHIMS } from "../target/kernel-hooks.js";
 import { POLICY, POLICY_PATH } from "../target/daemons.js";
 import type { ImageFiles } from "../target/files.js";
 import { LOAN_MARK, RESOLVER_FILES } from "../target/resolver.js";
@@ -78,21 +80,16 @@ async function leftovers(files: ImageFiles): Promise<string[]> {
   const found = (await files.read(POLICY_PATH)) === POLICY ? [POLICY_PATH] : [];
   for (const path of RESOLVER_FILES)
     if ((await files.read(path))?.includes(LOAN_MARK)) found.push(path);
-  if ((await files.read("/var/lib/dpkg/diversions"))?.includes(".vmdb2-ts"))
-    found.push("a diversion");
+  for (const path of [SHIMS, APT_OPTIONS_PATH]) if (await files.exists(path)) found.push(path);
   return found.map((what) => `${what} of the builder is still there`);
 }
 
 async function identifiers(state: State): Promise<(uuid: string) => boolean> {
-  const { disks, images } = state.storage;
-  const found = new Set<string>();
-  for (const disk of disks) for (const { uuid } of await disk.partitions()) found.add(normal(uuid));
-  for (const volume of await state.allVolumes()) {
-    const { type = "", uuid = "" } = (await volume.probe()) ?? {};
-    // An existing image may hold volumes that the spec never opened, with any UUID.
-    if (images.length === 0 && ["crypto_LUKS", "LVM2_member"].includes(type)) return () => true;
-    found.add(normal(uuid));
-  }
+  // An existing image may hold volumes that the spec never opened, with any UUID.
+  for (const volume of state.storage.images.length === 0 ? await state.allVolumes() : [])
+    if (["crypto_LUKS", "LVM2_member"].includes((await volume.probe())?.type ?? ""))
+      return () => true;
+  const found = new Set((await state.identifiers()).map(normal));
   return (uuid) => found.has(normal(uuid));
 }
 

@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { release } from "node:os";
 
 const CAP_SYS_ADMIN = 21n;
+const CAP_MKNOD = 27n;
 
 export function isRoot(): boolean {
   return process.getuid?.() === 0;
@@ -9,9 +10,21 @@ export function isRoot(): boolean {
 
 /** Root in an unprivileged container may not mount. */
 export function mayMount(): boolean {
+  return hasCapability(CAP_SYS_ADMIN);
+}
+
+/** The root of a user namespace may not, whatever its capabilities. */
+export function mayMakeDevices(): boolean {
+  return (
+    hasCapability(CAP_MKNOD) &&
+    /^\s*0\s+0\s+4294967295/.test(readFileSync("/proc/self/uid_map", "utf8"))
+  );
+}
+
+function hasCapability(bit: bigint): boolean {
   const [, effective = "0"] =
     /^CapEff:\s*(\w+)/m.exec(readFileSync("/proc/self/status", "utf8")) ?? [];
-  return ((BigInt(`0x${effective}`) >> CAP_SYS_ADMIN) & 1n) === 1n;
+  return ((BigInt(`0x${effective}`) >> bit) & 1n) === 1n;
 }
 
 export function hasLoopDevices(): boolean {

@@ -33,6 +33,7 @@ export class Host extends Runner {
   readonly defer: HostOptions["defer"];
   readonly warn: HostOptions["warn"];
   private readonly secrets: Secrets;
+  private readonly background: Promise<void>[] = [];
 
   constructor(options: HostOptions) {
     super(options.emit, options.signal, { [BUILD_MARK]: basename(options.workDirectory) });
@@ -61,6 +62,24 @@ export class Host extends Runner {
   /** Masks `secret` in all later output. */
   keepSecret(secret: string): void {
     this.secrets.add(secret);
+  }
+
+  /** Whether `text` holds something that would be masked. */
+  isSecret(text: string): boolean {
+    return this.secrets.mask(text) !== text;
+  }
+
+  /** Lets work go on beside the next steps. The build waits for it before the teardowns. */
+  inBackground(work: Promise<void>): void {
+    work.catch(() => undefined);
+    this.background.push(work);
+  }
+
+  /** Waits for all work in the background, and throws its first failure. */
+  async settle(): Promise<void> {
+    const work = this.background.splice(0);
+    await Promise.allSettled(work);
+    await Promise.all(work);
   }
 
   /** `command` under a neutral host name, so that what it writes does not carry the builder's. */

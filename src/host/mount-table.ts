@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { BuildError } from "../report/errors.js";
 import type { Runner } from "./runner.js";
+import { shellQuote } from "./shell.js";
 
 export interface MountEntry {
   readonly id: number;
@@ -75,4 +76,17 @@ export async function removeTree(directory: string): Promise<void> {
   if (mounted)
     throw new BuildError(`${directory} was not removed: ${mounted.path} is still mounted`);
   await rm(directory, { recursive: true, force: true });
+}
+
+/** `command`, run where nothing is mounted at these paths. They stay mounted for everyone else. */
+export function withoutMounts(paths: readonly string[], command: readonly string[]): string[] {
+  const outermost = paths.filter(
+    (path) => !paths.some((other) => other !== path && isWithin(path, other)),
+  );
+  const unmount = outermost.map(
+    (path) => `while umount -lc ${shellQuote(path)} 2>/dev/null; do :; done; `,
+  );
+  return paths.length === 0
+    ? [...command]
+    : ["unshare", "--mount", "sh", "-c", `${unmount.join("")}exec "$@"`, "sh", ...command];
 }

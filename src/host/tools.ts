@@ -10,14 +10,24 @@ export interface Tool {
   readonly package: string;
   /** It is present if any of these exists. */
   readonly files?: readonly string[];
+  /** The build is only slower without it. */
+  readonly optional?: boolean;
 }
 
 export function tool(name: string, debianPackage = name): Tool {
   return { name, package: debianPackage };
 }
 
+export function speedUp(name: string): Tool {
+  return { ...tool(name), optional: true };
+}
+
 export function missingTools(tools: readonly Tool[]): Tool[] {
-  const distinct = new Map(tools.map((needed) => [needed.name, needed]));
+  const distinct = new Map(
+    tools
+      .toSorted((a, b) => Number(!a.optional) - Number(!b.optional))
+      .map((needed) => [needed.name, needed]),
+  );
   return [...distinct.values()].filter(({ name, files }) =>
     files ? !files.some((file) => existsSync(file)) : !which(name),
   );
@@ -28,9 +38,15 @@ export function packagesOf(tools: readonly Tool[]): string[] {
 }
 
 export function describeMissing(missing: readonly Tool[]): Problem {
+  const required = missing.filter(({ optional }) => !optional);
+  const list = (tools: readonly Tool[]): string =>
+    tools.map((needed) => `${needed.name} (package ${needed.package})`).join(", ");
   return {
-    severity: "error",
-    message: `this host lacks ${missing.map((needed) => `${needed.name} (package ${needed.package})`).join(", ")}`,
+    severity: required.length > 0 ? "error" : "note",
+    message:
+      required.length > 0
+        ? `this host lacks ${list(required)}`
+        : `the build would be faster with ${list(missing)}`,
     hint: `pass --install-deps, or run: sudo apt-get install ${packagesOf(missing).join(" ")}`,
   };
 }

@@ -7,7 +7,7 @@ export interface StepTime {
   readonly skipped: boolean;
 }
 
-/** Work with a known length. `done` and `total` share any unit. */
+/** Work with a known length. `done` and `total` share any unit; a total of 0 means unknown. */
 export interface Progress {
   readonly label: string;
   readonly done: number;

@@ -12,5 +12,5 @@ export interface Backend {
   partitionDevice(disk: Disk, start: number): Promise<string>;
   format(volume: Volume, options: FilesystemOptions): Promise<void>;
   /** Returns what completes the volume and unmounts it; it is told whether the build is good. */
-  mount(mount: Mount): Promise<(keep: boolean) => Promise<void>>;
+  mount(mount: Mount, uuid: string): Promise<(keep: boolean) => Promise<void>>;
 }

@@ -55,19 +55,19 @@ export class LoopBackend implements Backend {
     // mkfs.fat leaves the signatures of other filesystems, and blkid then sees two.
     await this.host.run(["wipefs", "--all", "--quiet", device]);
     await this.host.run([...mkfsCommand(options), device]);
-    await this.announce(volume, device);
+    await this.announce(volume, device, (await volume.filesystem()).uuid);
   }
 
-  async mount(mount: Mount): Promise<(keep: boolean) => Promise<void>> {
+  async mount(mount: Mount, uuid: string): Promise<(keep: boolean) => Promise<void>> {
     const { host } = this;
-    const { volume, directory } = mount;
+    const { volume, directory, type } = mount;
     const device = await volume.device();
-    const type = await this.announce(volume, device);
+    await this.announce(volume, device, uuid);
     const options = MOUNT_OPTIONS[type] ?? "defaults";
     const command = ["mount", "--no-canonicalize", "-t", type, "-o", options, device, directory];
     const { status, output } = await host.run(command, { mayFail: true, uninterruptible: true });
 
-    if (status === 0) return (keep) => this.unmount(mount, device, type, keep);
+    if (status === 0) return (keep) => this.unmount(mount, device, keep);
     if (kernelMounts(type)) throw new BuildError(`cannot mount "${volume.tag}"`, { output });
     if (isFat(type)) return stageFat(host, mount, device);
     throw new BuildError(`this kernel cannot mount ${type}, the type of "${volume.tag}"`, {
@@ -75,9 +75,9 @@ export class LoopBackend implements Backend {
     });
   }
 
-  private async unmount(mount: Mount, device: string, type: string, keep: boolean): Promise<void> {
+  private async unmount(mount: Mount, device: string, keep: boolean): Promise<void> {
     const { host } = this;
-    const { directory, volume } = mount;
+    const { directory, volume, type } = mount;
     // A script may have unmounted it, to run fsck or resize2fs.
     if (!mountAt(directory)) return;
     const zeroFree = keep && mount.zeroFree;
@@ -102,8 +102,7 @@ export class LoopBackend implements Backend {
         await sleep(200);
       }
     }
-    const encrypted = volume.stack().some(({ mapping }) => mapping?.kind === "luks");
-    if (!zeroFree || trimmed || encrypted || !isExt(type)) return;
+    if (!zeroFree || trimmed || volume.isEncrypted() || !isExt(type)) return;
     if (which("zerofree")) await host.run(["zerofree", device]);
     else if (
       (await host.run(["e2fsck", "-fp", "-E", "discard", device], { mayFail: true })).status > 1
@@ -113,11 +112,9 @@ export class LoopBackend implements Backend {
   }
 
   /** Does udev's job. Without this link GRUB would name the root by its build device. */
-  private async announce(volume: Volume, device: string): Promise<string> {
-    const { type, uuid } = await volume.filesystem();
+  private async announce(volume: Volume, device: string, uuid: string): Promise<void> {
     const name = volume.mapping ? `mapper/${basename(device)}` : basename(device);
     if (/^[\w-]+$/.test(uuid)) await (await this.devices()).link(`disk/by-uuid/${uuid}`, name);
-    return type;
   }
 
   /** One at a time: a step may ask for several devices at once, and a disk must get only one loop. */

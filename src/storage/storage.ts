@@ -85,8 +85,9 @@ export class Storage {
     const { host } = this;
     const place = point ?? { directory: host.scratchPath("root"), path: "/" };
     await mkdir(place.directory, { recursive: true });
-    const mount: Mount = { volume, ...place, zeroFree, implicit: false };
-    const unmount = await this.backend.mount(mount);
+    const { type, uuid } = await volume.filesystem();
+    const mount: Mount = { volume, type, ...place, zeroFree, implicit: false };
+    const unmount = await this.backend.mount(mount, uuid);
     const id = mountAt(mount.directory)?.id;
     this.mounts.push(mount);
 

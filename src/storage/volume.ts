@@ -13,6 +13,8 @@ export interface Filesystem {
 
 export interface Mount {
   readonly volume: Volume;
+  /** Its filesystem, as blkid names it. */
+  readonly type: string;
   /** Where it is on the host. */
   readonly directory: string;
   /** Where it is in the image. */
@@ -70,6 +72,10 @@ export class Volume {
   /** This volume, and then all that it rests on. */
   stack(): Volume[] {
     return [this, ...(this.mapping?.parents.flatMap((parent) => parent.stack()) ?? [])];
+  }
+
+  isEncrypted(): boolean {
+    return this.stack().some(({ mapping }) => mapping?.kind === "luks");
   }
 
   /** What it holds now. Probed each time, since scripts may run mkfs or tune2fs too. */

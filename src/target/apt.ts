@@ -1,14 +1,20 @@
-import { createHash } from "node:crypto";
-import { CommandError } from "../host/runner.js";
+import { hasPackages, keepPackages, LEND_PACKAGES, LIST_DOWNLOADS } from "../cache/packages.js";
 import { hostProxy } from "../host/mirror.js";
+import { CommandError } from "../host/runner.js";
 import { BuildError } from "../report/errors.js";
+import { explainApt } from "./apt-errors.js";
+import { ARCHIVE } from "./apt-settings.js";
 import { retrying, TRANSIENT } from "./downloads.js";
+import { KernelHooks, SHIMMED_PATH } from "./kernel-hooks.js";
+import { surveyLists } from "./lists.js";
 import type { Root } from "./root.js";
 
 export interface InstallOptions {
   readonly recommends?: boolean;
   /** Remove the downloaded packages from the image afterwards. */
   readonly clean?: boolean;
+  /** See `Recipe.asked`. */
+  readonly cache?: boolean;
 }
 
 const SETTINGS = [
@@ -23,54 +29,67 @@ const SETTINGS = [
 
 /** The package manager of the system being built. */
 export class Apt {
-  /** The state of apt's configuration and lists after the last good update. */
-  private updatedAt?: string;
   private updateFailure?: string;
 
   /** @internal */
   constructor(private readonly root: Root) {}
 
-  /** Refreshes the package lists, unless nothing that they depend on changed since last time. */
+  /** Refreshes the package lists, unless their sources still have the same. */
   async update(): Promise<void> {
-    const { host } = this.root.workshop;
-    if (this.updatedAt === (await this.sourcesState())) return;
+    const { root } = this;
+    const wanted = await root.run(["apt-get", "update", "--print-uris"], {
+      capture: true,
+      mayFail: true,
+    });
+    const survey = wanted.status === 0 ? await surveyLists(root, wanted.stdout) : undefined;
     this.updateFailure = undefined;
+    if (survey?.current) return;
+    const inputs = { "a source's Release file": survey?.releases };
     try {
-      await retrying(host, async () => {
-        // apt only warns of a source that it cannot reach.
-        const failure = (await this.aptGet(["update"])).find(
-          (line) => line.startsWith("W: Failed to fetch") && TRANSIENT.test(line),
-        );
-        if (failure) throw new BuildError(failure.replace(/^W: Failed/, "failed"));
-      });
-      this.updatedAt = await this.sourcesState();
+      await root.cached(
+        { title: "apt-get update", inputs, asked: survey ? undefined : false },
+        () =>
+          retrying(root.workshop.host, async () => {
+            // apt only warns of a source that it cannot reach.
+            const failure = (await this.aptGet(["update"])).find(
+              (line) => line.startsWith("W: Failed to fetch") && TRANSIENT.test(line),
+            );
+            if (failure) throw new BuildError(failure.replace(/^W: Failed/, "failed"));
+          }),
+      );
     } catch (error) {
-      if (!(error instanceof BuildError) || error instanceof CommandError) throw explain(error);
+      root.workshop.host.signal.throwIfAborted();
+      if (!(error instanceof BuildError) || error instanceof CommandError) throw explainApt(error);
       // The source may be meant for the finished system's network.
       this.updateFailure = error.message;
-      host.warn(error.message, "going on with the package lists that the image has");
+      root.workshop.host.warn(error.message, "going on with the package lists that the image has");
     }
   }
 
   async install(
     packages: readonly string[],
-    { recommends = true, clean = true }: InstallOptions = {},
+    { recommends = true, clean = true, cache }: InstallOptions = {},
   ): Promise<void> {
-    await this.root.enter({ network: true }, async () => {
-      await this.update();
-      const command = [
-        "install",
-        "--yes",
-        ...(recommends ? [] : ["--no-install-recommends"]),
-        ...packages,
-      ];
-      await retrying(this.root.workshop.host, () => this.aptGet(command)).catch(
-        (error: unknown) => {
-          throw explain(error, this.updateFailure);
-        },
-      );
-      if (clean) await this.aptGet(["clean"]);
-    });
+    const { root } = this;
+    const command = [
+      "install",
+      "--yes",
+      ...(recommends ? [] : ["--no-install-recommends"]),
+      ...packages,
+    ];
+    // The lists are now current, and part of the tree, so the recipe need not name the sources.
+    await this.update();
+    const inputs = { "the package list": packages, "an option": [recommends, clean] };
+    await root.cached({ title: "apt-get install", inputs, asked: cache }, () =>
+      root.enter({ network: true }, async () => {
+        await this.withCachedPackages(command, () => this.installOnce(command)).catch(
+          (error: unknown) => {
+            throw explainApt(error, this.updateFailure);
+          },
+        );
+        if (clean) await this.aptGet(["clean"]);
+      }),
+    );
   }
 
   async isInstalled(name: string): Promise<boolean> {
@@ -81,6 +100,45 @@ export class Apt {
         (entry) =>
           entry.startsWith(`Package: ${name}\n`) && /^Status: \w+ ok installed$/m.test(entry),
       );
+  }
+
+  private async installOnce(command: readonly string[]): Promise<void> {
+    const attempt = (...settings: string[]): Promise<unknown> =>
+      retrying(this.root.workshop.host, () => this.aptGet([...command, ...settings]));
+    const hooks = new KernelHooks(this.root);
+    await hooks.postpone();
+    try {
+      await attempt("-o", SHIMMED_PATH);
+      await hooks.catchUp();
+    } catch (error) {
+      if (!(error instanceof CommandError && error.status === 100 && (await hooks.arePending())))
+        throw error;
+      // A package may have needed the initramfs, as flash-kernel does.
+      await hooks.catchUp().catch(() => Promise.reject(error));
+      await attempt();
+    }
+  }
+
+  private async withCachedPackages(
+    command: readonly string[],
+    install: () => Promise<void>,
+  ): Promise<void> {
+    const { root } = this;
+    const cache = await root.workshop.cache();
+    if (!cache) return install();
+    const archive = await root.files.resolve(ARCHIVE);
+    if (await hasPackages(cache)) {
+      const { stdout } = await root.run(["apt-get", ...command, ...LIST_DOWNLOADS], {
+        capture: true,
+        mayFail: true,
+      });
+      await root.workshop.host.run(
+        ["sh", "-c", LEND_PACKAGES, "sh", cache.directory.path, archive],
+        { input: stdout },
+      );
+    }
+    await install();
+    if (!root.tree.sites().some(({ encrypted }) => encrypted)) await keepPackages(cache, archive);
   }
 
   /** Returns apt's warnings. */
@@ -107,64 +165,4 @@ export class Apt {
     });
     return warnings;
   }
-
-  private async sourcesState(): Promise<string> {
-    const { files } = this.root;
-    const hash = createHash("sha256");
-    const add = async (path: string): Promise<void> => {
-      // Every install touches these.
-      if (/\/(lock|partial|auxfiles)$/.test(path)) return;
-      const stats = await files.stat(path, false);
-      if (stats?.isDirectory())
-        for (const name of await files.list(path)) await add(`${path}/${name}`);
-      else
-        hash.update(`${path} ${stats?.size ?? 0} ${stats?.mtimeMs ?? 0} ${stats?.ctimeMs ?? 0}\n`);
-    };
-    for (const path of [
-      "/etc/apt",
-      "/usr/share/keyrings",
-      "/var/lib/apt/lists",
-      "/var/lib/dpkg/arch",
-    ])
-      await add(path);
-    // A repository inside the image can change while its address stays.
-    for (const name of await files.list("/var/lib/apt/lists"))
-      if (name.startsWith("_")) hash.update(String(Math.random()));
-    return hash.digest("hex");
-  }
-}
-
-/** Puts the cause that apt printed into the message. */
-function explain(error: unknown, updateFailure?: string): unknown {
-  if (!(error instanceof CommandError)) return error;
-  const { output } = error;
-  const matches = (pattern: RegExp): string[] =>
-    output.flatMap((line) => pattern.exec(line)?.[1] ?? []);
-  const unknown = matches(
-    /^E: (?:Unable to locate package|Package) '?([^\s']+)'?(?: has no installation candidate)?$/,
-  );
-  const [unsigned] = matches(/(NO_PUBKEY \w+|Missing key \w+)/);
-  const [unreachable = updateFailure] = matches(/^E: F(ailed to fetch .*)/).map(
-    (rest) => `f${rest}`,
-  );
-  if (unreachable) {
-    return new BuildError(`cannot download from the mirror: ${unreachable}`, {
-      output,
-      hint: "check the mirror's address, the network and http_proxy",
-    });
-  }
-  if (unknown.length > 0) {
-    return new BuildError(`no such package: ${unknown.join(", ")}`, {
-      output,
-      key: "packages",
-      hint: "check the name, and that the image's suite, architecture and components have it",
-    });
-  }
-  if (unsigned) {
-    return new BuildError(`the image's apt lacks the keyring for a source (${unsigned})`, {
-      output,
-      hint: "copy the repository's key to /etc/apt/trusted.gpg.d, or set install_keyring on the debootstrap step",
-    });
-  }
-  return error;
 }

@@ -1,18 +1,21 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
+import { keepPackages } from "../cache/packages.js";
 import { emulatorTools } from "../host/emulator.js";
 import { NEUTRAL_NAME } from "../host/host.js";
-import { hostMirror, hostProxy } from "../host/mirror.js";
+import { hostMirror } from "../host/mirror.js";
 import { isWithin, mountsWithin } from "../host/mount-table.js";
 import { CommandError } from "../host/runner.js";
-import { tool, type Tool } from "../host/tools.js";
+import { speedUp, tool, type Tool } from "../host/tools.js";
 import { BuildError } from "../report/errors.js";
+import { ARCHIVE } from "./apt-settings.js";
+import { debootstrap, defaultMirror } from "./debootstrap.js";
 import { retrying } from "./downloads.js";
-import { withoutOutwardLinks } from "./outward-links.js";
+import { mmdebstrap, suitsMmdebstrap } from "./mmdebstrap.js";
 import { fetchRelease } from "./release.js";
 import type { Root } from "./root.js";
 
-const DEBIAN_KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg";
+export const DEBIAN_KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg";
 
 export interface BootstrapOptions {
   readonly suite: string;
@@ -25,6 +28,8 @@ export interface BootstrapOptions {
   /** A file on the host, with the keys that sign the mirror. */
   readonly keyring?: string;
   readonly requireEmpty?: boolean;
+  /** See `Recipe.asked`. */
+  readonly cache?: boolean;
 }
 
 /** What the host needs for `Root.bootstrap`. */
@@ -39,6 +44,8 @@ export function bootstrapTools({
   };
   return [
     tool("debootstrap"),
+    speedUp("mmdebstrap"),
+    speedUp("zstd"),
     tool("wget"),
     tool("gpgv"),
     ...(keyring ? [] : [keys]),
@@ -48,69 +55,46 @@ export function bootstrapTools({
 
 export async function bootstrap(root: Root, given: BootstrapOptions): Promise<void> {
   const { host, emulators } = root.workshop;
-  const options = { ...given, mirror: given.mirror ?? (await hostMirror(host)) };
-  const { suite, mirror, keyring } = options;
+  const { suite, keyring } = given;
+  const mirror = given.mirror ?? (await hostMirror(host)) ?? (await defaultMirror(suite));
+  const options = { ...given, mirror };
   if (keyring && !existsSync(keyring))
     throw new BuildError(`the keyring ${keyring} does not exist`, { key: "keyring" });
-  const occupant = options.requireEmpty ? await firstOccupant(root, "/") : undefined;
-  if (occupant) {
+  const occupant = await firstOccupant(root, "/");
+  if (occupant && options.requireEmpty) {
     throw new BuildError(`the target is not empty: it holds ${occupant}`, {
       hint: 'after unpack-rootfs, add "unless: rootfs_unpacked"; or set "require_empty_target: false"',
     });
   }
-  if (mirror) await fetchRelease(host, mirror, suite);
-
-  await emulators.enable(options.architecture);
-  await withoutOutwardLinks(host, root.directory, () =>
-    retrying(host, () => debootstrap(root, options)).catch((error: unknown) => {
-      throw explain(error, options);
-    }),
-  );
-  await root.files.write("/etc/hostname", `${NEUTRAL_NAME}\n`);
-  await root.resolver.replaceCopy();
-}
-
-async function debootstrap(root: Root, options: BootstrapOptions): Promise<void> {
-  const { host } = root.workshop;
-  const { variant, include = [], keyring, mirror } = options;
-  const command = [
-    "debootstrap",
-    `--arch=${options.architecture}`,
-    `--components=${options.components.join(",")}`,
-    ...(variant && variant !== "-" ? [`--variant=${variant}`] : []),
-    ...(include.length > 0 ? [`--include=${include.join(",")}`] : []),
-    ...(keyring ? [`--keyring=${resolve(keyring)}`] : []),
-    ...[options.suite, root.directory, ...(mirror ? [mirror] : [])],
-  ];
-  // Each package is fetched, then unpacked, then configured.
-  let [packages, done] = [0, 0];
-  const onLine = (line: string): boolean => {
-    if (/^I: Validating \S+ \S/.test(line)) packages++;
-    if (/^I: (Unpacking|Configuring) \S+\.\.\.$/.test(line))
-      host.progress({ label: "installing", done: ++done, total: packages * 2 });
-    if (line.startsWith("W: Cannot check Release signature"))
-      host.warn("the mirror's signature was not checked", "name its keyring with the keyring key");
-    return false;
+  const release = mirror ? await fetchRelease(host, mirror, suite) : undefined;
+  const install = !occupant && suitsMmdebstrap(options, release) ? mmdebstrap : debootstrap;
+  const inputs = {
+    "the mirror": mirror,
+    "the mirror's Release file": release,
+    "the variant": options.variant,
+    "the list of components": options.components,
+    "the package list": options.include ?? [],
+    "the bootstrap tool": install.name,
   };
-  try {
-    await host.run(host.anonymous(command), {
-      label: "debootstrap",
-      onLine,
-      env: { ...(await hostProxy(host)), TMPDIR: undefined },
+  const title = `bootstrap ${suite} ${options.architecture}`;
+  const recipe = {
+    title,
+    inputs,
+    files: keyring ? [keyring] : [],
+    asked: release === undefined ? false : options.cache,
+  };
+
+  await root.cached(recipe, async () => {
+    await emulators.enable(options.architecture);
+    await retrying(host, () => install(root, options)).catch((error: unknown) => {
+      throw explain(error, options);
     });
-  } catch (error) {
-    if (!(error instanceof CommandError)) throw error;
-    // The reason why a package failed is only in the log, which goes with the image.
-    const log = ((await root.files.read("/debootstrap/debootstrap.log")) ?? "")
-      .trim()
-      .split("\n")
-      .slice(-8);
-    throw new CommandError(
-      error.message,
-      error.status,
-      [...log, ...error.output.slice(-8)].filter(Boolean),
-    );
-  }
+    const cache = await root.workshop.cache();
+    if (cache) await keepPackages(cache, await root.files.resolve(ARCHIVE));
+    await root.files.write("/etc/hostname", `${NEUTRAL_NAME}\n`);
+    await root.resolver.dropCopy();
+  });
+  await root.resolver.lendFromNowOn();
 }
 
 /** Empty mount points, and the directories that lead to them, do not count. */
@@ -118,7 +102,7 @@ async function firstOccupant(root: Root, path: string): Promise<string | undefin
   const mounted = mountsWithin(root.directory).map(
     (mount) => mount.path.slice(root.directory.length) || "/",
   );
-  const volumes = root.workshop.volumeDirectories();
+  const volumes = root.tree.sites().map(({ directory }) => directory);
   for (const name of await root.files.list(path)) {
     const child = resolve(path, name);
     if (name === "lost+found") continue;
@@ -140,7 +124,7 @@ function explain(error: unknown, { suite, keyring }: BootstrapOptions): unknown 
       hint: "check the name, or update debootstrap",
     });
   }
-  if (/signed by unknown key|Invalid Release signature|NO_PUBKEY/.test(text)) {
+  if (/signed by unknown key|Invalid Release signature|NO_PUBKEY|Missing key/.test(text)) {
     return new BuildError(
       `${keyring ?? "this host's keyring"} lacks the key that signs "${suite}"`,
       {

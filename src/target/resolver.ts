@@ -33,7 +33,6 @@ export class Resolver {
     return (await this.files.stat(PATH, false)) !== undefined && !(await this.files.exists(PATH));
   }
 
-  /** A plain copy of the host's file, as bootstrap tools leave, becomes part of the loan. */
   async lend(): Promise<void> {
     if ((await this.isLent()) || !(await this.files.exists("/etc"))) return;
     const hosts = (await ifPresent(readFile(PATH, "utf8"))) ?? "";
@@ -42,11 +41,15 @@ export class Resolver {
     this.hadFile = own !== undefined;
   }
 
-  /** Replaces the copy of the host's file that a bootstrap tool leaves. */
-  async replaceCopy(): Promise<void> {
+  /** Removes the copy of the host's file that a bootstrap tool leaves. */
+  async dropCopy(): Promise<void> {
     const hosts = await ifPresent(readFile(PATH, "utf8"));
     if (hosts !== undefined && (await this.files.read(PATH)) === hosts)
       await this.files.remove(await this.files.realPath(PATH));
+  }
+
+  /** Scripts expect a fresh system to have the file. */
+  async lendFromNowOn(): Promise<void> {
     if (!(await this.dangles())) await this.lend();
   }
 

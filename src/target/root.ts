@@ -1,3 +1,7 @@
+import type { Cache } from "../cache/cache.js";
+import { History } from "../cache/history.js";
+import type { Recipe } from "../cache/recipe.js";
+import { Tree, type Volumes } from "../cache/tree.js";
 import { hostArchitecture } from "../host/architecture.js";
 import { STAND_INS, type Devices } from "../host/devices.js";
 import { emulatorTools, type Emulators } from "../host/emulator.js";
@@ -7,10 +11,11 @@ import type { RunOptions, RunResult } from "../host/runner.js";
 import { missingTools } from "../host/tools.js";
 import { BuildError } from "../report/errors.js";
 import { Apt } from "./apt.js";
+import { APT_OPTIONS_PATH, lendAptOptions } from "./apt-settings.js";
 import { bootstrap, type BootstrapOptions } from "./bootstrap.js";
 import { allowDaemons, forbidDaemons } from "./daemons.js";
 import { ImageFiles } from "./files.js";
-import { dropHostMachineId } from "./identity.js";
+import { dropHostMachineId, individualityOf } from "./identity.js";
 import { Resolver } from "./resolver.js";
 import { VirtualFilesystems } from "./virtual.js";
 
@@ -19,8 +24,11 @@ export interface Workshop {
   readonly host: Host;
   readonly emulators: Emulators;
   readonly devices: () => Promise<Devices>;
-  /** The directories at which the build's volumes are mounted. */
-  readonly volumeDirectories: () => string[];
+  readonly volumes: Volumes;
+  /** Undefined if the build uses none. */
+  readonly cache: () => Promise<Cache | undefined>;
+  /** Settings for every apt, as NAME=VALUE. */
+  readonly aptOptions: readonly string[];
 }
 
 export interface EnterOptions {
@@ -60,6 +68,9 @@ export class Root {
   readonly apt: Apt;
   /** @internal */
   readonly resolver: Resolver;
+  /** @internal */
+  readonly tree: Tree;
+  private followed?: History;
   /** What the spec said, for a system that dpkg does not describe. */
   private declaredArchitecture?: string;
   private readonly virtual: VirtualFilesystems;
@@ -76,6 +87,7 @@ export class Root {
     this.resolver = new Resolver(this.files);
     this.virtual = new VirtualFilesystems(workshop.host, this.files, workshop.devices);
     this.apt = new Apt(this);
+    this.tree = new Tree(workshop.host, directory, workshop.volumes);
   }
 
   /** The Debian architecture of the system. */
@@ -94,6 +106,33 @@ export class Root {
   async resume(architecture?: string): Promise<void> {
     this.declaredArchitecture = architecture;
     if (await this.files.exists("/usr/bin/apt-get")) await this.apt.update();
+  }
+
+  /**
+   * Does `work`, unless the cache has what it made of the same tree with the same recipe. Only its
+   * changes to the image's files are kept; so it must do nothing else that later steps need.
+   */
+  async cached(recipe: Recipe, work: () => Promise<unknown>): Promise<void> {
+    const { resolver } = this;
+    const holdsSecret = !recipe.asked && this.workshop.host.isSecret(JSON.stringify(recipe.inputs));
+    const history = recipe.asked === false || holdsSecret ? undefined : await this.history();
+    if (!history) return void (await work());
+    // The host's name servers belong in no key and no entry.
+    const wasLent = await resolver.isLent();
+    await resolver.takeBack();
+    const inputs = { ...recipe.inputs, "an --apt-option": this.workshop.aptOptions };
+    await history.perform({ ...recipe, inputs }, async () => {
+      if (wasLent) await resolver.lend();
+      await work();
+      await resolver.takeBack();
+    });
+    if (wasLent) await resolver.lendFromNowOn();
+  }
+
+  /** @internal Undefined if the build uses no cache. */
+  async history(): Promise<History | undefined> {
+    const cache = await this.workshop.cache();
+    return cache && (this.followed ??= new History(cache, this.tree, individualityOf(this)));
   }
 
   /** Mounts /proc, /dev, /sys and /run until teardown. */
@@ -121,7 +160,8 @@ export class Root {
   }
 
   /** Runs a script on the host, with `$ROOT` set. It may well chroot by itself. */
-  hostScript(script: string, options: RunOptions = {}): Promise<RunResult> {
+  async hostScript(script: string, options: RunOptions = {}): Promise<RunResult> {
+    await this.workshop.host.settle();
     const env = { ROOT: this.directory, ...options.env };
     return this.enter({ ...scriptNeeds(script), onHost: true }, () =>
       this.workshop.host.script(script, { ...options, env }),
@@ -146,6 +186,7 @@ export class Root {
       if (!wasLent || (await this.isResolverLink())) await resolver.takeBack();
       if (outermost) {
         await allowDaemons(files);
+        if (this.workshop.aptOptions.length > 0) await files.remove(APT_OPTIONS_PATH);
         await this.virtual.giveBack();
       }
     }
@@ -164,6 +205,7 @@ export class Root {
     if (!options.onHost || missingTools(emulatorTools(architecture)).length === 0)
       await this.workshop.emulators.enable(architecture);
     if (!options.ownPolicy) await forbidDaemons(files);
+    await lendAptOptions(files, this.workshop.aptOptions);
     // A new kernel's hooks run update-grub, which needs all three.
     if (options.kernelFilesystems ?? (await files.exists("/usr/sbin/grub-probe"))) {
       await this.virtual.borrow(["/proc", "/dev", "/sys"]);

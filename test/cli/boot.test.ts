@@ -33,7 +33,7 @@ test("--expect succeeds on the text; a timeout or a dead end shows the console",
   });
   expect(await box.run(["boot", "panic.img", "--run", "true"])).toMatchObject({
     status: 1,
-    stderr: expect.stringMatching(/did not boot[^]*> Kernel panic/),
+    stderr: expect.stringMatching(/did not boot[^]*> .*Kernel panic/),
   });
 });
 

@@ -1,5 +1,5 @@
-import { which } from "../host/environment.js";
-import { tool, type Tool } from "../host/tools.js";
+import { which } from "./environment.js";
+import { tool, type Tool } from "./tools.js";
 
 export interface Compression {
   readonly tool: Tool;
@@ -14,7 +14,8 @@ const COMPRESSIONS: readonly Compression[] = [
     tool: tool("gzip"),
     suffix: /\.(gz|tgz|taz)$/,
     magic: "1f8b",
-    command: () => [which("pigz") ? "pigz" : "gzip", "-n"],
+    // Three times as fast as the default level, for a tenth more bytes.
+    command: () => [which("pigz") ? "pigz" : "gzip", "-n", "-2"],
   },
   {
     tool: tool("bzip2"),

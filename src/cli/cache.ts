@@ -1,0 +1,41 @@
+import { CacheDirectory } from "../cache/directory.js";
+import { Entries } from "../cache/entries.js";
+import { printable } from "../host/lines.js";
+import { formatBytes } from "../report/units.js";
+import type { Terminal } from "./terminal.js";
+
+export interface CacheFlags {
+  readonly cacheDir?: string;
+  readonly cacheSize?: number;
+  readonly all?: boolean;
+}
+
+/** `vmdb2-ts cache list`. */
+export async function listCache({ cacheDir }: CacheFlags, terminal: Terminal): Promise<void> {
+  const directory = new CacheDirectory(cacheDir);
+  const row = (bytes: number, used: Date | undefined, text: string): void =>
+    terminal.print(
+      `${formatBytes(bytes).padStart(10)}  ${(used?.toISOString().slice(0, 16) ?? "").padEnd(16)}  ${printable(text)}`,
+    );
+  const total = (files: readonly { bytes: number }[]): number =>
+    files.reduce((sum, { bytes }) => sum + bytes, 0);
+
+  const entries = await new Entries(directory).list("", (name) =>
+    row(0, undefined, `damaged: ${name}`),
+  );
+  for (const { bytes, used, manifest } of entries) row(bytes, used, manifest.title);
+  const files = await directory.files();
+  const packages = files.filter(({ name }) => name.endsWith(".deb"));
+  if (packages.length > 0)
+    row(total(packages), packages[0]?.used, `${packages.length} downloaded package(s)`);
+  row(total(files), undefined, `in all, in ${directory.path}`);
+}
+
+/** `vmdb2-ts cache prune`. */
+export async function pruneCache(
+  { cacheDir, cacheSize, all }: CacheFlags,
+  terminal: Terminal,
+): Promise<void> {
+  const freed = await new CacheDirectory(cacheDir, all ? 0 : cacheSize).prune();
+  terminal.print(`Freed ${formatBytes(freed)}.`);
+}

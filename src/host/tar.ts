@@ -1,0 +1,28 @@
+/** Owners go by number: the host's names for them are not the image's. */
+export const KEEP_EVERYTHING = [
+  "--numeric-owner",
+  "--acls",
+  "--xattrs",
+  "--xattrs-include=*",
+  "--xattrs-exclude=security.selinux",
+];
+
+export const TAR_CREATE = [
+  "tar",
+  "--create",
+  "--force-local",
+  "--sparse",
+  "--format=pax",
+  ...KEEP_EVERYTHING,
+];
+
+/** Unpacks standard input into the working directory. */
+export const TAR_EXTRACT = [
+  "tar",
+  "--extract",
+  "--file=-",
+  "--same-permissions",
+  "--same-owner",
+  "--warning=no-timestamp",
+  ...KEEP_EVERYTHING,
+];

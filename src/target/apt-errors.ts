@@ -1,0 +1,37 @@
+import { CommandError } from "../host/runner.js";
+import { BuildError } from "../report/errors.js";
+
+/** Puts the cause that apt printed into the message. */
+export function explainApt(error: unknown, updateFailure?: string): unknown {
+  if (!(error instanceof CommandError)) return error;
+  const { output } = error;
+  const matches = (pattern: RegExp): string[] =>
+    output.flatMap((line) => pattern.exec(line)?.[1] ?? []);
+  const unknown = matches(
+    /^E: (?:Unable to locate package|Package) '?([^\s']+)'?(?: has no installation candidate)?$/,
+  );
+  const [unsigned] = matches(/(NO_PUBKEY \w+|Missing key \w+)/);
+  const [unreachable = updateFailure] = matches(/^E: F(ailed to fetch .*)/).map(
+    (rest) => `f${rest}`,
+  );
+  if (unreachable) {
+    return new BuildError(`cannot download from the mirror: ${unreachable}`, {
+      output,
+      hint: "check the mirror's address, the network and http_proxy",
+    });
+  }
+  if (unknown.length > 0) {
+    return new BuildError(`no such package: ${unknown.join(", ")}`, {
+      output,
+      key: "packages",
+      hint: "check the name, and that the image's suite, architecture and components have it",
+    });
+  }
+  if (unsigned) {
+    return new BuildError(`the image's apt lacks the keyring for a source (${unsigned})`, {
+      output,
+      hint: "copy the repository's key to /etc/apt/trusted.gpg.d, or set install_keyring on the debootstrap step",
+    });
+  }
+  return error;
+}
