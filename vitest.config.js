@@ -14,6 +14,7 @@ export default defineConfig({
         test: {
           name: "test",
           include: ["test/**/*.test.ts"],
+          exclude: ["test/slow"],
           setupFiles: ["test/support/seed.ts"],
           testTimeout: 240_000,
           maxWorkers: 3,
@@ -22,8 +23,8 @@ export default defineConfig({
       {
         extends: true,
         test: {
-          name: "smoke",
-          include: ["smoke/**/*.test.ts"],
+          name: "slow",
+          include: ["test/slow/*.test.ts"],
           testTimeout: 3_600_000,
           hookTimeout: 3_600_000,
           fileParallelism: false,

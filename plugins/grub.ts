@@ -49,7 +49,10 @@ export default defineStep({
     if (values["root-part"] !== undefined)
       checker.note("root-part", '"root-part" is an old spelling; today "tag" alone names the root');
   },
-  needs: () => [tool("parted")],
+  needs: ({ grub }) => [
+    tool("parted"),
+    ...(grub === "ieee1275" ? [{ loopTo: "install GRUB on a PReP partition" }] : []),
+  ],
 
   async run(values, { state }) {
     const root = state.root(values.tag);

@@ -4,7 +4,7 @@ export default defineStep({
   name: "kpartx",
   summary: "Make the partitions of an image usable.",
   keys: {
-    kpartx: key.name().about("The image file or block device."),
+    kpartx: key.disk().about("The image file or block device."),
     tags: key
       .list(key.newTag())
       .default([])

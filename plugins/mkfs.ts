@@ -1,4 +1,4 @@
-import { defineStep, FILESYSTEM_TYPES, filesystemTools, key } from "vmdb2-ts";
+import { canStage, defineStep, FILESYSTEM_TYPES, filesystemTools, key } from "vmdb2-ts";
 
 export default defineStep({
   name: "mkfs",
@@ -29,7 +29,13 @@ export default defineStep({
         `the usual ones are: ${FILESYSTEM_TYPES.join(", ")}`,
       );
   },
-  needs: ({ mkfs }) => ["volumes", ...filesystemTools(mkfs)],
+  needs: ({ mkfs }, { backend }) => [
+    "volumes",
+    ...filesystemTools(mkfs, backend),
+    ...(canStage(mkfs)
+      ? []
+      : [{ loopTo: `make ${mkfs}, which can be filled only by mounting it` }]),
+  ],
   run: ({ mkfs, partition, label, options }, { state }) =>
     state.format(partition, { type: mkfs, label, options }),
 });

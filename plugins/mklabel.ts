@@ -5,7 +5,7 @@ export default defineStep({
   summary: "Create an empty partition table.",
   keys: {
     mklabel: key.choice("msdos", "gpt").about("The kind of table."),
-    device: key.name().about("The image file or block device."),
+    device: key.disk().about("The image file or block device."),
   },
   needs: () => [tool("parted")],
   async run({ mklabel, device }, { state }) {

@@ -13,7 +13,7 @@ export default defineStep({
     mkpart: key
       .name()
       .about("On msdos: `primary`, `extended` or `logical`. On GPT: the partition's name."),
-    device: key.name().about("The image file or block device."),
+    device: key.disk().about("The image file or block device."),
     start: position.about("Where it starts, in parted's units: `4MiB`, `16M` (decimal), `20%`."),
     end: position.about("Where it ends. A negative position counts from the end of the disk."),
     tag: key

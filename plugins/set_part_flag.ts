@@ -4,7 +4,7 @@ export default defineStep({
   name: "set_part_flag",
   summary: "Set or clear a flag on a partition.",
   keys: {
-    set_part_flag: key.name().about("The image file or block device."),
+    set_part_flag: key.disk().about("The image file or block device."),
     tag: key.tag().about("The partition."),
     flag: key.name().about("One of parted's flags, such as `boot`, `esp`, `bios_grub` or `lvm`."),
     state: key

@@ -33,7 +33,7 @@ export { shellQuote } from "./host/shell.js";
 export { tool, type Tool } from "./host/tools.js";
 
 export type { Disk } from "./storage/disk.js";
-export { FILESYSTEM_TYPES, filesystemTools } from "./storage/filesystems.js";
+export { canStage, FILESYSTEM_TYPES, filesystemTools } from "./storage/filesystems.js";
 export type { Filesystem, Mount, Volume } from "./storage/volume.js";
 
 export { bootstrapTools, type BootstrapOptions } from "./target/bootstrap.js";

@@ -1,6 +1,7 @@
 import { rm } from "node:fs/promises";
 import { digestOf } from "../host/digest.js";
 import { which } from "../host/environment.js";
+import { isWithin } from "../host/mount-table.js";
 import type { Cache } from "./cache.js";
 import { Entries, type Entry, type Manifest } from "./entries.js";
 import { applyLayer, layerBetween, packLayer } from "./layer.js";
@@ -75,7 +76,10 @@ export class History {
   async absorb(id: string, known: Lineage | undefined, work: () => Promise<void>): Promise<void> {
     const before = await this.current();
     await work();
-    this.lineage = known && digestOf(before) === digestOf(BLANK) ? known : folded(before, id);
+    const leadsToVolume = (path: string): boolean =>
+      this.tree.sites().some((site) => isWithin(site.path, path));
+    const wasBlank = before.base === BLANK.base && Object.keys(before.edits).every(leadsToVolume);
+    this.lineage = known && wasBlank ? known : folded(before, id);
     this.listing = await this.tree.scan();
   }
 

@@ -1,5 +1,5 @@
 import { lstat, rmdir, unlink, type FileHandle } from "node:fs/promises";
-import { TAR_CREATE, TAR_EXTRACT } from "../host/tar.js";
+import { TAR_CREATE, tarExtract } from "../host/tar.js";
 import { ifPresent } from "../report/errors.js";
 import type { Entry } from "./entries.js";
 import { ESP_PATHS } from "./lineage.js";
@@ -49,7 +49,7 @@ export async function applyLayer(
     const stats = await ifPresent(lstat(target));
     if (stats) await (stats.isDirectory() ? rmdir(target) : unlink(target));
   }
-  await tree.run([...TAR_EXTRACT, ...(archive.zstd ? ["--zstd"] : [])], {
+  await tree.run([...tarExtract(), ...(archive.zstd ? ["--zstd"] : [])], {
     input: file.fd,
     label: `restoring "${manifest.title}" from the cache`,
   });

@@ -110,7 +110,7 @@ export class Tree {
     let latestCoarse = 0;
     for (const [, listed = "", path = ""] of text.matchAll(/([^\0]*)\0([^\0]*)\0/g)) {
       if (!path.endsWith("lost+found")) listing.set(`/${path}`, listed);
-      if (listed.endsWith("00000000"))
+      if (listed.endsWith("00000000") && !listed.startsWith("d"))
         latestCoarse = Math.max(latestCoarse, Number(listed.split(" ").at(-1)) * 1000);
     }
     // A second change within one tick of the clock would go unseen.

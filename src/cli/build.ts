@@ -1,7 +1,9 @@
+import { defaultCacheDirectory } from "../cache/directory.js";
 import { readSpec } from "../engine/build.js";
 import { refuseClobbering } from "../engine/plan.js";
 import { preflight } from "../engine/preflight.js";
-import { isolation } from "../host/namespace.js";
+import { mayMount } from "../host/capabilities.js";
+import { isolation, rootlessIsolation } from "../host/namespace.js";
 import { Runner } from "../host/runner.js";
 import { sweepWorkDirectories } from "../host/work-directory.js";
 import { BuildFailure } from "../report/errors.js";
@@ -33,16 +35,25 @@ export async function buildCommand(
   try {
     const plan = await planJob(job);
     for (const problem of plan.problems) audience.emit({ type: "problem", problem });
-    if (flags.installDeps) await installMissing(preflight(plan).missing, audience, signal);
-    const { problems } = preflight(plan);
+    if (flags.installDeps)
+      await installMissing(preflight(plan, flags.backend).missing, audience, signal);
+    const { backend, problems } = preflight(plan, flags.backend);
     if (problems.some(({ severity }) => severity === "error")) throw new BuildFailure(problems);
     for (const problem of problems) audience.emit({ type: "problem", problem });
 
-    const prefix = await isolation(new Runner(undefined, signal));
-    if (prefix) await sweepWorkDirectories(audience.emit);
-    return await (prefix
-      ? supervise(prefix, job, signal)
-      : runJob(job, plan, audience, signal, false));
+    const runner = new Runner(undefined, signal);
+    const rootless = backend === "staged" && !mayMount();
+    const prefix = await (rootless ? rootlessIsolation(runner) : isolation(runner));
+    if (backend)
+      audience.emit({
+        type: "info",
+        message: `using the ${backend} back end${rootless ? ", in a user namespace" : ""}`,
+      });
+    if (!prefix) return await runJob(job, plan, audience, signal, false);
+    if (!rootless) await sweepWorkDirectories(audience.emit);
+    // Inside, the worker is root, and would choose otherwise.
+    const settled = { ...flags, backend, cacheDir: flags.cacheDir ?? defaultCacheDirectory() };
+    return await supervise(prefix, { spec, flags: settled, rootless }, signal);
   } catch (error) {
     return audience.fail(error, signal);
   }
@@ -54,7 +65,7 @@ async function dryRun({ spec, flags }: Job, terminal: Terminal): Promise<number>
   const plan = await planJob({ spec, flags: { ...flags, output } });
   terminal.print(describePlan(plan));
   for (const problem of plan.problems) terminal.problem(problem);
-  for (const problem of preflight(plan).problems)
-    terminal.problem({ ...problem, severity: "warning" });
+  for (const problem of preflight(plan, flags.backend).problems)
+    terminal.problem({ ...problem, severity: problem.severity === "note" ? "note" : "warning" });
   return EXIT.ok;
 }

@@ -1,13 +1,13 @@
 import { makePlan, type Plan, type SpecFile } from "../engine/plan.js";
 import { Registry } from "../engine/registry.js";
-import type { StateSettings } from "../engine/state.js";
+import type { RunSettings } from "../engine/run.js";
 import type { Listener } from "../report/events.js";
 import { Display } from "./display.js";
 import { openLog } from "./log.js";
 import { signalStatus } from "./signals.js";
 import { EXIT, problemsOf, type Terminal } from "./terminal.js";
 
-export interface BuildFlags extends StateSettings {
+export interface BuildFlags extends Omit<RunSettings, "onEvent" | "signal"> {
   readonly output?: string;
   readonly image?: string;
   readonly rootfsTarball?: string;
@@ -17,14 +17,14 @@ export interface BuildFlags extends StateSettings {
   readonly dryRun?: boolean;
   readonly strict?: boolean;
   readonly installDeps?: boolean;
-  readonly keepFailed?: boolean;
-  readonly verify: boolean;
 }
 
 /** A build as the command line asked for it. It can be sent to another process. */
 export interface Job {
   readonly spec: SpecFile;
   readonly flags: BuildFlags;
+  /** It runs in a user namespace. */
+  readonly rootless?: boolean;
 }
 
 /** Where a job's events and errors go: the terminal and the log. */

@@ -30,6 +30,15 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     .option("--keep-failed", "keep the image of a failed build as FILE.failed")
     .option("--no-verify", "skip the checks of fstab and the boot configuration")
     .option("--apt-option <NAME=VALUE>", "a setting for every apt call (repeatable)", addAptOption)
+    .addOption(
+      new Option("--backend <NAME>", "how volumes are reached; staged needs no root")
+        .choices(["auto", "loop", "staged"])
+        .default("auto"),
+    )
+    .option(
+      "--seed <TEXT>",
+      "with SOURCE_DATE_EPOCH, what ids are derived from (default: the plan)",
+    )
     .addOption(cacheDirectory())
     .addOption(cacheSize())
     .option("--no-cache", "neither read nor write the cache")

@@ -1,5 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { execa } from "execa";
+import { isRoot } from "../host/capabilities.js";
 import { commandEnvironment } from "../host/environment.js";
 import { BuildError } from "../report/errors.js";
 import type { Job } from "./job.js";
@@ -20,7 +21,8 @@ export async function supervise(
   signal.throwIfAborted();
   const script = fileURLToPath(new URL("worker.js", import.meta.url));
   const worker = execa(file, [...prefix, process.execPath, script], {
-    env: { PATH: commandEnvironment().PATH },
+    // What an ordinary user makes is theirs, whoever they were before sudo -u.
+    env: { PATH: commandEnvironment().PATH, ...(!isRoot() && { SUDO_UID: undefined }) },
     stdio: "inherit",
     ipc: true,
     detached: true,

@@ -1,3 +1,4 @@
+import { sweepWorkDirectories } from "../host/work-directory.js";
 import { gatherAudience, planJob, runJob, type Job } from "./job.js";
 import { catchSignals, Interrupted } from "./signals.js";
 import type { WorkerMessage } from "./supervise.js";
@@ -25,13 +26,10 @@ const job = await new Promise<Job>((resolve) => {
 });
 
 try {
-  process.exitCode = await runJob(
-    job,
-    await planJob(job),
-    await gatherAudience(job.flags, terminal),
-    controller.signal,
-    true,
-  );
+  const audience = await gatherAudience(job.flags, terminal);
+  // Only in here can the files of subordinate ids be removed.
+  if (job.rootless) await sweepWorkDirectories(audience.emit);
+  process.exitCode = await runJob(job, await planJob(job), audience, controller.signal, true);
 } catch (error) {
   process.exitCode = terminal.fail(error);
 }

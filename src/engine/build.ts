@@ -1,5 +1,6 @@
 import { createReadStream } from "node:fs";
 import type { Readable } from "node:stream";
+import { mayMount } from "../host/capabilities.js";
 import { BuildFailure, hasCode, messageOf, usageError } from "../report/errors.js";
 import { LIMITS } from "../spec/limits.js";
 import { makePlan, type Plan, type PlanOptions, type SpecFile } from "./plan.js";
@@ -28,7 +29,17 @@ export async function plan(options: BuildOptions): Promise<Plan> {
 /** Plans and runs a build. Throws a SpecError if the spec is bad, or a BuildFailure. */
 export async function build(options: BuildOptions): Promise<BuildResult> {
   const planned = await plan(options);
-  const problems = [...planned.problems, ...preflight(planned).problems];
+  const { backend, problems: lacking } = preflight(planned, options.backend);
+  const problems = [...planned.problems, ...lacking];
+  if (backend && !mayMount()) {
+    const hint =
+      "run the command instead, or start this program under: unshare --map-auto --map-root-user --mount";
+    problems.push({
+      severity: "error",
+      message: "a build from code needs the right to mount",
+      hint,
+    });
+  }
   const errors = problems.filter(({ severity }) => severity === "error");
   for (const problem of problems)
     if (problem.severity !== "error") options.onEvent?.({ type: "problem", problem });

@@ -93,6 +93,9 @@ export const key = {
   /** A file on the host that the step replaces. */
   outputFile: (): Key<string> => textKey("path", { is: "output" }),
 
+  /** An image file or a block device: one that an earlier step made, or that exists. */
+  disk: (): Key<string> => textKey("path", { is: "disk" }),
+
   mode: (): Key<number> => modeKey(false),
   umask: (): Key<number> => modeKey(true),
 

@@ -7,7 +7,14 @@ export type Role =
   | { readonly is: "new-tag"; readonly mounted?: boolean }
   | {
       readonly is:
-        "host-file" | "host-directory" | "output" | "image-path" | "secret" | "body" | "data";
+        | "host-file"
+        | "host-directory"
+        | "output"
+        | "disk"
+        | "image-path"
+        | "secret"
+        | "body"
+        | "data";
     };
 
 /** How a key's reader talks to the planner. */

@@ -1,64 +1,74 @@
 import { statSync } from "node:fs";
 import { dirname } from "node:path";
-import { hasDeviceMapper, hasLoopDevices, isRoot, mayMount } from "../host/capabilities.js";
+import { isRoot } from "../host/capabilities.js";
 import { describeMissing, missingTools, tool, type Tool } from "../host/tools.js";
 import type { Problem } from "../report/errors.js";
-import { atStep, type Plan, type PlanEntry } from "./plan.js";
-
-const BASIC_TOOLS = [tool("flock", "util-linux")];
-const VOLUME_TOOLS = [
-  ...["mount", "umount", "losetup"].map((name) => tool(name, "mount")),
-  ...["addpart", "blkid", "blockdev", "fstrim", "partx", "wipefs"].map((name) =>
-    tool(name, "util-linux"),
-  ),
-];
+import type { BackendName } from "../storage/backend.js";
+import { backendObstacles, chooseBackend, type BackendChoice } from "./backend-choice.js";
+import { atStep, type Plan } from "./plan.js";
+import { sourceDateEpoch } from "./seed.js";
 
 export interface Preflight {
+  /** Undefined if no step formats or mounts a volume. */
+  readonly backend?: BackendName;
   readonly missing: readonly Tool[];
   /** Includes the one that names the missing tools. */
   readonly problems: readonly Problem[];
 }
 
 /** Finds all that this host lacks for a plan. It changes nothing. */
-export function preflight(plan: Plan): Preflight {
+export function preflight(
+  plan: Plan,
+  choice?: BackendChoice,
+  more: readonly Tool[] = [],
+): Preflight {
+  const backend = chooseBackend(choice);
+  const surroundings = { ...plan, backend };
   const needs = plan.steps.flatMap((entry) =>
-    (entry.definition.needs?.(entry.values, plan) ?? []).map((need) => ({ entry, need })),
+    (entry.definition.needs?.(entry.values, surroundings) ?? []).map((need) => ({ entry, need })),
   );
-  const first = (capability: string): PlanEntry | undefined =>
-    needs.find(({ need }) => need === capability)?.entry;
-  const [volumes, mapper] = [first("volumes"), first("device-mapper")];
-  const tools = needs.flatMap(({ need }) => (typeof need === "string" ? [] : need));
-  const missing = missingTools([...BASIC_TOOLS, ...(volumes ? VOLUME_TOOLS : []), ...tools]);
-
-  const problems = missing.length > 0 ? [describeMissing(missing)] : [];
-  const obstacle = volumes && loopObstacle();
-  if (volumes && obstacle) problems.push(atStep(volumes, obstacle));
-  if (mapper && !hasDeviceMapper()) {
-    problems.push(
-      atStep(mapper, {
-        severity: "error",
-        message: "LUKS and LVM need device-mapper, which this kernel lacks",
-        hint: "run modprobe dm_mod on the host, or build in a virtual machine with a Debian kernel",
-      }),
-    );
-  }
+  const hasVolumes = needs.some(({ need }) => need === "volumes");
+  const tools = needs.flatMap(({ need }) =>
+    typeof need === "object" && "package" in need ? need : [],
+  );
+  const missing = missingTools([
+    tool("flock", "util-linux"),
+    ...(hasVolumes ? volumeTools(backend) : []),
+    ...tools,
+    ...more,
+  ]);
+  const problems = [
+    ...(missing.length > 0 ? [describeMissing(missing)] : []),
+    ...backendObstacles(backend, plan, needs),
+    ...missingFiles(plan),
+  ];
+  if (sourceDateEpoch() !== undefined && hasVolumes && backend === "loop")
+    problems.push({
+      severity: "note",
+      message: "SOURCE_DATE_EPOCH is set, but only --backend staged is reproducible",
+    });
   return {
+    backend: hasVolumes ? backend : undefined,
     missing,
-    problems: [...problems, ...missingFiles(plan)].map((problem) =>
-      plan.secrets.maskProblem(problem),
-    ),
+    problems: problems.map((problem) => plan.secrets.maskProblem(problem)),
   };
 }
 
-function loopObstacle(): Problem | undefined {
-  if (!isRoot())
-    return { severity: "error", message: "this step needs root", hint: "run the build with sudo" };
-  if (mayMount() && hasLoopDevices()) return undefined;
-  return {
-    severity: "error",
-    message: "this step needs loop devices and the right to mount",
-    hint: "in a container, pass --privileged",
-  };
+function volumeTools(backend: BackendName): Tool[] {
+  const from = (name: string, ...commands: string[]): Tool[] =>
+    commands.map((command) => tool(command, name));
+  const common = [...from("mount", "mount", "umount"), ...from("util-linux", "blkid", "partx")];
+  if (backend === "loop")
+    return [
+      ...common,
+      tool("losetup", "mount"),
+      ...from("util-linux", "addpart", "blockdev", "fstrim", "wipefs"),
+    ];
+  return [
+    ...common,
+    ...(isRoot() ? [] : [tool("newuidmap", "uidmap")]),
+    ...(sourceDateEpoch() === undefined ? [] : [tool("sfdisk", "fdisk")]),
+  ];
 }
 
 function missingFiles(plan: Plan): Problem[] {

@@ -12,8 +12,13 @@ import {
 import { BuildError, BuildFailure, toProblem, type Problem } from "../report/errors.js";
 import type { Listener, StepTime } from "../report/events.js";
 import { maskEvents } from "../report/secrets.js";
+import type { BackendName } from "../storage/backend.js";
+import type { Seed } from "../storage/seed.js";
+import { normalise } from "../target/volatile.js";
+import { chooseBackend, type BackendChoice } from "./backend-choice.js";
 import { atStep, titleOf, type Plan, type PlanEntry } from "./plan.js";
 import { discard, publish, type BuiltImage } from "./publish.js";
+import { seedFor } from "./seed.js";
 import { explainSpace } from "./space.js";
 import { State, type StateSettings } from "./state.js";
 import type { Context } from "./step.js";
@@ -25,6 +30,9 @@ const PATIENCE_MS = 4000;
 
 export interface RunSettings extends StateSettings {
   readonly onEvent?: Listener;
+  readonly backend?: BackendChoice;
+  /** What ids are derived from when SOURCE_DATE_EPOCH is set. By default, the plan. */
+  readonly seed?: string;
   /** Stops the running step; the teardowns still run. */
   readonly signal?: AbortSignal;
   /** Keep the image of a failed build as NAME.failed. */
@@ -68,6 +76,9 @@ class Build {
   private readonly teardowns = new TeardownStack<PlanEntry | undefined>();
   private readonly times: StepTime[] = [];
   private readonly failures: { problem: Problem; error: unknown }[] = [];
+  private readonly backend: BackendName;
+  private readonly seed?: Seed;
+  private readonly signal: AbortSignal;
   private current?: PlanEntry;
 
   constructor(
@@ -77,10 +88,15 @@ class Build {
     private readonly work: WorkDirectory,
     machine: { isolated: boolean; umask: number },
   ) {
+    const own = new AbortController();
+    this.signal = AbortSignal.any([own.signal, ...(settings.signal ? [settings.signal] : [])]);
+    this.backend = chooseBackend(settings.backend);
+    this.seed = this.backend === "staged" ? seedFor(plan, settings.seed) : undefined;
     this.host = new Host({
       ...machine,
       emit,
-      signal: settings.signal,
+      signal: this.signal,
+      abort: (reason) => own.abort(reason),
       secrets: plan.secrets,
       workDirectory: work.path,
       defer: (label, teardown) => this.teardowns.push({ owner: this.current, label, teardown }),
@@ -90,8 +106,8 @@ class Build {
     this.state = new State(
       this.host,
       settings,
-      () =>
-        (settings.keepFailed ?? false) || (this.failures.length === 0 && !settings.signal?.aborted),
+      { backend: this.backend, seed: this.seed },
+      () => (settings.keepFailed ?? false) || (this.failures.length === 0 && !this.signal.aborted),
     );
   }
 
@@ -106,7 +122,7 @@ class Build {
     let images: BuiltImage[] = [];
     if (failures.length === 0) {
       await this.attempt(async () => {
-        images = await publish(state.storage, settings.signal);
+        images = await publish(state.storage, this.signal);
       });
     }
     if (failures.length > 0)
@@ -125,11 +141,12 @@ class Build {
       host,
       defer: host.defer,
       settings: plan.settings,
+      backend: this.backend,
       steps: plan.steps,
     };
     const of = plan.steps.length;
     for (const entry of plan.steps) {
-      this.settings.signal?.throwIfAborted();
+      this.signal.throwIfAborted();
       this.current = entry;
       const { number, definition, values, unless } = entry;
       const title = plan.secrets.mask(titleOf(entry));
@@ -141,10 +158,11 @@ class Build {
       this.times.push(time);
       this.emit({ type: "step-end", of, ...time });
     }
-    this.settings.signal?.throwIfAborted();
+    this.signal.throwIfAborted();
     this.current = undefined;
     for (const mount of state.storage.mounts.filter(({ root }) => !root)) {
       await state.rootAt(mount).finish();
+      if (this.seed) await normalise(state.rootAt(mount).files, this.seed.hex("machine-id", 32));
       await nameRootByUuid(state, mount);
       if (this.settings.verify ?? true) await verifyImage(state, mount);
     }
@@ -164,10 +182,9 @@ class Build {
 
   /** A plugin that ignores the signal must not hold up the teardowns. */
   private async patiently(work: Promise<void>): Promise<void> {
-    const { signal } = this.settings;
+    const { signal } = this;
     const finished = new AbortController();
     const impatience = async (): Promise<void> => {
-      if (!signal) return work;
       if (!signal.aborted) await once(signal, "abort", finished);
       await sleep(PATIENCE_MS, 0, finished);
       signal.throwIfAborted();
@@ -181,9 +198,7 @@ class Build {
     } catch (error) {
       if (this.failures.some((failure) => failure.error === error)) return;
       await this.fail(
-        this.settings.signal?.aborted && this.failures.length === 0
-          ? this.settings.signal.reason
-          : error,
+        this.signal.aborted && this.failures.length === 0 ? this.signal.reason : error,
       );
     }
   }
@@ -198,7 +213,7 @@ class Build {
     ];
     let problem = toProblem(error);
     problem = { ...problem, message: prefix + problem.message };
-    if (this.failures.length === 0 && !this.settings.signal?.aborted)
+    if (this.failures.length === 0 && !this.signal.aborted)
       problem = await explainSpace(problem, storage.mounts, hostFiles);
     this.failures.push({
       error,

@@ -2,16 +2,20 @@ import { statfs } from "node:fs/promises";
 import { dirname } from "node:path";
 import type { Problem } from "../report/errors.js";
 import { formatBytes } from "../report/units.js";
-import type { Mount } from "../storage/volume.js";
+import { isFat } from "../storage/filesystems.js";
+import { tooSmall, type Mount } from "../storage/volume.js";
 
-const NO_SPACE = /No space left|ENOSPC|EDQUOT|quota exceeded|enough free space|disk full/i;
+const NO_SPACE =
+  /No space left|ENOSPC|EDQUOT|quota exceeded|enough free space|disk full|File too large/i;
 /** Less than this is as good as full. */
 const CRUMBS = 1024 * 1024;
+const TMPFS_MAGIC = 0x01021994;
 
 interface Usage {
   readonly size: number;
   readonly free: number;
   readonly outOfInodes: boolean;
+  readonly inMemory: boolean;
 }
 
 /**
@@ -52,6 +56,13 @@ export async function explainSpace(
     if (usage)
       volumes.push({ mount, usage, share: usage.outOfInodes ? 0 : usage.free / usage.size });
   }
+  for (const { mount, usage } of volumes) {
+    const { volume, capacity = Infinity, type } = mount;
+    const used = usage.size - usage.free;
+    if (!usage.inMemory || isFat(type) || used < capacity) continue;
+    const { message, hint = "" } = tooSmall(volume, used, capacity);
+    return restate(message, hint);
+  }
   const named = volumes.findLast(
     ({ mount }) => mount.path !== "/" && text.includes(`${mount.path}/`),
   );
@@ -77,5 +88,6 @@ async function usageOf(directory: string): Promise<Usage | undefined> {
     size: blocks * bsize,
     free: (process.getuid?.() === 0 ? bfree : bavail) * bsize,
     outOfInodes: files > 0 && ffree === 0,
+    inMemory: stats.type === TMPFS_MAGIC,
   };
 }

@@ -5,12 +5,15 @@ import { Emulators } from "../host/emulator.js";
 import type { Host } from "../host/host.js";
 import { BuildError } from "../report/errors.js";
 import { didYouMean } from "../report/suggest.js";
+import type { BackendName } from "../storage/backend.js";
 import type { Disk } from "../storage/disk.js";
 import type { FilesystemOptions } from "../storage/filesystems.js";
 import { LoopBackend } from "../storage/loop.js";
 import { openLuks, type LuksOptions } from "../storage/luks.js";
 import { Lvm } from "../storage/lvm.js";
 import { Mapper } from "../storage/mapper.js";
+import type { Seed } from "../storage/seed.js";
+import { StagedBackend } from "../storage/staged.js";
 import { Storage } from "../storage/storage.js";
 import type { Mount, Volume } from "../storage/volume.js";
 import { Root, type Workshop } from "../target/root.js";
@@ -50,11 +53,18 @@ export class State {
   constructor(
     private readonly host: Host,
     settings: StateSettings,
+    { backend, seed }: { backend: BackendName; seed?: Seed },
     worthKeeping: () => boolean,
   ) {
     let opening: Promise<Devices> | undefined;
-    const devices = (): Promise<Devices> => (opening ??= Devices.open(host));
-    this.storage = new Storage(host, new LoopBackend(host, devices), worthKeeping);
+    const devices = (): Promise<Devices> => (opening ??= Devices.open(host, backend === "loop"));
+    this.storage = new Storage(
+      host,
+      backend === "loop"
+        ? new LoopBackend(host, devices)
+        : new StagedBackend(host, devices, worthKeeping, seed),
+      worthKeeping,
+    );
     this.mapper = new Mapper(host, devices);
     this.lvm = new Lvm(host, this.mapper, () => this.allVolumes());
     let cache: Promise<Cache | undefined> | undefined;
@@ -63,6 +73,7 @@ export class State {
       devices,
       emulators: new Emulators(host),
       cache: () => (cache ??= Cache.open(host, settings)),
+      largestFile: () => Math.max(0, ...this.storage.mounts.map(({ capacity = 0 }) => capacity)),
       aptOptions: settings.aptOption ?? [],
       volumes: {
         sites: () =>

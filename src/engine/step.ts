@@ -1,5 +1,6 @@
 import type { Host, Teardown } from "../host/host.js";
 import type { Tool } from "../host/tools.js";
+import type { BackendName } from "../storage/backend.js";
 import type { Keys, Values } from "./key.js";
 import type { State } from "./state.js";
 
@@ -22,8 +23,11 @@ export interface PlannedStep {
   readonly unless: readonly string[];
 }
 
-/** `volumes` is for steps that format or mount; `device-mapper` for LUKS and LVM. */
-export type Need = Tool | "volumes" | "device-mapper";
+/**
+ * `volumes` is for steps that format or mount; `device-mapper` for LUKS and LVM. `loopTo` says
+ * what only the loop back end can do: "make xfs".
+ */
+export type Need = Tool | "volumes" | "device-mapper" | { readonly loopTo: string };
 
 export interface Checker<K extends Keys> {
   /** The steps before this one that had no errors. */
@@ -36,6 +40,7 @@ export interface Checker<K extends Keys> {
 
 export interface Surroundings {
   readonly settings: Settings;
+  readonly backend: BackendName;
   /** The whole plan. */
   readonly steps: readonly PlannedStep[];
 }

@@ -25,7 +25,7 @@ const ENTRY_DIRECTORIES = [
   "/efi/loader/entries",
 ];
 
-const BUILD_DEVICE = /(?<![\w/])\/dev\/(?:mapper\/(?:loop\d|vmdb2-ts-)|loop\d)[\w-]*/;
+const BUILD_DEVICE = /(?<![\w/])\/dev\/(?:mapper\/(?:loop\d|vmdb2-ts-)|loop\d|vmdb2-ts-)[\w-]*/;
 const UUID =
   /(?:\b(?:PART)?UUID="?|\/dev\/disk\/by-(?:part)?uuid\/|search.*--fs-uuid.* |cryptomount -u )([\da-f][\da-f-]{7,})(?![\w$])/gi;
 

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { closeSync, existsSync, openSync, readFileSync } from "node:fs";
 import { release } from "node:os";
 
 const CAP_SYS_ADMIN = 21n;
@@ -28,7 +28,13 @@ function hasCapability(bit: bigint): boolean {
 }
 
 export function hasLoopDevices(): boolean {
-  return existsSync("/dev/loop-control");
+  try {
+    // A container may have the node and yet be denied its use.
+    closeSync(openSync("/dev/loop-control", "r+"));
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** Whether the kernel has a driver for this filesystem, loaded or loadable. */

@@ -2,10 +2,11 @@ import { existsSync } from "node:fs";
 import { mkdir, readdir, rm, symlink, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { ifPresent } from "../report/errors.js";
+import { mayMakeDevices } from "./capabilities.js";
 import type { Host } from "./host.js";
 import { detach, detachWithin, mountAt, mountsWithin } from "./mount-table.js";
 
-const CHARACTER_DEVICES = {
+export const CHARACTER_DEVICES = {
   null: "1 3",
   zero: "1 5",
   full: "1 7",
@@ -13,7 +14,7 @@ const CHARACTER_DEVICES = {
   urandom: "1 9",
   tty: "5 0",
 };
-const LINKS = {
+export const LINKS = {
   fd: "/proc/self/fd",
   stdin: "/proc/self/fd/0",
   stdout: "/proc/self/fd/1",
@@ -42,12 +43,13 @@ export class Devices {
     private readonly views: readonly string[],
   ) {}
 
-  static async open(host: Host): Promise<Devices> {
+  /** `onHost`: scripts on the host are to see the devices too. */
+  static async open(host: Host, onHost: boolean): Promise<Devices> {
     const imageView = join(host.workDirectory, "dev");
     await mkdir(imageView);
     host.defer("remove the build's devices", () => detachWithin(host, imageView));
     await populate(host, imageView);
-    if (!host.isolated) return new Devices(host, imageView, [imageView]);
+    if (!host.isolated || !onHost) return new Devices(host, imageView, [imageView]);
     await coverHostDevices(host);
     return new Devices(host, imageView, [imageView, "/dev"]);
   }
@@ -63,6 +65,14 @@ export class Devices {
     ];
     await this.host.runAll((await this.clear(name)).map(make), { uninterruptible: true });
     return this.path(name);
+  }
+
+  /** Shows the image a file of the host as the device `name`, and returns the host's path to that. */
+  async bind(name: string, file: string): Promise<string> {
+    const path = join(this.imageView, name);
+    await writeFile(path, "");
+    await this.host.run(["mount", "--bind", file, path], { uninterruptible: true });
+    return path;
   }
 
   /** Makes `name` a link to the device `target`. Both are relative to /dev. */
@@ -89,13 +99,14 @@ async function populate(host: Host, view: string): Promise<void> {
   const pts = join(view, "pts");
   await host.runAll([
     ["mount", "-t", "tmpfs", "-o", "mode=755,nosuid", "dev", view],
-    ...Object.entries(CHARACTER_DEVICES).map(([name, number]) => [
-      "mknod",
-      "--mode=666",
-      join(view, name),
-      "c",
-      ...number.split(" "),
-    ]),
+    ...Object.entries(CHARACTER_DEVICES).flatMap(([name, number]) =>
+      mayMakeDevices()
+        ? [["mknod", "--mode=666", join(view, name), "c", ...number.split(" ")]]
+        : [
+            ["touch", join(view, name)],
+            ["mount", "--bind", join("/dev", name), join(view, name)],
+          ],
+    ),
     ["mkdir", "--mode=1777", join(view, "shm"), pts],
     ["mount", "-t", "devpts", "-o", "newinstance,ptmxmode=666,mode=620", "devpts", pts],
   ]);

@@ -44,9 +44,19 @@ export class Emulators {
     const registry = host.scratchPath("binfmt");
     const entry = `${basename(host.workDirectory)}-${name}`;
     await mkdir(registry);
-    await host.run(["mount", "-t", "binfmt_misc", "binfmt_misc", registry], {
-      uninterruptible: true,
-    });
+    const { status, output } = await host.run(
+      ["mount", "-t", "binfmt_misc", "binfmt_misc", registry],
+      { uninterruptible: true, mayFail: true },
+    );
+    if (status !== 0) {
+      throw new BuildError(
+        `cannot register an emulator for ${architecture}, which without root takes Linux 6.7`,
+        {
+          output,
+          hint: "have root register it for the whole host: sudo systemctl restart systemd-binfmt",
+        },
+      );
+    }
     host.defer(`unregister the ${architecture} emulator`, async () => {
       await forgetEmulators(entry, registry);
       await detach(host, registry);

@@ -20,6 +20,7 @@ export interface HostOptions {
   readonly umask: number;
   readonly defer: (label: string, teardown: Teardown) => void;
   readonly warn: (message: string, hint?: string) => void;
+  readonly abort: (reason: Error) => void;
 }
 
 /** The machine that builds, as one build sees it. */
@@ -32,6 +33,8 @@ export class Host extends Runner {
   /** Registers a teardown. Call it at the moment that something is acquired. */
   readonly defer: HostOptions["defer"];
   readonly warn: HostOptions["warn"];
+  /** @internal Fails the build from outside the running step. */
+  readonly abort: HostOptions["abort"];
   private readonly secrets: Secrets;
   private readonly background: Promise<void>[] = [];
 
@@ -42,6 +45,7 @@ export class Host extends Runner {
     this.umask = options.umask;
     this.defer = options.defer;
     this.warn = options.warn;
+    this.abort = options.abort;
     this.secrets = options.secrets;
   }
 

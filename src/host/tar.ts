@@ -1,3 +1,5 @@
+import { mayMakeDevices } from "./capabilities.js";
+
 /** Owners go by number: the host's names for them are not the image's. */
 export const KEEP_EVERYTHING = [
   "--numeric-owner",
@@ -17,12 +19,18 @@ export const TAR_CREATE = [
 ];
 
 /** Unpacks standard input into the working directory. */
-export const TAR_EXTRACT = [
-  "tar",
-  "--extract",
-  "--file=-",
-  "--same-permissions",
-  "--same-owner",
-  "--warning=no-timestamp",
-  ...KEEP_EVERYTHING,
-];
+export function tarExtract(): string[] {
+  const withoutDevices = mayMakeDevices()
+    ? []
+    : ["--anchored", "--exclude=./dev/?*", "--exclude=dev/?*"];
+  return [
+    "tar",
+    "--extract",
+    "--file=-",
+    "--same-permissions",
+    "--same-owner",
+    "--warning=no-timestamp",
+    ...KEEP_EVERYTHING,
+    ...withoutDevices,
+  ];
+}

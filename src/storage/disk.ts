@@ -23,6 +23,8 @@ export class Disk {
     private readonly backend: Backend,
     readonly path: string,
     readonly isDevice: boolean,
+    /** Whether this build made it. */
+    readonly isNew: boolean,
   ) {}
 
   async makeTable(type: "msdos" | "gpt"): Promise<void> {
@@ -37,6 +39,7 @@ export class Disk {
     await this.parted("mkpart", name, ...(kind === "extended" ? [] : [filesystem]), start, end);
     const added = (await this.partitions()).find((partition) => !before.has(partition.start));
     if (!added) throw new BuildError(`parted made no partition from ${start} to ${end}`);
+    await this.backend.partitioned?.(this);
     return this.volume(added);
   }
 

@@ -5,6 +5,7 @@ import type { Host } from "../host/host.js";
 import { detachWithin } from "../host/mount-table.js";
 import { CommandError } from "../host/runner.js";
 import { BuildError } from "../report/errors.js";
+import { clampTimes } from "./times.js";
 import { tooSmall, type Mount } from "./volume.js";
 
 const MTOOLS = { MTOOLS_SKIP_CHECK: "1", MTOOLSRC: "/dev/null", TZ: "UTC" };
@@ -18,6 +19,7 @@ export async function stageFat(
   host: Host,
   mount: Mount,
   device: string,
+  { name = device, epoch }: { name?: string; epoch?: number } = {},
 ): Promise<(keep: boolean) => Promise<void>> {
   if (!which("mcopy")) {
     throw new BuildError("this kernel has no FAT driver, and mcopy is missing", {
@@ -34,7 +36,7 @@ export async function stageFat(
     .filter(Boolean);
   const size = await fatSize(device);
   const options = `mode=755,size=${size}`;
-  await host.run(["mount", "--no-canonicalize", "-t", "tmpfs", "-o", options, device, directory]);
+  await host.run(["mount", "--no-canonicalize", "-t", "tmpfs", "-o", options, name, directory]);
   if (earlier.length > 0)
     await host.run(["mcopy", "-i", device, "-s", "-m", "-n", "::*", directory], { env: MTOOLS });
 
@@ -47,6 +49,7 @@ export async function stageFat(
         await host.run(["mattrib", "-i", device, "-/", "-r", "::*"], { env: MTOOLS });
         await host.run(["mdeltree", "-i", device, "::*"], { env: MTOOLS });
       }
+      if (epoch !== undefined) await clampTimes(host, directory, epoch);
       await copyIn(host, mount, device, directory, "");
     } catch (error) {
       if (!(

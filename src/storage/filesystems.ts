@@ -1,5 +1,6 @@
 import { kernelMounts } from "../host/capabilities.js";
 import { tool, type Tool } from "../host/tools.js";
+import type { BackendName } from "./backend.js";
 
 export interface FilesystemOptions {
   readonly type: string;
@@ -45,10 +46,17 @@ export function isFat(type: string): boolean {
   return MAKERS.get(type) === FAT;
 }
 
+/** Whether a filesystem of this type can be filled without mounting it. */
+export function canStage(type: string): boolean {
+  return isExt(type) || isFat(type) || ["btrfs", "swap"].includes(type);
+}
+
 /** What the host needs to make and fill a filesystem of this type. */
-export function filesystemTools(type: string): Tool[] {
+export function filesystemTools(type: string, backend: BackendName = "loop"): Tool[] {
   const maker = tool(mkfsName(type), MAKERS.get(type)?.package ?? `${type}-tools`);
-  return isFat(type) && !kernelMounts("vfat") ? [maker, tool("mcopy", "mtools")] : [maker];
+  return isFat(type) && (backend === "staged" || !kernelMounts("vfat"))
+    ? [maker, tool("mcopy", "mtools")]
+    : [maker];
 }
 
 /** The command, less its device. The spec's options come last, so that they win. */

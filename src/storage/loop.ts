@@ -6,6 +6,7 @@ import type { Devices } from "../host/devices.js";
 import { which } from "../host/environment.js";
 import type { Host } from "../host/host.js";
 import { mountAt } from "../host/mount-table.js";
+import { turns } from "../host/turns.js";
 import { BuildError } from "../report/errors.js";
 import type { Backend } from "./backend.js";
 import type { Disk } from "./disk.js";
@@ -31,7 +32,7 @@ const UNMOUNT_ATTEMPTS = 10;
 export class LoopBackend implements Backend {
   readonly name = "loop";
   private readonly loops = new Map<Disk, LoopDevice>();
-  private queue: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = turns();
 
   constructor(
     private readonly host: Host,
@@ -119,13 +120,11 @@ export class LoopBackend implements Backend {
 
   /** One at a time: a step may ask for several devices at once, and a disk must get only one loop. */
   private withLoop<T>(disk: Disk, use: (loop: LoopDevice) => Promise<T>): Promise<T> {
-    const turn = this.queue.then(async () => {
+    return this.inTurn(async () => {
       const loop =
         this.loops.get(disk) ?? (await LoopDevice.attach(this.host, await this.devices(), disk));
       this.loops.set(disk, loop);
       return use(loop);
     });
-    this.queue = turn.catch(() => undefined);
-    return turn;
   }
 }

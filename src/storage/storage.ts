@@ -102,7 +102,13 @@ export class Storage {
   }
 
   private open(path: string, isDevice: boolean): Disk {
-    const disk = new Disk(this.host, this.backend, path, isDevice);
+    const disk = new Disk(
+      this.host,
+      this.backend,
+      path,
+      isDevice,
+      this.images.some(({ file }) => file.path === path),
+    );
     this.opened.set(path, disk);
     return disk;
   }

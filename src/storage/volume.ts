@@ -24,6 +24,8 @@ export interface Mount {
   readonly zeroFree: boolean;
   /** Mounted for a step's own use, not at the spec's request, and so left out of fstab. */
   implicit: boolean;
+  /** The volume's size, if the directory only stands in for it and may hold more. */
+  capacity?: number;
 }
 
 /** What the image needs in order to open a device-mapper volume at boot. */

@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { resolve } from "node:path";
+import { mayMakeDevices } from "../host/capabilities.js";
 import { which } from "../host/environment.js";
 import { hostProxy } from "../host/mirror.js";
 import { CommandError } from "../host/runner.js";
@@ -48,7 +49,11 @@ export async function debootstrap(root: Root, options: BootstrapOptions): Promis
       await host.run(host.anonymous(command), {
         label: "debootstrap",
         onLine,
-        env: { ...(await hostProxy(host)), TMPDIR: undefined },
+        env: {
+          ...(await hostProxy(host)),
+          TMPDIR: undefined,
+          ...(!mayMakeDevices() && { container: "lxc" }),
+        },
       });
     });
   } catch (error) {

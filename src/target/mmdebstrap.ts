@@ -119,6 +119,7 @@ export async function mmdebstrap(root: Root, options: BootstrapOptions): Promise
     env: {
       ...(await hostProxy(host)),
       TMPDIR: undefined,
+      TZ: undefined,
       PACKAGE_CACHE: cache?.directory.path ?? "",
       PACKAGES: [...priorities, "apt", ...include].join(" "),
     },

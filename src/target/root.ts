@@ -1,3 +1,4 @@
+import { statfs } from "node:fs/promises";
 import type { Cache } from "../cache/cache.js";
 import { History } from "../cache/history.js";
 import type { Recipe } from "../cache/recipe.js";
@@ -9,6 +10,7 @@ import { SYSTEM_PATH, which, type Environment } from "../host/environment.js";
 import type { Host } from "../host/host.js";
 import type { RunOptions, RunResult } from "../host/runner.js";
 import { missingTools } from "../host/tools.js";
+import { turns } from "../host/turns.js";
 import { BuildError } from "../report/errors.js";
 import { Apt } from "./apt.js";
 import { APT_OPTIONS_PATH, lendAptOptions } from "./apt-settings.js";
@@ -27,6 +29,8 @@ export interface Workshop {
   readonly volumes: Volumes;
   /** Undefined if the build uses none. */
   readonly cache: () => Promise<Cache | undefined>;
+  /** The size of the largest staged volume; 0 if volumes keep to their sizes by themselves. */
+  readonly largestFile: () => number;
   /** Settings for every apt, as NAME=VALUE. */
   readonly aptOptions: readonly string[];
 }
@@ -56,6 +60,7 @@ const IMAGE_ENVIRONMENT = {
       "XDG_RUNTIME_DIR",
       "DBUS_SESSION_BUS_ADDRESS",
       "APT_CONFIG",
+      "TZ",
     ].map((name) => [name, undefined]),
   ),
 };
@@ -75,6 +80,9 @@ export class Root {
   private declaredArchitecture?: string;
   private readonly virtual: VirtualFilesystems;
   private depth = 0;
+  private foundLent = false;
+  /** A step may run several commands at once. */
+  private readonly inTurn = turns();
 
   /** @internal */
   constructor(
@@ -115,6 +123,8 @@ export class Root {
   async cached(recipe: Recipe, work: () => Promise<unknown>): Promise<void> {
     const { resolver } = this;
     const holdsSecret = !recipe.asked && this.workshop.host.isSecret(JSON.stringify(recipe.inputs));
+    if (holdsSecret && recipe.asked === undefined)
+      this.workshop.host.info(`${recipe.title}: not cached, since it uses a password`);
     const history = recipe.asked === false || holdsSecret ? undefined : await this.history();
     if (!history) return void (await work());
     // The host's name servers belong in no key and no entry.
@@ -155,7 +165,10 @@ export class Root {
     const { kernelFilesystems, ownPolicy } = scriptNeeds(script);
     const needs = { kernelFilesystems: kernelFilesystems || undefined, ownPolicy };
     return this.enter(needs, async () =>
-      this.workshop.host.script(script, { ...options, env }, await this.chroot()),
+      this.workshop.host.script(script, { ...options, env }, [
+        ...(await this.fillLimit(script)),
+        ...(await this.chroot()),
+      ]),
     );
   }
 
@@ -163,8 +176,8 @@ export class Root {
   async hostScript(script: string, options: RunOptions = {}): Promise<RunResult> {
     await this.workshop.host.settle();
     const env = { ROOT: this.directory, ...options.env };
-    return this.enter({ ...scriptNeeds(script), onHost: true }, () =>
-      this.workshop.host.script(script, { ...options, env }),
+    return this.enter({ ...scriptNeeds(script), onHost: true }, async () =>
+      this.workshop.host.script(script, { ...options, env }, await this.fillLimit(script)),
     );
   }
 
@@ -174,21 +187,29 @@ export class Root {
    */
   async enter<T>(options: EnterOptions, work: () => Promise<T>): Promise<T> {
     const { files, resolver } = this;
-    const outermost = this.depth++ === 0;
-    const wasLent = await resolver.isLent();
-    try {
-      if (outermost) await this.prepare(options);
+    let wasLent = false;
+    const arrive = async (): Promise<void> => {
+      const outermost = this.depth++ === 0;
+      wasLent = await resolver.isLent();
+      if (outermost) {
+        this.foundLent = wasLent;
+        await this.prepare(options);
+      }
       if (options.kernelFilesystems) await this.virtual.borrow(["/proc", "/dev", "/sys"]);
       if (options.network || (await resolver.dangles())) await resolver.lend();
+    };
+    const leave = async (): Promise<void> => {
+      if (--this.depth > 0) return options.network && !wasLent ? resolver.takeBack() : undefined;
+      if (!this.foundLent || (await this.isResolverLink())) await resolver.takeBack();
+      await allowDaemons(files);
+      if (this.workshop.aptOptions.length > 0) await files.remove(APT_OPTIONS_PATH);
+      await this.virtual.giveBack();
+    };
+    try {
+      await this.inTurn(arrive);
       return await work();
     } finally {
-      this.depth--;
-      if (!wasLent || (await this.isResolverLink())) await resolver.takeBack();
-      if (outermost) {
-        await allowDaemons(files);
-        if (this.workshop.aptOptions.length > 0) await files.remove(APT_OPTIONS_PATH);
-        await this.virtual.giveBack();
-      }
+      await this.inTurn(leave);
     }
   }
 
@@ -211,6 +232,15 @@ export class Root {
       await this.virtual.borrow(["/proc", "/dev", "/sys"]);
     } else if (!(await files.stat("/dev/null"))?.isCharacterDevice())
       await this.virtual.borrow(["/dev"]);
+  }
+
+  /** A wrapper under which a script that writes zeros until it cannot stops at the volume's size. */
+  private async fillLimit(script: string): Promise<string[]> {
+    const largest = this.workshop.largestFile();
+    if (largest === 0 || !script.includes("/dev/zero")) return [];
+    const { bavail, bsize } = await statfs(this.directory);
+    const bytes = Math.min(largest, Math.floor(bavail * bsize * 0.9));
+    return ["sh", "-c", 'trap "" XFSZ; exec "$@"', "sh", "prlimit", `--fsize=${bytes}`];
   }
 
   private async isResolverLink(): Promise<boolean> {

@@ -5,7 +5,7 @@ import { digestFile, digestOf } from "../host/digest.js";
 import { which } from "../host/environment.js";
 import type { Host } from "../host/host.js";
 import { CommandError } from "../host/runner.js";
-import { TAR_EXTRACT } from "../host/tar.js";
+import { tarExtract } from "../host/tar.js";
 import { speedUp, tool, type Tool } from "../host/tools.js";
 import { BuildError } from "../report/errors.js";
 import { withoutOutwardLinks } from "./outward-links.js";
@@ -83,7 +83,7 @@ async function extract(
   const { host } = root.workshop;
   const { size } = await file.stat();
   const command = [
-    ...TAR_EXTRACT,
+    ...tarExtract(),
     ...(decompress ? [`--use-compress-program=${decompress.join(" ")}`] : []),
   ];
   const timer = setInterval(() => {

@@ -32,7 +32,7 @@ debianTest(
     expect(image.list("/var/cache/apt/archives").filter((name) => name.endsWith(".deb"))).toEqual([
       "two_1_all.deb",
     ]);
-    expect(repository.requests.filter((url) => url.endsWith("/InRelease"))).toHaveLength(1);
+    expect(repository.requests.filter((url) => url.endsWith("/Packages"))).toHaveLength(1);
   },
 );
 

@@ -8,8 +8,9 @@ debianTest(
   "the system works, and holds nothing of the host or the builder",
   async ({ box, debian }) => {
     const names = sh(`tar -tf ${debian.tarball}`);
-    expect(names).toMatch(/var\/lib\/apt\/lists\/.*Packages/);
-    expect(names).not.toMatch(/etc\/resolv.conf|sbin\/policy-rc.d|eatmydata/);
+    expect(names).not.toMatch(
+      /etc\/resolv.conf|sbin\/policy-rc.d|eatmydata|mmdebstrap|vmdb2-ts|\.deb$/m,
+    );
     await box.build(
       [...debian.steps, bootstrap({ unless: "rootfs_unpacked" }), inImage("dpkg --audit >/audit")],
       debian.flags,
@@ -18,6 +19,7 @@ debianTest(
     expect(["/audit", "/etc/hostname", "/etc/resolv.conf"].map((path) => image.read(path))).toEqual(
       ["", "localhost\n", undefined],
     );
+    expect(image.list("/var/lib/apt/lists").join()).toContain("Packages");
     expect(image.read("/etc/debian_version")).toMatch(/^12\./);
   },
 );

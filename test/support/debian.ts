@@ -5,24 +5,30 @@ import { join } from "node:path";
 import { Sandbox } from "vmdb2-ts/testing";
 import { hostMirror } from "../../src/host/mirror.js";
 import { Runner } from "../../src/host/runner.js";
-import { buildTest, diskSteps, sh } from "./index.js";
+import { buildTest, diskSteps, onHost, sh } from "./index.js";
 
 const DIRECTORY = `/var/tmp/vmdb2-ts-fixtures-${process.getuid()}`;
 
 /** A real, minimal Debian 12 as a tarball. It is bootstrapped once and kept between runs. */
 async function debianTarball() {
-  const tarball = join(DIRECTORY, "minbase.tar.zst");
+  const tarball = join(DIRECTORY, "small.tar.zst");
   mkdirSync(DIRECTORY, { recursive: true, mode: 0o755 });
   if (existsSync(tarball)) return tarball;
   const box = new Sandbox();
   const steps = [
     ...diskSteps({ size: "1G" }),
     { debootstrap: "bookworm", target: "root", variant: "minbase" },
+    // Every test unpacks it, so what none of them needs is left out.
+    onHost(
+      "cd $ROOT; rm -r usr/share/locale/* usr/share/man/* usr/share/zoneinfo/* usr/lib/*/gconv var/lib/apt/lists/*_*; rm -f var/cache/apt/*.bin",
+    ),
     { "cache-rootfs": "root" },
   ];
   // Several test files may want it at once.
   const under = ["flock", DIRECTORY, "sh", "-c", '[ -e "$0" ] || exec "$@"', tarball];
-  await box.build(steps, ["--rootfs-tarball", tarball], { under }).finally(() => box.dispose());
+  await box
+    .build(steps, ["--rootfs-tarball", tarball, "--no-cache"], { under })
+    .finally(() => box.dispose());
   return tarball;
 }
 

@@ -1,4 +1,5 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
 import { execaSync } from "execa";
 import { expect, test as base } from "vitest";
 import { plan, SpecError } from "vmdb2-ts";
@@ -40,6 +41,18 @@ export const buildTest = test.extend({
 
 export function has(need) {
   if (need === "root with loop devices") return isRoot() && mayMount() && hasLoopDevices();
+  if (need === "a checkout and Node that others can read") {
+    const test = [
+      "--reuid=nobody",
+      "--regid=nogroup",
+      "--clear-groups",
+      process.execPath,
+      "-e",
+      "fs.statSync(process.argv[1])",
+      fileURLToPath(import.meta.url),
+    ];
+    return execaSync("setpriv", test, { reject: false }).exitCode === 0;
+  }
   if (need.startsWith("python:")) {
     return (
       execaSync("/usr/bin/python3", ["-c", `import ${need.slice(7)}`], { reject: false })
@@ -115,4 +128,38 @@ export function partitionSteps(label, tags, marks) {
       tag,
     })),
   ];
+}
+
+const DESCRIBE_TREE = String.raw`find . ! -path '*/lost+found' -printf '%p\t%y %m %U %G %l\n' -type f -printf '%p\t%n links\n'
+  find . -type f -exec sha256sum {} + | sed -E 's/(\w+)  (.*)/\2\t\1/'
+  getfattr -RPhd -m - -e hex . | awk '/^# file/ { name = "./" substr($0, 9) } /=/ { print name "\t" $0 }'`;
+
+/** A partition's names, bytes, owners, modes and attributes, as the kernel reads them. */
+export function treeOf(box, image, partition = 1) {
+  const { start, size } = tableOf(box.path(image)).partitions[partition - 1];
+  const mount = `mkdir -p view; mount -o ro,loop,offset=${start * 512},sizelimit=${size * 512} ${image} view; cd view`;
+  const { stdout } = execaSync("unshare", ["--mount", "sh", "-ec", `${mount}; ${DESCRIBE_TREE}`], {
+    cwd: box.directory,
+  });
+  const lines = new Set(stdout.split("\n"));
+  expect(lines.size).toBeGreaterThan(1);
+  return {
+    lines,
+    /** The paths at which another tree differs. */
+    differences(other) {
+      const odd = [...lines, ...other.lines].filter(
+        (line) => lines.has(line) !== other.lines.has(line),
+      );
+      return [...new Set(odd.map((line) => line.slice(1, line.indexOf("\t"))))].sort();
+    },
+  };
+}
+
+/** Hands the sandbox to `nobody`, and returns options that run vmdb2-ts as them, with subordinate ids. */
+export function asNobody(box, { ids = "nobody:200000:65536\n", setUp = "" } = {}) {
+  const file = box.write("ids", ids);
+  sh("chown -R nobody: .", box.directory);
+  const script = `mount --bind ${file} /etc/subuid; mount --bind ${file} /etc/subgid; ${setUp}
+    exec setpriv --reuid=nobody --regid=nogroup --clear-groups "$@"`;
+  return { under: ["unshare", "--mount", "sh", "-ec", script, "sh"] };
 }

@@ -8,7 +8,7 @@ import {
   onHost,
   partitionSteps,
   sh,
-} from "../test/support/index.js";
+} from "../support/index.js";
 import { underGuestKernel } from "./guest-kernel.js";
 import { baseTarball, inCheckout, inGuest } from "./support.js";
 

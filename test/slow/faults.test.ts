@@ -8,7 +8,7 @@ import {
   expect,
   inImage,
   leftovers,
-} from "../test/support/index.js";
+} from "../support/index.js";
 import { baseTarball, inCheckout } from "./support.js";
 
 const { steps } = load(readFileSync(inCheckout("examples/uefi.vmdb"), "utf8"));

@@ -1,11 +1,11 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { expect, sh } from "../test/support/index.js";
+import { expect, sh } from "../support/index.js";
 
-/** Rootfs tarballs are kept here between runs. */
-const TARBALLS = process.env.SMOKE_TARBALLS ?? "/var/tmp/vmdb2-ts-smoke";
+/** Rootfs tarballs and the cache are kept here between runs. */
+const TARBALLS = "/var/tmp/vmdb2-ts-slow";
 
-export const inCheckout = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
+export const inCheckout = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
 export function install(...packages) {
   sh(`'${inCheckout("scripts/install-packages")}' ${packages.join(" ")}`);
@@ -20,6 +20,7 @@ export function tarball(name) {
 export async function buildSpec(box, spec, ...values) {
   const { status, stdout, stderr } = await box.run([
     "--install-deps",
+    `--cache-dir=${TARBALLS}/cache`,
     "--output",
     "test.img",
     ...values,

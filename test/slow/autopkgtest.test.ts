@@ -1,7 +1,7 @@
 import { execa } from "execa";
-import { hostMirror } from "../src/host/mirror.js";
-import { Runner } from "../src/host/runner.js";
-import { buildTest, expect, sh } from "../test/support/index.js";
+import { hostMirror } from "../../src/host/mirror.js";
+import { Runner } from "../../src/host/runner.js";
+import { buildTest, expect, sh } from "../support/index.js";
 import { inCheckout, inGuest, install } from "./support.js";
 
 buildTest.for(["bios", "efi"])(

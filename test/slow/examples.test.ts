@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { dump, load } from "js-yaml";
-import { buildTest, device, expect, inImage, sh } from "../test/support/index.js";
+import { buildTest, device, expect, inImage, sh } from "../support/index.js";
 import { baseTarball, buildSpec, inCheckout, inGuest, tarball } from "./support.js";
 
 const HEALTH = `systemctl is-system-running --wait

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { execa } from "execa";
-import { expect } from "../test/support/index.js";
+import { expect } from "../support/index.js";
 import { inCheckout, install } from "./support.js";
 
 /** Nothing loads modules on demand there, so the ciphers come before dm-crypt. */

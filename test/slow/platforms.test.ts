@@ -1,4 +1,4 @@
-import { buildTest, device, expect, inImage, partitionSteps } from "../test/support/index.js";
+import { buildTest, device, expect, inImage, partitionSteps } from "../support/index.js";
 import { buildSpec } from "./support.js";
 
 // The kernel is a dummy, to spare an emulated initramfs. GRUB's complaint about it shows that the

@@ -1,24 +1,7 @@
-import { execa } from "execa";
-import { hostMirror } from "../src/host/mirror.js";
-import { Runner } from "../src/host/runner.js";
-import { buildTest, expect, sh, tableOf } from "../test/support/index.js";
-import { install } from "./support.js";
-
-/** Enough of kpartx for vmdb2, on a kernel with or without device-mapper. */
-const KPARTX = `#!/bin/sh -e
-case $1 in
--d*) for loop in $(losetup -nO NAME -j "$2"); do losetup -d $loop; done ;;
-*)
-  loop=$2; [ -b "$loop" ] || loop=$(losetup -fP --show "$2"); partx -u $loop
-  for n in $(partx -go NR $loop); do
-    name=$(basename $loop)p$n; ln -sf /dev/$name /dev/mapper/$name; echo "add map $name (0:0): 0 0 linear"
-  done ;;
-esac
-`;
-
-/** vmdb2 gets a private layer over /dev, so that the stand-in's links do not reach the host. */
-const PRIVATE_DEV = `mkdir layers; mount -t tmpfs layers layers; cd layers; mkdir upper work dev
-  mount -t overlay -o lowerdir=/dev,upperdir=upper,workdir=work dev dev; mkdir -p dev/mapper; mount --bind dev /dev; cd ..; exec "$@"`;
+import { fetchVmdb2 } from "../../bench/vmdb2.js";
+import { hostMirror } from "../../src/host/mirror.js";
+import { Runner } from "../../src/host/runner.js";
+import { buildTest, expect, tableOf } from "../support/index.js";
 
 const FILES = String.raw`
   - create-dir: /srv/private
@@ -103,28 +86,11 @@ function describe(box, name) {
 buildTest.for(Object.keys(DISKS))(
   "vmdb2 and vmdb2-ts make the same %s image",
   async (disk, { box }) => {
-    install("debootstrap", "python3-cliapp", "python3-jinja2", "python3-yaml", "zerofree");
-    // Unpacked, not installed: the package depends on a kpartx and much else that is not wanted.
-    sh("apt-get download vmdb2; dpkg --extract vmdb2_*.deb theirs", box.directory);
-    box.write("bin/kpartx", KPARTX, 0o755);
+    const vmdb2 = await fetchVmdb2(box.path("theirs"));
     box.write("tree/run", "#!/bin/sh\n", 0o600);
     box.write("test.vmdb", DISKS[disk].replace("MIRROR", await hostMirror(new Runner())));
 
-    const env = {
-      PATH: `${box.path("bin")}:/usr/sbin:/usr/bin`,
-      PYTHONPATH: box.path("theirs/usr/lib/python3/dist-packages"),
-    };
-    const vmdb2 = [
-      "/usr/bin/python3",
-      "theirs/usr/bin/vmdb2",
-      "--output",
-      "theirs.img",
-      "test.vmdb",
-    ];
-    await execa("unshare", ["--mount", "sh", "-ec", PRIVATE_DEV, "sh", ...vmdb2], {
-      cwd: box.directory,
-      env,
-    });
+    await vmdb2.run(["--output", "theirs.img", "test.vmdb"], box.directory);
     expect(await box.run(["--strict", "--output", "ours.img", "test.vmdb"])).toMatchObject({
       status: 0,
     });

@@ -1,0 +1,100 @@
+import { statSync } from "node:fs";
+import { resolve } from "node:path";
+import { hasDeviceMapper, hasLoopDevices, isRoot, mayMount } from "../host/capabilities.js";
+import { subordinateIds } from "../host/namespace.js";
+import { toProblem, type Problem } from "../report/errors.js";
+import type { BackendName } from "../storage/backend.js";
+import { atStep, type Plan, type PlanEntry } from "./plan.js";
+import type { Need } from "./step.js";
+
+export type BackendChoice = BackendName | "auto";
+
+export interface StepNeed {
+  readonly entry: PlanEntry;
+  readonly need: Need;
+}
+
+export function chooseBackend(choice: BackendChoice = "auto"): BackendName {
+  return choice !== "auto" ? choice : loopObstacle() ? "staged" : "loop";
+}
+
+/** What keeps a back end from building a plan on this host, each with its step and the way out. */
+export function backendObstacles(
+  backend: BackendName,
+  plan: Plan,
+  needs: readonly StepNeed[],
+): Problem[] {
+  const first = (wanted: Need): PlanEntry | undefined =>
+    needs.find(({ need }) => need === wanted)?.entry;
+  const [volumes, mapper] = [first("volumes"), first("device-mapper")];
+  const at = (entry: PlanEntry | undefined, problem: Problem | undefined): Problem[] =>
+    entry && problem ? [atStep(entry, problem)] : [];
+  if (backend === "loop") return [...at(volumes, loopObstacle()), ...at(mapper, mapperObstacle())];
+
+  const refusal = (what: string): Problem => ({
+    severity: "error",
+    message: `the staged back end cannot ${what}`,
+    hint: "that takes --backend loop, which needs root and loop devices: use sudo, or a container with --privileged",
+  });
+  return [
+    ...at(volumes, idsObstacle()),
+    ...at(mapper, refusal("do LUKS or LVM")),
+    ...needs.flatMap(({ entry, need }) =>
+      typeof need === "object" && "loopTo" in need ? at(entry, refusal(need.loopTo)) : [],
+    ),
+    ...at(volumes && firstOnExistingDisk(plan), refusal("change an existing image or a device")),
+  ];
+}
+
+function loopObstacle(): Problem | undefined {
+  if (!isRoot())
+    return {
+      severity: "error",
+      message: "the loop back end needs root",
+      hint: "run the build with sudo, or use --backend staged",
+    };
+  if (mayMount() && hasLoopDevices()) return undefined;
+  return {
+    severity: "error",
+    message: "the loop back end needs loop devices and the right to mount",
+    hint: "in a container, pass --privileged; or use --backend staged",
+  };
+}
+
+function mapperObstacle(): Problem | undefined {
+  if (hasDeviceMapper()) return undefined;
+  return {
+    severity: "error",
+    message: "LUKS and LVM need device-mapper, which this kernel lacks",
+    hint: "run modprobe dm_mod on the host, or build in a virtual machine with a Debian kernel",
+  };
+}
+
+function idsObstacle(): Problem | undefined {
+  try {
+    if (!isRoot()) for (const file of ["/etc/subuid", "/etc/subgid"]) subordinateIds(file);
+    return undefined;
+  } catch (error) {
+    return toProblem(error);
+  }
+}
+
+function firstOnExistingDisk({ steps }: Plan): PlanEntry | undefined {
+  const made = new Set<string>();
+  return steps.find(({ mentions }) =>
+    mentions.some(({ role, value }) => {
+      if (role.is === "output") made.add(resolve(value));
+      return role.is === "output"
+        ? isDevice(value)
+        : role.is === "disk" && !made.has(resolve(value));
+    }),
+  );
+}
+
+function isDevice(path: string): boolean {
+  try {
+    return statSync(path).isBlockDevice();
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,124 @@
+import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { buildTest, diskSteps, expect, onHost, partitionSteps, sh } from "../support/index.js";
+
+const cached = (script) => ({ ...onHost(`echo >>runs; cd "$ROOT"; ${script}`), cache: true });
+const runs = (box) => readFileSync(box.path("runs"), "utf8").length;
+const entries = (box) =>
+  readdirSync(box.path("cache/vmdb2-ts/v1")).map((name) => box.path(`cache/vmdb2-ts/v1/${name}`));
+
+buildTest(
+  "a script runs each time unless it says cache: true, and a variable that it names counts",
+  async ({ box }) => {
+    const steps = [
+      onHost("echo >>always"),
+      cached("echo $WORD >word; printf x >\"$(printf 'n\\377')\""),
+    ];
+    const word = async (WORD) => (await box.steps(steps, [], { env: { WORD } })).read("/word");
+    expect([await word("a"), await word("a"), await word("b")]).toEqual(["a\n", "a\n", "b\n"]);
+    expect([runs(box), readFileSync(box.path("always"), "utf8").length]).toEqual([2, 3]);
+    expect(box.image().list("/")).toHaveLength(3);
+  },
+);
+
+buildTest(
+  "a change that only shows in a mode, an attribute or a name is a miss",
+  async ({ box, needs }) => {
+    needs("setfattr");
+    for (const change of [
+      "",
+      "chmod 600 a",
+      "setfattr -n user.a -v 1 a",
+      "setfattr -n user.a -v 2 a",
+      "mv a b",
+    ])
+      await box.steps([onHost(`cd "$ROOT"; echo a >a; ${change}`), cached("true")]);
+    expect(runs(box)).toBe(5);
+  },
+);
+
+buildTest("two sizes share an entry, and a UUID in fstab is no miss", async ({ box }) => {
+  const steps = [{ fstab: "root" }, cached("wc -l etc/fstab >lines")];
+  for (const size of ["32M", "48M"]) await box.build([...diskSteps({ size }), ...steps]);
+  expect([runs(box), box.image().read("/lines")]).toEqual([1, "1 etc/fstab\n"]);
+});
+
+buildTest.for([
+  ["a file", "cp etc/fstab copy", "/copy"],
+  ["an initramfs", "mkdir boot; gzip <etc/fstab >boot/initrd.img-1", "/boot/initrd.img-1"],
+])("a result with the build's UUID in %s is not kept", async ([, script, path], { box }) => {
+  const { stdout } = await box.build([...diskSteps(), { fstab: "root" }, cached(script)]);
+  expect(stdout).toContain(`not cached, since ${path} holds an id that is new in each build`);
+  expect(entries(box)).toEqual([]);
+});
+
+buildTest("a damaged entry is rebuilt, and only the owner can read one", async ({ box }) => {
+  const build = () => box.build([...diskSteps(), cached("seq 1000 >numbers")]);
+  await build();
+  for (const at of [0, 200, -5]) {
+    const [entry] = entries(box);
+    const bytes = readFileSync(entry);
+    bytes[(at + bytes.length) % bytes.length] ^= 1;
+    writeFileSync(entry, bytes);
+    expect((await build()).stdout).toContain("its entry was damaged");
+    expect(box.image().read("/numbers")).toMatch(/\n1000\n$/);
+  }
+  expect(
+    [box.path("cache/vmdb2-ts"), ...entries(box)].map((path) => statSync(path).mode & 0o777),
+  ).toEqual([0o700, 0o600]);
+});
+
+buildTest(
+  "builds side by side share the directory; the cap drops what was least recently used",
+  async ({ box }) => {
+    const spec = box.spec([...diskSteps(), cached("head -c 1M /dev/urandom >{{ name }}")]);
+    const build = (name, output = "test.img") =>
+      box.run(["--cache-size=2.5M", `--output=${output}`, `--variable=name=${name}`, spec]);
+    const outcomes = await Promise.all(["1.img", "2.img"].map((output) => build("a", output)));
+    expect(outcomes).toMatchObject([
+      { status: 0, stderr: "" },
+      { status: 0, stderr: "" },
+    ]);
+    const hits = [];
+    for (const name of "abacab") hits.push((await build(name)).stdout.includes("from the cache"));
+    expect(hits).toEqual([true, false, true, false, true, false]);
+    expect((await box.run(["cache", "list"])).stdout).toMatch(
+      /^( +1 MiB .* shell\n){2} +2 MiB +in all/,
+    );
+    expect((await box.run(["cache", "prune", "--all"])).stdout).toBe("Freed 2 MiB.");
+    expect(entries(box)).toEqual([]);
+  },
+);
+
+buildTest("a cache that cannot be written is a warning", async ({ box }) => {
+  box.write("file", "");
+  const { stderr } = await box.build(
+    [...diskSteps(), cached("touch made")],
+    ["--cache-dir=file/cache"],
+  );
+  expect([stderr.includes("cannot write to the cache"), box.image().read("/made")]).toEqual([
+    true,
+    "",
+  ]);
+});
+
+buildTest(
+  "what follows a tarball is a hit on the first rebuild, on other volumes too",
+  async ({ box }) => {
+    const steps = [
+      ...partitionSteps("gpt", ["root", "srv"], [1, 9, 17]),
+      ...["root", "srv"].map((partition) => ({ mkfs: "ext4", partition })),
+      { mount: "root" },
+      { mount: "srv", "mount-on": "root", dirname: "/srv" },
+      { "unpack-rootfs": "root" },
+      { "create-file": "/srv/a", contents: "a", unless: "rootfs_unpacked" },
+      { "cache-rootfs": "root" },
+      cached("cp srv/a srv/b"),
+    ];
+    for (let round = 0; round < 2; round++) await box.build(steps, ["--rootfs-tarball=r.tar.gz"]);
+    expect([
+      runs(box),
+      box.image("test.img", 2).read("/b"),
+      sh("tar -tzf r.tar.gz ./srv/a", box.directory),
+    ]).toEqual([1, "a", "./srv/a"]);
+  },
+);

@@ -1,0 +1,73 @@
+import { hostMirror } from "../../src/host/mirror.js";
+import { Runner } from "../../src/host/runner.js";
+import { asNobody, buildTest, diskSteps, expect, inImage, sh } from "../support/index.js";
+import { buildSpec } from "./support.js";
+
+const installed = (box) =>
+  box
+    .image()
+    .read("/var/lib/dpkg/status")
+    .match(/(?<=^Package: ).*/gm)
+    .sort();
+
+buildTest.for(
+  ["bullseye", "bookworm", "trixie"].flatMap((suite) => [
+    [suite, "-"],
+    [suite, "minbase"],
+  ]),
+)(
+  "mmdebstrap installs the packages that debootstrap would, for %s (%s)",
+  async ([suite, variant], { box }) => {
+    const checks = inImage('test -L /bin; test -z "$(apt-mark showauto; dpkg --audit)"');
+    await buildSpec(
+      box,
+      box.spec([
+        ...diskSteps({ size: "2G" }),
+        { debootstrap: suite, target: "root", variant },
+        checks,
+      ]),
+      "--log=log",
+    );
+    expect(box.image().stat("/var/log/bootstrap.log")).toBeUndefined();
+    const theirs = sh(
+      `debootstrap --print-debs --variant=${variant} ${suite} empty ${await hostMirror(new Runner())}`,
+      box.directory,
+    );
+    expect(installed(box)).toEqual([...new Set(theirs.trim().split(/\s+/))].sort());
+  },
+);
+
+buildTest(
+  "debootstrap itself serves a target that is not empty, without root too",
+  async ({ box }) => {
+    const steps = [
+      ...diskSteps({ size: "1G" }),
+      { "create-file": "/mine", contents: "kept" },
+      { debootstrap: "bookworm", target: "root", variant: "minbase", require_empty_target: false },
+    ];
+    await box.build(steps, [], asNobody(box));
+    expect([box.image().read("/mine"), installed(box)]).toEqual([
+      "kept",
+      expect.arrayContaining(["apt"]),
+    ]);
+    expect(box.image().stat("/var/log/bootstrap.log")).toBeDefined();
+  },
+);
+
+buildTest("SSH host keys are not shared through the cache", async ({ box }) => {
+  const steps = [
+    ...diskSteps({ size: "1G" }),
+    { debootstrap: "trixie", target: "root", variant: "minbase" },
+    { apt: "install", tag: "root", packages: ["openssh-server", "ssl-cert"], recommends: false },
+    inImage(
+      "mkdir -p /run/sshd; sshd -t; cat /etc/ssh/*_key.pub >/keys; sha256sum /etc/ssl/*/*snakeoil* >>/keys",
+    ),
+  ];
+  const keys = async () => [
+    await buildSpec(box, box.spec(steps)),
+    box.image().read("/keys").trim().split("\n"),
+  ];
+  const [[, first], [said, second]] = [await keys(), await keys()];
+  expect(said).toContain("apt-get install: from the cache");
+  expect([first.length, new Set([...first, ...second]).size]).toEqual([5, 10]);
+});

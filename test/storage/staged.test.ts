@@ -1,0 +1,212 @@
+import { statSync } from "node:fs";
+import {
+  asNobody,
+  buildTest,
+  busyboxSteps,
+  device,
+  diskSteps,
+  expect,
+  inImage,
+  onHost,
+  partitionSteps,
+  sh,
+  tableOf,
+  treeOf,
+} from "../support/index.js";
+
+const rootlessTest = buildTest.extend({
+  user: async ({ needs, box }, use) => {
+    needs("newuidmap", "a checkout and Node that others can read");
+    await use(asNobody(box));
+  },
+});
+
+const volumes = (label, type) => [
+  ...partitionSteps(label, ["root", "srv", "fat", "swap"], [1, 17, 137, 147, 149]),
+  { mkfs: "ext4", partition: "root", label: "system", options: "-E stride=8" },
+  { mkfs: type, partition: "srv" },
+  { mkfs: "vfat", partition: "fat" },
+  { mkfs: "swap", partition: "swap" },
+  { mount: "root" },
+  { mount: "srv", "mount-on": "root", dirname: "/srv" },
+  { mount: "fat", "mount-on": "root", dirname: "/fat" },
+  ...busyboxSteps(),
+  { fstab: "root" },
+  onHost(`printf loader | dd of='${device}' bs=512 seek=100 conv=notrunc; cd "$ROOT"; mkdir fat/d; echo fat >fat/d/a
+    for d in . srv; do
+      echo data >$d/a; ln $d/a $d/b; ln -s a $d/c; chown 1000:65534 $d/a; chmod 6750 $d/a; mkfifo $d/fifo
+      echo cap >$d/cap; setcap cap_net_raw+ep $d/cap; mkdir $d/acl; setfacl -m u:7:rx,d:g:8:r $d/acl; chmod 751 $d
+    done`),
+];
+
+const shapeOf = (path) =>
+  tableOf(path).partitions.map(({ start, size, type, name }) => ({ start, size, type, name }));
+const extract = (box, number) => {
+  const { start, size } = tableOf(box.path("test.img")).partitions[number - 1];
+  return `dd if=test.img of=volume skip=${start}b count=${size}b bs=1M iflag=skip_bytes,count_bytes conv=sparse status=none`;
+};
+
+rootlessTest.for([
+  ["msdos", "ext2", "e2fsck -fn"],
+  ["gpt", "btrfs", "btrfs check"],
+])(
+  "on %s with %s, an ordinary user gets the image that root gets on loop devices",
+  async ([label, type, fsck], { box, user, needs }) => {
+    needs("setcap", "setfacl", "getfattr", "mcopy", "mkfs.btrfs");
+    await box.build(volumes(label, type), ["--output=loop.img", "--backend=loop"]);
+    const { stdout } = await box.build(volumes(label, type), [], user);
+    expect(stdout).toContain("using the staged back end, in a user namespace");
+    expect(statSync(box.path("test.img")).uid).toBe(65534);
+    expect(shapeOf(box.path("test.img"))).toEqual(shapeOf(box.path("loop.img")));
+    expect(
+      [1, 2].map((n) => treeOf(box, "test.img", n).differences(treeOf(box, "loop.img", n))),
+    ).toEqual([["/etc/fstab"], []]);
+    expect([...treeOf(box, "test.img").lines].join()).toMatch(
+      /posix_acl_default.*security.capability|security.capability.*posix_acl_default/,
+    );
+    for (const [index, check] of ["e2fsck -fn", fsck, "fsck.vfat -n"].entries())
+      sh(`${extract(box, index + 1)}; ${check} volume`, box.directory);
+    expect(
+      sh(
+        "mtype -i volume ::/d/a; dd if=test.img bs=1 skip=51200 count=6 status=none",
+        box.directory,
+      ),
+    ).toBe("fat\nloader");
+    for (const n of [1, 2, 3, 4])
+      expect(box.image().read("/etc/fstab")).toContain(
+        `UUID=${box.image("test.img", n).probe().UUID} `,
+      );
+    expect(box.image().probe().LABEL).toBe("system");
+  },
+);
+
+buildTest.for([
+  ["memory", "32M"],
+  ["the host's disk", "4T"],
+])("staged in %s, a script sees its volume by name", async ([place, size], { box }) => {
+  const [mkimg, mklabel, mkpart, ...rest] = diskSteps({ size });
+  const { stderr } = await box.attempt(
+    [
+      mkimg,
+      mklabel,
+      { ...mkpart, end: size === "4T" ? "1TiB" : "100%" },
+      ...rest,
+      onHost('findmnt -no SOURCE,FSTYPE "$ROOT"; false'),
+    ],
+    ["--backend=staged"],
+  );
+  expect(stderr).toMatch(place === "memory" ? /> \/dev\/\S+ tmpfs/ : /> \/dev\/\S+ overlay/);
+});
+
+rootlessTest(
+  "zeros stop at the volume's size; what does not fit is refused with both sizes",
+  async ({ box, user }) => {
+    const fill = inImage("dd if=/dev/zero of=/ZERO bs=1M || stat -c %s /ZERO >/size; rm /ZERO");
+    expect((await box.steps([...busyboxSteps(), fill], [], user)).read("/size")).toBe(
+      `${31 * 2 ** 20}\n`,
+    );
+    const failure = async (script) =>
+      (await box.attempt([...diskSteps(), onHost(script)], [], user)).stderr;
+    expect(await failure("yes | head -c 40M >$ROOT/a")).toContain(
+      '"root" is too small: it has 31 MiB for 40 MiB',
+    );
+    expect(await failure("yes >$ROOT/a")).toMatch(/"root" is too small: it has 31 MiB for \d{3}/);
+  },
+);
+
+rootlessTest(
+  "what staged cannot do is refused before anything runs, with the step and the way out",
+  async ({ box, user }) => {
+    const refusal = async (steps, options = user) => {
+      const { status, stdout, stderr } = await box.attempt(steps, [], options);
+      expect([status, stdout]).toEqual([1, ""]);
+      return stderr;
+    };
+    expect(await refusal(diskSteps({ type: "xfs" }))).toMatch(
+      /step 4 \(mkfs\): the staged back end cannot make xfs[^]*hint: .*sudo/,
+    );
+    expect(
+      await refusal([...diskSteps().slice(0, 3), { vgcreate: "vg", physical: ["root"] }]),
+    ).toContain("step 4 (vgcreate): the staged back end cannot do LUKS or LVM");
+    expect(await refusal([{ kpartx: "old.img" }])).toContain(
+      "step 1 (kpartx): the staged back end cannot change an existing image",
+    );
+    expect(await refusal(diskSteps(), asNobody(box, { ids: "" }))).toMatch(
+      /no range of 65536 subordinate ids[^]*usermod/,
+    );
+    // The kernel gives no user namespace to a process in a chroot.
+    const blocked = asNobody(box);
+    sh("mkdir top", box.directory);
+    const under = [
+      "unshare",
+      "--mount",
+      "sh",
+      "-ec",
+      'mount --rbind / top; exec chroot top env -C "$PWD" "$@"',
+      "sh",
+      ...blocked.under.map((word) => word.replace(/^--mount$/, "--propagation=unchanged")),
+    ];
+    expect(await refusal(diskSteps(), { under })).toMatch(
+      /needs user namespaces, and this host blocks them[^]*hint: .*sudo/,
+    );
+  },
+);
+
+buildTest.for([
+  ["the right to mount", "-sys_admin", ", in a user namespace"],
+  ["loop devices", "-net_raw", ""],
+])("root without %s builds staged", async ([, capability, where], { box }) => {
+  const hide =
+    'mkdir dev; mount -t tmpfs dev dev; cp -a /dev/null /dev/zero /dev/full /dev/*random /dev/tty dev; mount --move dev /dev; exec "$@"';
+  const under = [
+    "unshare",
+    "--mount",
+    "sh",
+    "-ec",
+    hide,
+    "sh",
+    "setpriv",
+    `--bounding-set=${capability}`,
+  ];
+  const { stdout } = await box.build(
+    [...diskSteps(), { "create-file": "/a", contents: "", uid: 1234 }],
+    [],
+    { under },
+  );
+  expect([stdout.split("\n", 1)[0], box.image().stat("/a").uid]).toEqual([
+    `  using the staged back end${where}`,
+    1234,
+  ]);
+});
+
+rootlessTest(
+  "after SIGKILL, the next build removes files that the user could not",
+  async ({ box, user }) => {
+    sh(
+      "mkdir -p tmp/vmdb2-ts.work-killed/stage; touch tmp/vmdb2-ts.work-killed/stage/a; chown 200005 tmp/*/stage; chown nobody: tmp/*",
+      box.directory,
+    );
+    sh("chown :200005 tmp/*/stage; chown 200005:200005 tmp/*/stage/a", box.directory);
+    expect((await box.build(diskSteps(), [], user)).stdout).toContain(
+      "cleared up after a build that was killed",
+    );
+  },
+);
+
+rootlessTest.for(["msdos", "gpt"])(
+  "with SOURCE_DATE_EPOCH, a build on %s is the same anywhere; the seed or its absence changes it",
+  async (label, { box, user }) => {
+    const sum = async (output, env, ...flags) => {
+      const under = [...user.under, "sh", "-c", `umask ${env.TZ ? "077" : "022"}; exec "$@"`, "sh"];
+      await box.build(volumes(label, "ext3"), [`--output=${output}`, ...flags], { under, env });
+      return sh(`cksum <${output}`, box.directory);
+    };
+    const env = { SOURCE_DATE_EPOCH: "1700000000" };
+    const first = await sum("a.img", env);
+    expect(await sum(box.path("b.img"), { ...env, TZ: "Asia/Tokyo" })).toBe(first);
+    expect(await (label === "gpt" ? sum("c.img", env, "--seed=other") : sum("c.img", {}))).not.toBe(
+      first,
+    );
+    expect(box.image("c.img").probe().UUID).not.toBe(box.image("a.img").probe().UUID);
+  },
+);
