@@ -10,10 +10,12 @@ const layers = {
   storage: ["host", "report"],
   cache: ["host", "report"],
   target: ["cache", "host", "report"],
+  publish: ["host", "report"],
+  scenario: ["boot", "host", "report"],
   boot: ["host", "report"],
   testing: ["host", "report"],
-  engine: ["spec", "storage", "target", "cache", "host", "report"],
-  cli: ["engine", "boot", "cache", "spec", "host", "report"],
+  engine: ["spec", "storage", "target", "cache", "publish", "host", "report"],
+  cli: ["engine", "boot", "scenario", "cache", "publish", "spec", "host", "report"],
 };
 
 const forbid = (regex, message) => ({

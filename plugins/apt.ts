@@ -8,7 +8,13 @@ export default defineStep({
     packages: key
       .list(key.name())
       .default([])
-      .about("The packages, as apt-get takes them: `vim`, `vim=VERSION`, `vim/SUITE`."),
+      // A template gives one text, however many packages it names.
+      .map((items) =>
+        items.flatMap((item) => (/^[?~]/.test(item) ? item : item.trim().split(/\s+/))),
+      )
+      .about(
+        "The packages, as apt-get takes them: `vim`, `vim=VERSION`, `vim/SUITE`. An item may hold several.",
+      ),
     tag: key.mountedTag().alias("fs-tag").about("The root filesystem."),
     recommends: key.boolean().default(true).about("Install recommended packages too."),
     clean: key.boolean().default(true).about("Remove the downloaded package files from the image."),

@@ -1,9 +1,11 @@
-// Rewrites the parts of the manual that come from the steps' declarations. With --check, it
+// Rewrites the parts of the manual that come from declarations in the code. With --check, it
 // changes nothing and fails if one is out of date.
 import { readFileSync, writeFileSync } from "node:fs";
 import { format, resolveConfig } from "prettier";
+import { createProgram } from "../dist/src/cli/program.js";
 import { keyTable } from "../dist/src/engine/describe.js";
 import { Registry } from "../dist/src/engine/registry.js";
+import { manualPage } from "./manual-page.js";
 
 const { steps } = await Registry.load();
 
@@ -16,6 +18,7 @@ for (const step of steps) {
 }
 const index = steps.map(({ name, summary }) => [`[${name}](../plugins/${name}.md)`, summary]);
 await replaceTable("docs/steps.md", ["Step", "What it does"], index);
+update("docs/vmdb2-ts.1", manualPage(createProgram(), steps));
 
 async function replaceTable(path, heading, rows) {
   const table = [heading, heading.map(() => "-"), ...rows].map((row) => `| ${row.join(" | ")} |\n`);
@@ -27,7 +30,11 @@ async function replaceTable(path, heading, rows) {
     before.replace(old, () => table.join("")),
     options,
   );
-  if (after === before) return;
+  update(path, after);
+}
+
+function update(path, after) {
+  if (after === readFileSync(path, "utf8")) return;
   if (process.argv.includes("--check")) {
     console.error(`${path} is out of date: run npm run docs`);
     process.exitCode = 1;

@@ -24,7 +24,8 @@ export {
 } from "./engine/step.js";
 export { key } from "./engine/key-types.js";
 export type { Key, Values } from "./engine/key.js";
-export { Slot, type State } from "./engine/state.js";
+export { Slot } from "./engine/slot.js";
+export type { State } from "./engine/state.js";
 
 export { hostArchitecture } from "./host/architecture.js";
 export type { Host } from "./host/host.js";

@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { plan } from "vmdb2-ts";
 import { Registry } from "../src/engine/registry.js";
 import { expect, planText, test } from "./support/index.js";
 
@@ -14,34 +15,32 @@ const read = (path) => readFileSync(path, "utf8");
 const BEFORE =
   "steps:\n- {kpartx: a.img, tags: [root, boot, esp, spare]}\n- mount: root\n- {vgcreate: system, physical: [spare]}\n";
 
-/** These need device-mapper, an emulator or a boot, so their tests are in smoke/. */
-const IN_SMOKE = [
-  "cryptsetup",
-  "vgcreate",
-  "lvcreate",
-  "lvscan",
-  "qemu-debootstrap",
-  "resize-rootfs",
-];
+/** These need device-mapper, an emulator or a boot, so their tests are in test/slow. */
+const SLOW = ["cryptsetup", "vgcreate", "lvcreate", "lvscan", "qemu-debootstrap", "resize-rootfs"];
 
 test.for((await Registry.load()).names)(
   "the step %s has a page that opens with an example, and a test",
   async (name) => {
     const [, example] = /^# .*\n\n```yaml\n([^]*?)```/.exec(read(`plugins/${name}.md`));
-    expect((await planText(BEFORE + example, { strict: true })).steps.at(-1).name).toBe(name);
-    if (IN_SMOKE.includes(name))
-      expect(inDirectory("smoke", ".test.ts").map(read).join()).toMatch(new RegExp(`${name}"?: `));
+    expect(example).toMatch(new RegExp(`^[- ] ${name}:`, "m"));
+    expect((await planText(BEFORE + example, { strict: true })).steps.length).toBeGreaterThan(3);
+    if (SLOW.includes(name))
+      expect(inDirectory("test/slow", ".test.ts").map(read).join()).toMatch(
+        new RegExp(`${name}"?: `),
+      );
     else expect(existsSync(`test/plugins/${name}.test.ts`)).toBe(true);
   },
 );
 
 test("every whole spec in the examples and the manual plans without a remark", async () => {
   const inPages = pages.flatMap(
-    (page) => read(page).match(/(?<=```yaml\n)steps:[^]*?(?=```)/g) ?? [],
+    (page) => read(page).match(/(?<=```yaml\n)(steps|variables|plugins):[^]*?(?=```)/g) ?? [],
   );
   expect(inPages).not.toEqual([]);
-  for (const spec of [...inDirectory("examples", ".vmdb").map(read), ...inPages])
-    expect((await planText(spec)).problems).toEqual([]);
+  for (const text of inPages) expect((await planText(text)).problems).toEqual([]);
+  const variables = { admin_key: "ssh-ed25519 AAAAC3" };
+  for (const spec of inDirectory("examples", ".vmdb"))
+    expect((await plan({ spec, variables, output: "a.img" })).problems).toEqual([]);
 });
 
 test("every link in the manual leads somewhere", () => {

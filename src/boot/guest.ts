@@ -1,8 +1,10 @@
 import { randomUUID } from "node:crypto";
+import type { Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
 import { commandEnvironment } from "../host/environment.js";
 import { readLines, Tail } from "../host/lines.js";
+import { BuildError } from "../report/errors.js";
 import { SerialConsole } from "./console.js";
 import { qemuCommand, type MachineOptions } from "./machine.js";
 
@@ -23,33 +25,73 @@ export interface GuestOptions extends MachineOptions {
 export class Guest {
   readonly console: SerialConsole;
   private readonly qemu;
+  private readonly monitor: SerialConsole;
   private atLogin = false;
   private loggedIn = false;
 
   constructor(private readonly options: GuestOptions) {
     const [file = "", ...values] = qemuCommand(options);
-    this.qemu = execa(
-      file,
-      [...values, "-chardev", "stdio,id=console,signal=off", "-serial", "chardev:console"],
-      {
-        env: commandEnvironment(),
-        buffer: false,
-        reject: false,
-      },
-    );
+    const chardevs = [
+      "-chardev",
+      "stdio,id=console,signal=off",
+      "-serial",
+      "chardev:console",
+      "-chardev",
+      "socket,id=monitor,fd=3",
+      "-mon",
+      "monitor",
+    ];
+    this.qemu = execa(file, [...values, ...chardevs], {
+      env: commandEnvironment(),
+      stdio: ["pipe", "pipe", "pipe", "pipe"],
+      buffer: false,
+      reject: false,
+    });
+    // Node's pipes are sockets, and so work both ways.
+    const monitor = this.qemu.stdio[3] as Duplex;
+    this.monitor = new SerialConsole(monitor, monitor);
     this.console = new SerialConsole(this.qemu.stdout, this.qemu.stdin, options.onConsole);
     const complaints = new Tail(3);
     readLines(this.qemu.stderr, (lines) => complaints.add(lines));
-    void this.qemu.then(({ failed }) =>
-      this.console.end(
-        failed ? `qemu failed (${complaints.lines.join("; ")})` : "the guest powered off",
-      ),
-    );
+    void this.qemu.then(({ failed }) => {
+      const reason = failed
+        ? `qemu failed (${complaints.lines.join("; ")})`
+        : "the guest powered off";
+      for (const console of [this.console, this.monitor]) console.end(reason);
+    });
   }
 
   async stop(): Promise<void> {
     this.qemu.kill("SIGKILL");
     await this.qemu;
+  }
+
+  async reachLogin(): Promise<void> {
+    while (!this.atLogin) await this.advance("a login prompt");
+  }
+
+  /** What the guest wrote to its disk lasts until it is stopped. */
+  async reboot(): Promise<void> {
+    if (!this.loggedIn) await this.logIn();
+    this.console.send(`PATH=$PATH:/sbin; reboot || sudo -n reboot || echo 'cannot re''boot'\n`);
+    const outcomes = {
+      refused: /cannot reboot/,
+      done: /reboot: Restarting system|SeaBIOS|BdsDxe|UEFI firmware/,
+    };
+    if ((await this.console.expect("the reboot", outcomes)) === "refused")
+      throw this.console.failure("the guest refused to reboot");
+    this.atLogin = this.loggedIn = false;
+    await this.reachLogin();
+  }
+
+  /** Makes a TCP port of the guest reachable on the host's loopback, and returns its number there. */
+  async forward(port: number): Promise<number> {
+    if (port < 1 || port > 65535) throw new BuildError(`${port} is not a port`);
+    this.monitor.send(`hostfwd_add net tcp:127.0.0.1:0-:${port}\ninfo usernet\n`);
+    const listed = new RegExp(`HOST_FORWARD\\] +\\d+ +127\\.0\\.0\\.1 +(\\d+) +\\S+ +${port} `);
+    return Number(
+      await this.monitor.until("a forwarded port", () => listed.exec(this.monitor.text)?.[1]),
+    );
   }
 
   /** Waits until the console has shown `text`. */
@@ -111,7 +153,7 @@ export class Guest {
   private async logIn(): Promise<void> {
     const { console } = this;
     const { user = "root", password } = this.options;
-    while (!this.atLogin) await this.advance("a login prompt");
+    await this.reachLogin();
     const outcomes = { refused: /Login incorrect/, shell: /[#$%>] $/m };
     console.send(`${user}\n`);
     let outcome = await console.expect("a shell", { asked: /Password: ?/, ...outcomes });

@@ -1,8 +1,8 @@
 import { readdir, readlink, lstat, realpath } from "node:fs/promises";
-import { createRequire } from "node:module";
 import { join } from "node:path";
 import { mayMakeDevices } from "../host/capabilities.js";
 import { digestFile, digestOf } from "../host/digest.js";
+import { VERSION } from "../host/version.js";
 import type { Entry } from "./entries.js";
 import { ESP_PATHS, shapesOf, type Lineage } from "./lineage.js";
 import type { Tree } from "./tree.js";
@@ -45,15 +45,12 @@ export async function ingredientsOf(
   tree: Tree,
   lineage: Lineage,
 ): Promise<Record<string, string>> {
-  const { version } = createRequire(import.meta.url)("vmdb2-ts/package.json") as {
-    version: string;
-  };
   const files: Record<string, string> = {};
   for (const path of recipe.files ?? [])
     files[`the file ${path}`] = await digestPath(await realpath(path));
   const parts = {
     "the step": recipe.title,
-    "the step's version": [version, recipe.version],
+    "the step's version": [VERSION, recipe.version],
     ...recipe.inputs,
     ...files,
     "the environment": Object.entries(process.env)

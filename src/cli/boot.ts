@@ -2,30 +2,24 @@ import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { execa } from "execa";
 import { Guest } from "../boot/guest.js";
-import { formatOf, inspect, inspectionTools, type Firmware, type Target } from "../boot/inspect.js";
-import { machineTools, qemuCommand, type MachineOptions } from "../boot/machine.js";
-import { hostArchitecture } from "../host/architecture.js";
+import { qemuCommand, type MachineOptions } from "../boot/machine.js";
+import { prepareMachine, type MachineChoices } from "../boot/prepare.js";
 import { commandEnvironment } from "../host/environment.js";
-import { Runner } from "../host/runner.js";
-import { describeMissing, missingTools, type Tool } from "../host/tools.js";
-import { BuildError, BuildFailure, messageOf, usageError } from "../report/errors.js";
-import { installMissing } from "./dependencies.js";
+import { BuildError, messageOf, usageError } from "../report/errors.js";
+import { provision } from "./dependencies.js";
 import { gatherAudience } from "./job.js";
 import { catchSignals, signalStatus } from "./signals.js";
 import { EXIT, type Terminal } from "./terminal.js";
 
 const DEFAULT_TIMEOUT_SECONDS = 600;
 
-export interface BootFlags {
+export interface BootFlags extends MachineChoices {
   readonly expect?: string;
   readonly run?: string;
   readonly timeout?: number;
   readonly user: string;
   readonly passwordFile?: string;
   readonly passphraseFile?: string;
-  readonly memory: number;
-  readonly firmware?: Firmware;
-  readonly arch?: string;
   readonly installDeps?: boolean;
   readonly verbose?: boolean;
 }
@@ -39,17 +33,12 @@ export async function bootCommand(
   if (!existsSync(image)) throw usageError(`cannot find the image ${image}`);
   const { signal } = catchSignals();
   const audience = await gatherAudience({}, terminal);
-  const require = async (tools: readonly Tool[]): Promise<void> => {
-    if (flags.installDeps) await installMissing(missingTools(tools), audience, signal);
-    const missing = missingTools(tools);
-    if (missing.length > 0) throw new BuildFailure([describeMissing(missing)]);
-  };
   try {
-    const format = await formatOf(image);
-    await require(inspectionTools(format));
-    const target = await chooseTarget(image, format, flags);
-    await require(machineTools(target));
-    const machine = { ...target, image, format, memoryMiB: flags.memory };
+    const machine = await prepareMachine(
+      image,
+      flags,
+      provision(flags.installDeps, audience, signal),
+    );
     const scripted = flags.expect !== undefined || flags.run !== undefined;
     return await (scripted
       ? drive(machine, flags, signal)
@@ -57,18 +46,6 @@ export async function bootCommand(
   } catch (error) {
     return audience.fail(error, signal);
   }
-}
-
-async function chooseTarget(
-  image: string,
-  format: string,
-  { firmware, arch }: BootFlags,
-): Promise<Target> {
-  const found = await inspect(new Runner(), image, format).catch((error: unknown) => {
-    if (!firmware) throw error;
-    return { firmware, architecture: hostArchitecture() };
-  });
-  return { firmware: firmware ?? found.firmware, architecture: arch ?? found.architecture };
 }
 
 async function drive(

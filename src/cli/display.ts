@@ -1,5 +1,7 @@
+import type { Plan } from "../engine/plan.js";
 import type { BuildResult } from "../engine/run.js";
 import { printable } from "../host/lines.js";
+import type { Problem } from "../report/errors.js";
 import type { BuildEvent, Progress } from "../report/events.js";
 import { formatBytes, formatSeconds } from "../report/units.js";
 import type { Terminal } from "./terminal.js";
@@ -9,8 +11,19 @@ const REDRAW_MS = 100;
 const HEARTBEAT_MS = 30_000;
 const BAR_WIDTH = 20;
 
+/** A way to show a build. */
+export interface View {
+  plan?(plan: Plan): void;
+  show(event: BuildEvent): void;
+  /** Something long, other than a step, has begun. */
+  start(title: string): void;
+  stop(): void;
+  summarise(result: BuildResult): void;
+  failed?(problems: readonly Problem[], status: number): void;
+}
+
 /** Shows a build as it goes: one live line on a terminal, plain lines elsewhere. */
-export class Display {
+export class Display implements View {
   private running?: { title: string; since: number; progress?: Progress };
   private readonly timer: NodeJS.Timeout;
 
@@ -37,6 +50,8 @@ export class Display {
       case "progress":
         if (this.running) this.running.progress = event;
         return;
+      case "pause":
+        return this.stop();
       case "info":
         return terminal.print(`  ${event.message}`);
       case "problem":
@@ -64,7 +79,7 @@ export class Display {
     this.terminal.setStatus("");
   }
 
-  summarise({ steps, images, seconds }: BuildResult): void {
+  summarise({ steps, images, files, seconds }: BuildResult): void {
     const { terminal } = this;
     this.stop();
     const rest = seconds - steps.reduce((sum, step) => sum + step.seconds, 0);
@@ -80,6 +95,7 @@ export class Display {
         `${path}: ${formatBytes(bytes)}, of which ${formatBytes(allocatedBytes)} on disk`,
       );
     }
+    for (const path of files) terminal.print(path);
     terminal.print(terminal.paint("good", `Built in ${formatSeconds(seconds)}.`));
   }
 

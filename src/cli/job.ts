@@ -1,8 +1,10 @@
-import { makePlan, type Plan, type SpecFile } from "../engine/plan.js";
+import type { SpecFile } from "../engine/includes.js";
+import { makePlan, type Plan } from "../engine/plan.js";
 import { Registry } from "../engine/registry.js";
 import type { RunSettings } from "../engine/run.js";
 import type { Listener } from "../report/events.js";
-import { Display } from "./display.js";
+import { Display, type View } from "./display.js";
+import { JsonDisplay } from "./json-display.js";
 import { openLog } from "./log.js";
 import { signalStatus } from "./signals.js";
 import { EXIT, problemsOf, type Terminal } from "./terminal.js";
@@ -12,6 +14,8 @@ export interface BuildFlags extends Omit<RunSettings, "onEvent" | "signal"> {
   readonly image?: string;
   readonly rootfsTarball?: string;
   readonly variable?: Readonly<Record<string, string>>;
+  readonly plugin?: readonly string[];
+  readonly json?: boolean;
   readonly log?: string;
   readonly verbose?: boolean;
   readonly dryRun?: boolean;
@@ -29,22 +33,25 @@ export interface Job {
 
 /** Where a job's events and errors go: the terminal and the log. */
 export interface Audience {
-  readonly display: Display;
+  readonly display: View;
   readonly emit: Listener;
   /** Reports an error, and returns the exit status for it. */
   readonly fail: (error: unknown, signal?: AbortSignal) => number;
 }
 
 export async function planJob({ spec, flags }: Job): Promise<Plan> {
-  return makePlan(spec, await Registry.load(), { ...flags, variables: flags.variable });
+  return makePlan(spec, await Registry.load([], flags.plugin), {
+    ...flags,
+    variables: flags.variable,
+  });
 }
 
 export async function gatherAudience(
-  flags: Pick<BuildFlags, "log" | "verbose">,
+  flags: Pick<BuildFlags, "log" | "verbose" | "json">,
   terminal: Terminal,
 ): Promise<Audience> {
   const log = await openLog(flags.log, terminal);
-  const display = new Display(terminal, flags.verbose ?? false);
+  const display: View = new (flags.json ? JsonDisplay : Display)(terminal, flags.verbose ?? false);
   return {
     display,
     emit(event) {
@@ -55,8 +62,10 @@ export async function gatherAudience(
       display.stop();
       if (flags.log !== "stderr")
         for (const problem of problemsOf(error)) log({ type: "problem", problem });
-      const status = terminal.fail(error);
-      return (signal && signalStatus(signal)) ?? status;
+      const failed = terminal.fail(error);
+      const status = (signal && signalStatus(signal)) ?? failed;
+      display.failed?.(problemsOf(error), status);
+      return status;
     },
   };
 }

@@ -90,6 +90,7 @@ function describe(event: BuildEvent): [level: string, message: string] | undefin
         formatProblem(event.problem),
       ];
     case "progress":
+    case "pause":
       return undefined;
   }
 }

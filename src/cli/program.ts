@@ -1,16 +1,26 @@
-import { createRequire } from "node:module";
-import { Command, InvalidArgumentError, Option } from "commander";
-import { parseSize } from "../engine/numbers.js";
+import { Argument, Command, Option } from "commander";
+import { VERSION } from "../host/version.js";
+import { COMPRESSORS, FORMATS } from "../publish/delivery.js";
 import type { BootFlags } from "./boot.js";
 import type { CacheFlags } from "./cache.js";
+import { completion, SHELLS } from "./completion.js";
 import type { BuildFlags } from "./job.js";
+import {
+  addAptOption,
+  addAssignment,
+  addVariable,
+  cacheDirectory,
+  cacheSize,
+  collect,
+  plugin,
+  positive,
+} from "./options.js";
+import type { ScenarioFlags } from "./scenarios.js";
+import type { PluginFlags } from "./steps.js";
 import type { Terminal } from "./terminal.js";
 
 /** The command line. Each command's code is loaded only when it is used, to start quickly. */
 export function createProgram(terminal: Terminal, exit: (status: number) => void): Command {
-  const { version } = createRequire(import.meta.url)("vmdb2-ts/package.json") as {
-    version: string;
-  };
   const program = new Command("vmdb2-ts")
     .description("Build a Debian disk image from a YAML spec.")
     .usage("[options] SPEC")
@@ -22,6 +32,14 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     .option("--image <FILE>", "an existing image or block device to use: {{ image }}")
     .option("--rootfs-tarball <FILE>", "the tarball for unpack-rootfs and cache-rootfs")
     .option("--variable <NAME=VALUE>", "set a template variable (repeatable)", addVariable)
+    .addOption(plugin())
+    .addOption(new Option("--format <NAME>", "the image's format (default: raw)").choices(FORMATS))
+    .addOption(new Option("--compress <NAME>", "compress the image").choices(COMPRESSORS))
+    .option("--bmap", "write a block map for bmaptool beside the image")
+    .option("--checksum", "write the image's SHA-256 beside it")
+    .option("--sbom <FILE>", "list the installed packages in FILE, as SPDX JSON")
+    .option("--json", "print the plan, the progress and the result as one JSON object a line")
+    .option("--debug-shell", "if a step fails, open a shell in the image before the teardowns")
     .option("--log <FILE>", "append all commands and their output to FILE, or to stderr")
     .option("-v, --verbose", "show commands and their output")
     .option("--dry-run", "check the spec and print the plan; change nothing")
@@ -42,7 +60,7 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     .addOption(cacheDirectory())
     .addOption(cacheSize())
     .option("--no-cache", "neither read nor write the cache")
-    .version(version, "--version")
+    .version(VERSION, "--version")
     .action(async (spec: string, flags: BuildFlags) => {
       exit(await (await import("./build.js")).buildCommand(spec, flags, terminal));
     });
@@ -76,6 +94,30 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
       exit(await (await import("./boot.js")).bootCommand(image, flags, terminal));
     });
 
+  program
+    .command("scenarios")
+    .description("Run the scenarios in Markdown documents.")
+    .argument("<FILE...>")
+    .option("-r, --run <NAME>", "run only this scenario (repeatable)", collect)
+    .option("--env <NAME=VALUE>", "set a variable for scripts (repeatable)", addAssignment)
+    .option("-s, --shell-library <FILE>", "put FILE before each script (repeatable)", collect)
+    .option("--shell <COMMAND>", "what runs the scripts", "/bin/sh")
+    .option("--shell-arg <ARGUMENT>", "its arguments (repeatable; default: -xeu)", collect)
+    .option("--tempdir <DIRECTORY>", "where each $DATADIR is made")
+    .option("--cd-datadir", "run scripts in $DATADIR")
+    .option("--stop-on-first-fail", "start no scenario after one has failed")
+    .option("--require-assumptions", "fail, not skip, when an ASSUMING fails")
+    .option("--allow-missing-steps", "leave out scenarios with a statement that nothing implements")
+    .option("--timings", "show the time of each scenario and statement")
+    .option("-n, --no-act", "check the suite and list it; run nothing")
+    .option("--junit <FILE>", "write a JUnit report")
+    .option("-j, --jobs <N>", "run this many scenarios at once", positive, 1)
+    .option("--timeout <SECONDS>", "how long a statement waits for its guest", positive, 600)
+    .option("--install-deps", "install what builds and guests need")
+    .action(async (files: string[], flags: ScenarioFlags) => {
+      exit(await (await import("./scenarios.js")).scenariosCommand(files, flags, terminal));
+    });
+
   const cache = program.command("cache").description("Show or shrink the cache.");
   cache
     .command("list")
@@ -89,39 +131,26 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     .addOption(cacheSize())
     .option("--all", "drop everything")
     .action(async (flags: CacheFlags) => (await import("./cache.js")).pruneCache(flags, terminal));
+
+  program
+    .command("steps")
+    .description("List the steps, or describe one.")
+    .argument("[NAME]")
+    .addOption(plugin())
+    .action(async (name: string | undefined, flags: PluginFlags) =>
+      (await import("./steps.js")).stepsCommand(name, flags, terminal),
+    );
+  program
+    .command("schema")
+    .description("Print a JSON Schema of specs, for editors.")
+    .addOption(plugin())
+    .action(async (flags: PluginFlags) =>
+      (await import("./steps.js")).schemaCommand(flags, terminal),
+    );
+  program
+    .command("completion")
+    .description("Print a script that completes this command in a shell.")
+    .addArgument(new Argument("<SHELL>").choices(SHELLS))
+    .action((shell: (typeof SHELLS)[number]) => terminal.print(completion(program, shell)));
   return program;
-}
-
-function cacheDirectory(): Option {
-  return new Option(
-    "--cache-dir <DIRECTORY>",
-    "where the cache is (default: ~/.cache/vmdb2-ts)",
-  ).env("VMDB2_TS_CACHE_DIR");
-}
-
-function cacheSize(): Option {
-  return new Option("--cache-size <SIZE>", "the cache's cap (default: 10G)")
-    .env("VMDB2_TS_CACHE_SIZE")
-    .argParser((text) => {
-      const bytes = parseSize(text);
-      if (bytes === undefined) throw new InvalidArgumentError("Write a size such as 20G.");
-      return bytes;
-    });
-}
-
-function addAptOption(text: string, earlier: string[] = []): string[] {
-  if (/^[\w:./+-]+=[^"\n]*$/.test(text)) return [...earlier, text];
-  throw new InvalidArgumentError("Write it as NAME=VALUE, with no quotes.");
-}
-
-function addVariable(text: string, earlier: Record<string, string> = {}): Record<string, string> {
-  const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
-  if (name === undefined || value === undefined)
-    throw new InvalidArgumentError("Write it as NAME=VALUE.");
-  return { ...earlier, [name]: value.replace(/^(["'])(.*)\1$/s, "$2") };
-}
-
-function positive(text: string): number {
-  if (Number(text) > 0 && Number(text) < 2_000_000) return Number(text);
-  throw new InvalidArgumentError("It must be a positive number.");
 }

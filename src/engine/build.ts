@@ -3,10 +3,11 @@ import type { Readable } from "node:stream";
 import { mayMount } from "../host/capabilities.js";
 import { BuildFailure, hasCode, messageOf, usageError } from "../report/errors.js";
 import { LIMITS } from "../spec/limits.js";
-import { makePlan, type Plan, type PlanOptions, type SpecFile } from "./plan.js";
+import type { SpecFile } from "./includes.js";
+import { makePlan, type Plan, type PlanOptions } from "./plan.js";
 import { preflight } from "./preflight.js";
 import { Registry } from "./registry.js";
-import { runPlan, type BuildResult, type RunSettings } from "./run.js";
+import type { BuildResult, RunSettings } from "./run.js";
 import type { Step } from "./step.js";
 
 export interface BuildOptions extends PlanOptions, RunSettings {
@@ -14,6 +15,8 @@ export interface BuildOptions extends PlanOptions, RunSettings {
   readonly spec: string | { readonly name: string; readonly text: string };
   /** Steps of your own, beside the built-in ones. */
   readonly steps?: readonly Step[];
+  /** Files, directories or packages with more of them. */
+  readonly plugins?: readonly string[];
 }
 
 /** Checks a spec and returns its plan, changing nothing. Throws a SpecError if the spec is bad. */
@@ -23,13 +26,13 @@ export async function plan(options: BuildOptions): Promise<Plan> {
     typeof spec === "string"
       ? await readSpec(spec)
       : { name: spec.name, bytes: Buffer.from(spec.text) };
-  return makePlan(file, await Registry.load(options.steps), options);
+  return makePlan(file, await Registry.load(options.steps, options.plugins), options);
 }
 
 /** Plans and runs a build. Throws a SpecError if the spec is bad, or a BuildFailure. */
 export async function build(options: BuildOptions): Promise<BuildResult> {
   const planned = await plan(options);
-  const { backend, problems: lacking } = preflight(planned, options.backend);
+  const { backend, problems: lacking } = preflight(planned, options);
   const problems = [...planned.problems, ...lacking];
   if (backend && !mayMount()) {
     const hint =
@@ -44,7 +47,8 @@ export async function build(options: BuildOptions): Promise<BuildResult> {
   for (const problem of problems)
     if (problem.severity !== "error") options.onEvent?.({ type: "problem", problem });
   if (errors.length > 0) throw new BuildFailure(errors);
-  return runPlan(planned, options);
+  // Loaded late, so that planning alone starts quickly.
+  return (await import("./run.js")).runPlan(planned, options);
 }
 
 /** Reads no more than it takes to know that a file is too large. */

@@ -2,6 +2,7 @@ import { statSync } from "node:fs";
 import { dirname } from "node:path";
 import { isRoot } from "../host/capabilities.js";
 import { describeMissing, missingTools, tool, type Tool } from "../host/tools.js";
+import { deliveryTools, type Delivery } from "../publish/delivery.js";
 import type { Problem } from "../report/errors.js";
 import type { BackendName } from "../storage/backend.js";
 import { backendObstacles, chooseBackend, type BackendChoice } from "./backend-choice.js";
@@ -19,10 +20,9 @@ export interface Preflight {
 /** Finds all that this host lacks for a plan. It changes nothing. */
 export function preflight(
   plan: Plan,
-  choice?: BackendChoice,
-  more: readonly Tool[] = [],
+  options: Delivery & { readonly backend?: BackendChoice } = {},
 ): Preflight {
-  const backend = chooseBackend(choice);
+  const backend = chooseBackend(options.backend);
   const surroundings = { ...plan, backend };
   const needs = plan.steps.flatMap((entry) =>
     (entry.definition.needs?.(entry.values, surroundings) ?? []).map((need) => ({ entry, need })),
@@ -35,7 +35,7 @@ export function preflight(
     tool("flock", "util-linux"),
     ...(hasVolumes ? volumeTools(backend) : []),
     ...tools,
-    ...more,
+    ...deliveryTools(options),
   ]);
   const problems = [
     ...(missing.length > 0 ? [describeMissing(missing)] : []),

@@ -19,6 +19,11 @@ export function recognise(
   const candidates = named.filter(
     (step) => !named.some((other) => other !== step && step.name in other.keys),
   );
+  const known = ({ keys }: Step): number =>
+    Object.entries(keys).filter(([name, key]) =>
+      key.spellings(name).some((spelling) => node.entries.has(spelling)),
+    ).length;
+  if (candidates.length > 1) candidates.sort((a, b) => known(b) - known(a));
   const complete = (step: Step): boolean =>
     Object.entries(step.keys).every(
       ([name, key]) =>

@@ -1,6 +1,7 @@
 import { readdir } from "node:fs/promises";
-import { extname } from "node:path";
-import { usageError } from "../report/errors.js";
+import { extname, resolve } from "node:path";
+import { BuildError, SpecError, toProblem } from "../report/errors.js";
+import { PluginLoader } from "./plugins.js";
 import type { Step } from "./step.js";
 
 /** The steps that a spec may use. */
@@ -8,8 +9,13 @@ export class Registry {
   readonly steps: Step[] = [];
   private readonly bySpelling = new Map<string, { step: Step; origin: string }>();
 
-  /** The built-in steps, followed by `extra`. */
-  static async load(extra: readonly Step[] = []): Promise<Registry> {
+  private readonly loader = new PluginLoader();
+
+  /** The built-in steps, followed by `extra` and by those of the named plugins. */
+  static async load(
+    extra: readonly Step[] = [],
+    plugins: readonly string[] = [],
+  ): Promise<Registry> {
     const registry = new Registry();
     const directory = new URL("../../plugins/", import.meta.url);
     const suffix = extname(import.meta.url);
@@ -22,17 +28,31 @@ export class Registry {
         .map((name) => import(new URL(name, directory).href) as Promise<{ default: Step }>),
     );
     for (const module of modules) registry.add(module.default, "vmdb2-ts itself");
-    for (const step of extra) registry.add(step, "the calling program");
+    try {
+      for (const step of extra) registry.add(step, "the calling program");
+      for (const name of plugins) await registry.addPlugin(name, ["."]);
+    } catch (error) {
+      throw new SpecError([toProblem(error)]);
+    }
     return registry;
   }
 
-  add(step: Step, origin: string): void {
+  /** `places` are the directories to look for it from. */
+  async addPlugin(name: string, places: readonly string[]): Promise<void> {
+    for (const { step, file } of await this.loader.load(
+      name,
+      places.map((place) => resolve(place)),
+    ))
+      this.add(step, `the plugin ${file}`);
+  }
+
+  private add(step: Step, origin: string): void {
     for (const name of step.keys[step.name]?.spellings(step.name) ?? []) {
       const taken = this.bySpelling.get(name);
       if (taken)
-        throw usageError(
+        throw new BuildError(
           `${origin} defines the step "${name}", which ${taken.origin} already defines`,
-          "give it another name",
+          { hint: "give it another name" },
         );
       this.bySpelling.set(name, { step, origin });
     }

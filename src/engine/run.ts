@@ -9,26 +9,27 @@ import {
   sweepWorkDirectories,
   type WorkDirectory,
 } from "../host/work-directory.js";
+import type { Delivery } from "../publish/delivery.js";
 import { BuildError, BuildFailure, toProblem, type Problem } from "../report/errors.js";
 import type { Listener, StepTime } from "../report/events.js";
 import { maskEvents } from "../report/secrets.js";
 import type { BackendName } from "../storage/backend.js";
 import type { Seed } from "../storage/seed.js";
-import { normalise } from "../target/volatile.js";
+import { debugShell } from "../target/debug-shell.js";
 import { chooseBackend, type BackendChoice } from "./backend-choice.js";
+import { billOfMaterials, finishSystems } from "./finish.js";
 import { atStep, titleOf, type Plan, type PlanEntry } from "./plan.js";
-import { discard, publish, type BuiltImage } from "./publish.js";
+import { discard, publish, type Published } from "./publish.js";
 import { seedFor } from "./seed.js";
 import { explainSpace } from "./space.js";
 import { State, type StateSettings } from "./state.js";
 import type { Context } from "./step.js";
 import { TeardownStack } from "./teardown.js";
-import { nameRootByUuid, verifyImage } from "./verify.js";
 
 /** How long a step may take to notice a signal before the teardowns start without it. */
 const PATIENCE_MS = 4000;
 
-export interface RunSettings extends StateSettings {
+export interface RunSettings extends StateSettings, Delivery {
   readonly onEvent?: Listener;
   readonly backend?: BackendChoice;
   /** What ids are derived from when SOURCE_DATE_EPOCH is set. By default, the plan. */
@@ -37,12 +38,13 @@ export interface RunSettings extends StateSettings {
   readonly signal?: AbortSignal;
   /** Keep the image of a failed build as NAME.failed. */
   readonly keepFailed?: boolean;
+  /** If a step fails, open a shell on this process's terminal before the teardowns. */
+  readonly debugShell?: boolean;
   /** Check the boot configuration before reporting success. On by default. */
   readonly verify?: boolean;
 }
 
-export interface BuildResult {
-  readonly images: readonly BuiltImage[];
+export interface BuildResult extends Published {
   readonly steps: readonly StepTime[];
   readonly seconds: number;
 }
@@ -79,6 +81,7 @@ class Build {
   private readonly backend: BackendName;
   private readonly seed?: Seed;
   private readonly signal: AbortSignal;
+  private sbom?: object;
   private current?: PlanEntry;
 
   constructor(
@@ -116,13 +119,20 @@ class Build {
     const started = performance.now();
     await this.attempt(() => this.patiently(this.runSteps()));
     await this.attempt(() => host.settle());
+    if (settings.debugShell) await this.attempt(() => this.offerShell());
     host.ignoreInterruption();
     await this.tearDown();
 
-    let images: BuiltImage[] = [];
+    let published: Published = { images: [], files: [] };
     if (failures.length === 0) {
       await this.attempt(async () => {
-        images = await publish(state.storage, this.signal);
+        published = await publish(
+          host,
+          new Runner(this.emit, this.signal),
+          state.storage,
+          settings,
+          this.sbom,
+        );
       });
     }
     if (failures.length > 0)
@@ -131,7 +141,7 @@ class Build {
 
     const problems = failures.map(({ problem }) => this.plan.secrets.maskProblem(problem));
     if (problems.length > 0) throw new BuildFailure(problems, { cause: failures[0]?.error });
-    return { images, steps: this.times, seconds: (performance.now() - started) / 1000 };
+    return { ...published, steps: this.times, seconds: (performance.now() - started) / 1000 };
   }
 
   private async runSteps(): Promise<void> {
@@ -148,9 +158,9 @@ class Build {
     for (const entry of plan.steps) {
       this.signal.throwIfAborted();
       this.current = entry;
-      const { number, definition, values, unless } = entry;
+      const { number, definition, values, conditions } = entry;
       const title = plan.secrets.mask(titleOf(entry));
-      const skipped = unless.length > 0 && unless.every((flag) => state.flags.has(flag));
+      const skipped = conditions.some((flags) => flags.every((flag) => state.flags.has(flag)));
       const started = performance.now();
       this.emit({ type: "step-start", number, of, title });
       await (skipped ? definition.skipped?.(values, context) : definition.run(values, context));
@@ -160,12 +170,16 @@ class Build {
     }
     this.signal.throwIfAborted();
     this.current = undefined;
-    for (const mount of state.storage.mounts.filter(({ root }) => !root)) {
-      await state.rootAt(mount).finish();
-      if (this.seed) await normalise(state.rootAt(mount).files, this.seed.hex("machine-id", 32));
-      await nameRootByUuid(state, mount);
-      if (this.settings.verify ?? true) await verifyImage(state, mount);
-    }
+    await finishSystems(state, this.settings.verify ?? true, this.seed);
+    if (this.settings.sbom) this.sbom = await billOfMaterials(state, this.seed);
+  }
+
+  private async offerShell(): Promise<void> {
+    const [failure] = this.failures;
+    if (!failure || this.signal.aborted || this.state.storage.mounts.length === 0) return;
+    this.emit({ type: "pause" });
+    this.emit({ type: "problem", problem: failure.problem });
+    await debugShell(this.state.root());
   }
 
   private async tearDown(): Promise<void> {

@@ -17,6 +17,7 @@ import { StagedBackend } from "../storage/staged.js";
 import { Storage } from "../storage/storage.js";
 import type { Mount, Volume } from "../storage/volume.js";
 import { Root, type Workshop } from "../target/root.js";
+import type { Slot } from "./slot.js";
 
 export interface MountOptions {
   /** Mount it at `path` within the volume tagged `on`. Without this it is a root of its own. */
@@ -29,11 +30,6 @@ export interface MountOptions {
 export interface StateSettings extends CacheSettings {
   /** Settings for every apt, as NAME=VALUE. */
   readonly aptOption?: readonly string[];
-}
-
-/** A typed place in the State, for data that a plugin keeps between steps. */
-export class Slot<T> {
-  constructor(readonly initial: () => T) {}
 }
 
 /** What the steps of one build share. */

@@ -1,5 +1,6 @@
 import type { Host, Teardown } from "../host/host.js";
 import type { Tool } from "../host/tools.js";
+import type { Variables } from "../spec/template/renderer.js";
 import type { BackendName } from "../storage/backend.js";
 import type { Keys, Values } from "./key.js";
 import type { State } from "./state.js";
@@ -63,6 +64,8 @@ export interface Step<K extends Keys = Keys> {
   readonly scripted?: boolean;
   /** Checks that span keys or steps. It runs while planning, and must change nothing. */
   check?(values: Values<K>, checker: Checker<K>): void;
+  /** While planning, the steps of this file take the step's place. */
+  includes?(values: Values<K>): { readonly file: string; readonly variables: Variables };
   /** What the host must have, for the preflight. */
   needs?(values: Values<K>, surroundings: Surroundings): readonly Need[];
   run(values: Values<K>, context: Context): Promise<void> | void;

@@ -6,7 +6,7 @@ export interface Compression {
   readonly suffix: RegExp;
   readonly magic: string;
   /** Compresses standard input, on every core where the format allows; `-d` reverses it. */
-  command(): string[];
+  command(quickly?: boolean): string[];
 }
 
 const COMPRESSIONS: readonly Compression[] = [
@@ -14,8 +14,8 @@ const COMPRESSIONS: readonly Compression[] = [
     tool: tool("gzip"),
     suffix: /\.(gz|tgz|taz)$/,
     magic: "1f8b",
-    // Three times as fast as the default level, for a tenth more bytes.
-    command: () => [which("pigz") ? "pigz" : "gzip", "-n", "-2"],
+    // The default level takes several times as long, to save a few bytes.
+    command: (quickly) => [which("pigz") ? "pigz" : "gzip", "-n", ...(quickly ? ["-2"] : [])],
   },
   {
     tool: tool("bzip2"),
@@ -36,6 +36,10 @@ const COMPRESSIONS: readonly Compression[] = [
     command: () => ["zstd", "-T0", "-q"],
   },
 ];
+
+export function compressionNamed(name: "gzip" | "xz" | "zstd"): Compression {
+  return COMPRESSIONS.find((candidate) => candidate.tool.name === name) as Compression;
+}
 
 export function compressionByName(name: string): Compression | undefined {
   return COMPRESSIONS.find(({ suffix }) => suffix.test(name));

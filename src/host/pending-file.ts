@@ -21,6 +21,8 @@ const WAIT_SECONDS = 2;
 export class PendingFile {
   /** Where to write it. */
   readonly temporary: string;
+  /** Where to write its next form, while that is made from `temporary`. */
+  readonly spare: string;
   private released = false;
 
   private constructor(
@@ -32,6 +34,7 @@ export class PendingFile {
     readonly recovering: boolean,
   ) {
     this.temporary = sidecar(path, "partial");
+    this.spare = sidecar(path, "spare");
   }
 
   /** Undefined if another process is writing the file. */
@@ -52,9 +55,9 @@ export class PendingFile {
   }
 
   /** Starts the temporary file afresh. Only its owner can read it until it is whole. */
-  async create(): Promise<void> {
-    await rm(this.temporary, { force: true });
-    await (await open(this.temporary, "wx", 0o600)).close();
+  async create(path = this.temporary): Promise<void> {
+    for (const old of [path, this.spare]) await rm(old, { force: true });
+    await (await open(path, "wx", 0o600)).close();
   }
 
   async flush(): Promise<void> {
@@ -77,8 +80,8 @@ export class PendingFile {
   async release(): Promise<void> {
     if (this.released) return;
     this.released = true;
-    await rm(this.temporary, { force: true });
-    await rm(sidecar(this.path, "lock"), { force: true });
+    for (const path of [this.temporary, this.spare, sidecar(this.path, "lock")])
+      await rm(path, { force: true });
     await this.lock.close();
   }
 }

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { execa, type Options } from "execa";
+import type { Options } from "execa";
 import { BuildError, hasCode, messageOf } from "../report/errors.js";
 import type { Listener } from "../report/events.js";
 import { commandEnvironment, type Environment } from "./environment.js";
@@ -8,7 +8,7 @@ import { readLines, Tail } from "./lines.js";
 import { shellQuote } from "./shell.js";
 
 const TAIL_LINES = 20;
-const KILL_AFTER_MS = 2000;
+const PATIENCE_SECONDS = 2;
 /** How long to wait for the end of output that a daemon may be holding open. */
 const DRAIN_MS = 250;
 const LONGEST_CAPTURE = 32 * 1024 * 1024;
@@ -16,6 +16,8 @@ const LONGEST_CAPTURE = 32 * 1024 * 1024;
 export interface RunOptions {
   /** Added to the caller's environment; `undefined` removes a variable. */
   readonly env?: Environment;
+  /** Pass `env` alone. */
+  readonly cleanEnv?: boolean;
   readonly cwd?: string;
   /** Standard input: bytes, which are never logged, or an open file. */
   readonly input?: string | Uint8Array | number;
@@ -29,6 +31,10 @@ export interface RunOptions {
   readonly onLine?: (line: string) => boolean;
   /** What to call the command if it fails. */
   readonly label?: string;
+  /** How many lines of output a failure shows. */
+  readonly tailLines?: number;
+  /** The seconds that it gets to clean up after a signal, before it is killed. */
+  readonly patience?: number;
   /** Let it finish after a signal, because stopping halfway would lose track of a resource. */
   readonly uninterruptible?: boolean;
 }
@@ -84,8 +90,24 @@ export class Runner {
     if (script) await this.run(["sh", "-ec", script], options);
   }
 
+  /** @internal Runs a command on the user's terminal. */
+  async interact(command: readonly string[], { env, cwd }: RunOptions): Promise<void> {
+    const { execa } = await import("execa");
+    const [file = "", ...values] = command;
+    await execa(file, values, {
+      stdio: "inherit",
+      env: { ...this.environment, ...env },
+      extendEnv: false,
+      cwd,
+      reject: false,
+      cancelSignal: this.interruption,
+    });
+  }
+
   /** Runs a command on the host. A failure throws, with the command's last output. */
   async run(command: readonly string[], options: RunOptions = {}): Promise<RunResult> {
+    // It takes longer to load than a spec does to check.
+    const { execa } = await import("execa");
     const signal = options.uninterruptible ? undefined : this.interruption;
     signal?.throwIfAborted();
     const shown = command.map(shellQuote).join(" ");
@@ -96,7 +118,7 @@ export class Runner {
     const stdin = typeof input === "number" ? input : input === undefined ? "ignore" : "pipe";
     const child = execa(file, values, {
       stdio: [stdin, "pipe", "pipe", ...(options.files ?? [])] as Options["stdio"],
-      env: { ...this.environment, ...options.env },
+      env: { ...(!options.cleanEnv && this.environment), ...options.env },
       extendEnv: false,
       cwd: options.cwd,
       // Its own process group, so that stopping it stops its children.
@@ -114,7 +136,7 @@ export class Runner {
     }
     if (typeof input !== "number") child.stdin?.end(input);
 
-    const tail = new Tail(TAIL_LINES);
+    const tail = new Tail(options.tailLines ?? TAIL_LINES);
     const receive = (all: string[]): void => {
       const lines = options.onLine ? all.filter((line) => !options.onLine?.(line)) : all;
       if (lines.length === 0) return;
@@ -135,7 +157,10 @@ export class Runner {
     let killer: NodeJS.Timeout | undefined;
     const stop = (): void => {
       signalProcess(-pid, "SIGTERM");
-      killer = setTimeout(() => signalProcess(-pid, "SIGKILL"), KILL_AFTER_MS);
+      killer = setTimeout(
+        () => signalProcess(-pid, "SIGKILL"),
+        (options.patience ?? PATIENCE_SECONDS) * 1000,
+      );
     };
     signal?.addEventListener("abort", stop);
     const [code, killedBy] = (await once(child, "exit")) as [number | null, string | null];

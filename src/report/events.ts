@@ -30,6 +30,8 @@ export type BuildEvent =
   | { readonly type: "print"; readonly text: string }
   /** Something that the build decided, which the user should know. */
   | { readonly type: "info"; readonly message: string }
+  /** The debug shell is about to take over the terminal. */
+  | { readonly type: "pause" }
   | { readonly type: "problem"; readonly problem: Problem }
   | { readonly type: "teardown"; readonly number: number; readonly label: string };
 

@@ -148,6 +148,11 @@ export class StagedBackend implements Backend {
         );
         return;
       }
+      const { mode, uid, gid } = await stat(stage.directory);
+      if (mode !== 0o40755 || uid + gid > 0)
+        host.warn(
+          `mkfs.btrfs may not keep the mode and owner of the top directory of "${volume.tag}"`,
+        );
       await empty(part);
       await host.run(
         [...mkfsCommand(format, ["-U", uuid, "--rootdir", stage.directory]), part.file],

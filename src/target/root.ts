@@ -4,9 +4,9 @@ import { History } from "../cache/history.js";
 import type { Recipe } from "../cache/recipe.js";
 import { Tree, type Volumes } from "../cache/tree.js";
 import { hostArchitecture } from "../host/architecture.js";
-import { STAND_INS, type Devices } from "../host/devices.js";
+import type { Devices } from "../host/devices.js";
 import { emulatorTools, type Emulators } from "../host/emulator.js";
-import { SYSTEM_PATH, which, type Environment } from "../host/environment.js";
+import { which } from "../host/environment.js";
 import type { Host } from "../host/host.js";
 import type { RunOptions, RunResult } from "../host/runner.js";
 import { missingTools } from "../host/tools.js";
@@ -19,6 +19,7 @@ import { allowDaemons, forbidDaemons } from "./daemons.js";
 import { ImageFiles } from "./files.js";
 import { dropHostMachineId, individualityOf } from "./identity.js";
 import { Resolver } from "./resolver.js";
+import { imageEnvironment, scriptNeeds } from "./script-environment.js";
 import { VirtualFilesystems } from "./virtual.js";
 
 /** What the roots of one build share. */
@@ -45,27 +46,6 @@ export interface EnterOptions {
   /** The work may never run a program of the image, so a missing emulator is no error. */
   readonly onHost?: boolean;
 }
-
-/** The caller's directories and sockets do not exist in the image. */
-const IMAGE_ENVIRONMENT = {
-  PATH: SYSTEM_PATH,
-  HOME: "/root",
-  DEBIAN_FRONTEND: "noninteractive",
-  ...Object.fromEntries(
-    [
-      "TMPDIR",
-      "TMP",
-      "TEMP",
-      "TEMPDIR",
-      "XDG_RUNTIME_DIR",
-      "DBUS_SESSION_BUS_ADDRESS",
-      "APT_CONFIG",
-      "TZ",
-    ].map((name) => [name, undefined]),
-  ),
-};
-
-const GRUB_TOOLS = /update-grub|grub-(install|mkconfig|probe)/;
 
 /** The system that is being built on a mounted volume. */
 export class Root {
@@ -247,7 +227,8 @@ export class Root {
     return (await this.files.stat("/etc/resolv.conf", false))?.isSymbolicLink() ?? false;
   }
 
-  private async chroot(): Promise<string[]> {
+  /** @internal The command that starts another inside the system. */
+  async chroot(): Promise<string[]> {
     if (!(await this.files.exists("/bin/sh"))) {
       throw new BuildError("the image has no /bin/sh yet", {
         hint: "install a system first, with debootstrap or unpack-rootfs",
@@ -255,16 +236,4 @@ export class Root {
     }
     return this.workshop.host.anonymous([which("chroot") ?? "chroot", this.directory]);
   }
-}
-
-function scriptNeeds(script: string): EnterOptions {
-  return {
-    kernelFilesystems: GRUB_TOOLS.test(script),
-    ownPolicy: script.includes("policy-rc.d"),
-  };
-}
-
-function imageEnvironment(commands: string, { env }: RunOptions): Environment {
-  const path = GRUB_TOOLS.test(commands) ? { PATH: `${SYSTEM_PATH}:${STAND_INS}` } : {};
-  return { ...IMAGE_ENVIRONMENT, ...path, ...env };
 }

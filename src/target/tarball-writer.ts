@@ -98,7 +98,7 @@ async function complete(
       'to=$1; shift; exec nice "$@" <"$0" >"$to"',
       plain,
       pending.temporary,
-      ...compression.command(),
+      ...compression.command(true),
     ];
     await host.run(command, { label: `writing ${pending.path}` });
   }

@@ -1,7 +1,14 @@
-import { chmodSync, mkdirSync, mkdtempSync, realpathSync, writeFileSync } from "node:fs";
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  realpathSync,
+  writeFileSync,
+} from "node:fs";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { execa } from "execa";
 import { removeTree } from "../host/mount-table.js";
 import { ImageReader } from "./image-reader.js";
@@ -26,7 +33,8 @@ export interface Outcome {
 export class Sandbox {
   readonly directory = realpathSync(mkdtempSync(join(tmpdir(), "vmdb2-ts-test-")));
 
-  constructor() {
+  /** `plugins` are loaded into every build; their paths start at the present directory. */
+  constructor(private readonly options: { readonly plugins?: readonly string[] } = {}) {
     chmodSync(this.directory, 0o755);
     mkdirSync(this.path("tmp"));
   }
@@ -61,6 +69,7 @@ export class Sandbox {
     const own = {
       TMPDIR: this.path("tmp"),
       XDG_CACHE_HOME: this.path("cache"),
+      VMDB2_TS_CACHE_DIR: undefined,
       SUDO_UID: undefined,
       SUDO_GID: undefined,
     };
@@ -83,7 +92,10 @@ export class Sandbox {
     values: readonly string[] = [],
     options?: RunOptions,
   ): Promise<Outcome> {
-    return this.run(["--output", "test.img", ...values, this.spec(steps)], options);
+    const plugins = (this.options.plugins ?? []).map(
+      (name) => `--plugin=${existsSync(name) ? resolve(name) : name}`,
+    );
+    return this.run(["--output", "test.img", ...plugins, ...values, this.spec(steps)], options);
   }
 
   /** Like `attempt`, but throws unless the build succeeds. */

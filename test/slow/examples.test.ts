@@ -1,43 +1,7 @@
 import { readFileSync } from "node:fs";
 import { dump, load } from "js-yaml";
 import { buildTest, device, expect, inImage, sh } from "../support/index.js";
-import { baseTarball, buildSpec, inCheckout, inGuest, tarball } from "./support.js";
-
-const HEALTH = `systemctl is-system-running --wait
-  /lib/systemd/systemd-networkd-wait-online --ipv4; ip -4 route show default; cat /proc/cmdline
-  update-grub`;
-
-function expectHealthy(output) {
-  expect(output).toMatch(/^running\n.*default via \S+ dev eth0 proto dhcp.*\n.* root=UUID=/s);
-  expect(output).toContain("Installation finished. No error reported.");
-}
-
-buildTest("base.vmdb boots by BIOS", async ({ box }) => {
-  await buildSpec(box, inCheckout("examples/base.vmdb"), "--rootfs-tarball", tarball("base"));
-  expectHealthy(
-    await inGuest(box, `${HEALTH}; grub-install /dev/vda; test ! -e /sys/firmware/efi`),
-  );
-});
-
-buildTest("uefi.vmdb boots under OVMF", async ({ box }) => {
-  await buildSpec(box, inCheckout("examples/uefi.vmdb"), "--rootfs-tarball", tarball("base"));
-  expectHealthy(await inGuest(box, `${HEALTH}; grub-install; test -e /sys/firmware/efi`));
-});
-
-buildTest("ansible.vmdb boots as its playbook configured it", async ({ box }) => {
-  sh(`cp '${inCheckout("examples/ansible.yml")}' .`, box.directory);
-  await buildSpec(
-    box,
-    inCheckout("examples/ansible.vmdb"),
-    "--rootfs-tarball",
-    tarball("base"),
-    "--variable",
-    "name=played",
-  );
-  expect(await inGuest(box, "systemctl is-system-running --wait; hostname")).toBe(
-    "running\nplayed",
-  );
-});
+import { buildSpec, inCheckout, inGuest } from "./support.js";
 
 buildTest("with resize-rootfs, an image fills a larger disk", async ({ box }) => {
   const { steps } = load(readFileSync(inCheckout("examples/base.vmdb"), "utf8"));
@@ -60,24 +24,13 @@ buildTest("with resize-rootfs, an image fills a larger disk", async ({ box }) =>
       ],
     }),
   );
-  await buildSpec(box, "grow.vmdb", "--rootfs-tarball", await baseTarball(box));
+  await buildSpec(box, "grow.vmdb");
   sh("truncate --size 10G test.img", box.directory);
   const output = await inGuest(
     box,
     "systemctl is-system-running --wait; df -BG --output=size / | tail -1; systemctl is-enabled resize-rootfs || true",
   );
   expect(output.split(/\s+/)).toEqual(["running", "10G", "disabled"]);
-});
-
-buildTest("arm64-uefi.vmdb boots, and holds no emulator", async ({ box }) => {
-  await buildSpec(
-    box,
-    inCheckout("examples/arm64-uefi.vmdb"),
-    "--rootfs-tarball",
-    tarball("arm64"),
-  );
-  expectHealthy(await inGuest(box, `${HEALTH}; grub-install; [ $(uname -m) = aarch64 ]`));
-  expect(box.image("test.img", 2).list("/usr/bin").join()).not.toContain("qemu");
 });
 
 buildTest("rpi4.vmdb has a sound firmware volume that holds the kernel", async ({ box }) => {

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { dump, load } from "js-yaml";
+import { dump } from "js-yaml";
 import {
   buildTest,
   busyboxSteps,
@@ -9,17 +9,17 @@ import {
   inImage,
   leftovers,
 } from "../support/index.js";
-import { baseTarball, inCheckout } from "./support.js";
+import { CACHE, stepsOf } from "./support.js";
 
-const { steps } = load(readFileSync(inCheckout("examples/uefi.vmdb"), "utf8"));
+const steps = await stepsOf("uefi.vmdb");
 const numbered = steps.map((step, index) => [index + 1, Object.keys(step)[0]]);
 const EARLIER = "an earlier image";
 
-/** Steps that the tarball would skip are made to run, by leaving the tarball out. */
-async function flagsFor(box, name) {
-  const warm = name === "debootstrap" ? [] : ["--rootfs-tarball", await baseTarball(box)];
+/** A step that is to be interrupted does its work; the others may come from the cache. */
+function flagsFor(box, name) {
   box.write("test.img", EARLIER);
-  return ["--output", "test.img", ...warm, "test.vmdb"];
+  const tarball = name === "cache-rootfs" ? ["--rootfs-tarball", "rootfs.tar.gz"] : [];
+  return ["--output", "test.img", `--cache-dir=${CACHE}`, ...tarball, "test.vmdb"];
 }
 
 buildTest.for(numbered)(
@@ -29,7 +29,7 @@ buildTest.for(numbered)(
       .slice(0, number)
       .flatMap((step, index) => [{ echo: "", teardown: `mark ${index}` }, step]);
     box.write("test.vmdb", dump({ steps: [...marked, { error: "injected", teardown: "" }] }));
-    const { status, stdout, stderr } = await box.run(["-v", ...(await flagsFor(box))]);
+    const { status, stdout, stderr } = await box.run(["-v", ...flagsFor(box)]);
     expect([status, stderr.match(/step \d+ \(.*/g)]).toEqual([
       1,
       [`step ${2 * number + 1} (error): injected`],
@@ -48,25 +48,22 @@ const STATUS = { SIGINT: 130, SIGTERM: 143, SIGHUP: 129, SIGKILL: undefined };
 buildTest.for([...numbered, [0, "the teardowns"]])(
   "each signal during step %i (%s) leaves the host clean",
   async ([number, name], { box }) => {
-    // The apt step installs something even after the tarball, and the tarball is written again.
-    const busy = {
-      apt: { packages: ["vim"], unless: [] },
-      "cache-rootfs": { force: true, unless: [] },
-    }[name];
+    const busy = { debootstrap: { cache: false }, apt: { cache: false } }[name];
     const changed = steps.map((step, index) =>
       index + 1 === number ? { ...step, ...busy } : step,
     );
-    box.write("test.vmdb", dump({ steps: number === 0 ? changed.slice(0, -1) : changed }));
+    // The last step keeps a quick build from ending before the signal comes.
+    const last =
+      number === 0
+        ? [{ shell: "yes | head -c 1G >$ROOT/big", "root-fs": "root" }]
+        : [inImage("sleep 60")];
+    box.write("test.vmdb", dump({ steps: [...changed, ...last] }));
     for (const [signal, status] of Object.entries(STATUS)) {
-      const flags = await flagsFor(box, name);
+      const flags = flagsFor(box, name);
       const running = box.start(flags);
       for await (const line of running)
         if (line.startsWith(number === 0 ? "finishing" : `[${number}/`)) {
-          await sleep(
-            { debootstrap: 6000, apt: 6000, grub: 6000, "cache-rootfs": 500, "unpack-rootfs": 500 }[
-              name
-            ] ?? 0,
-          );
+          await sleep({ debootstrap: 8000, apt: 6000, grub: 1000, "cache-rootfs": 500 }[name] ?? 0);
           process.kill(running.pid, signal);
         }
       expect((await running).exitCode, signal).toBe(status);

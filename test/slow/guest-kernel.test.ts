@@ -1,5 +1,4 @@
 import { readFileSync } from "node:fs";
-import { load } from "js-yaml";
 import {
   buildTest,
   device,
@@ -10,7 +9,7 @@ import {
   sh,
 } from "../support/index.js";
 import { underGuestKernel } from "./guest-kernel.js";
-import { baseTarball, inCheckout, inGuest } from "./support.js";
+import { baseTarball, inCheckout, inGuest, stepsOf } from "./support.js";
 
 const NOTHING_LEFT =
   'dmsetup ls | grep -v "^No devices" | cut -f1; losetup --list --noheadings --output BACK-FILE';
@@ -117,7 +116,7 @@ buildTest(
 buildTest("lvm-luks.vmdb boots once given its passphrase", async ({ box }) => {
   // The guest kernel has no network and is slow, so the packages are installed out here.
   const spec = inCheckout("examples/lvm-luks.vmdb");
-  const { packages } = load(readFileSync(spec, "utf8")).steps.find((step) => step.apt);
+  const { packages } = (await stepsOf("lvm-luks.vmdb")).find((step) => step.apt);
   sh(`cp ${await baseTarball(box)} root.tar.zst`, box.directory);
   const quick = {
     "create-file": "/etc/initramfs-tools/conf.d/smoke",
@@ -141,7 +140,7 @@ buildTest("lvm-luks.vmdb boots once given its passphrase", async ({ box }) => {
   box.write("secret.txt", "open sesame\n");
   await underGuestKernel(
     box,
-    `vmdb2-ts --log a.log --rootfs-tarball root.tar.zst --output test.img '${spec}'`,
+    `vmdb2-ts --log a.log --no-cache --rootfs-tarball root.tar.zst --output test.img '${spec}'`,
   );
   const output = await inGuest(
     box,

@@ -1,11 +1,22 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { fileURLToPath } from "node:url";
+import { plan } from "vmdb2-ts";
+import { defaultCacheDirectory } from "../../src/cache/directory.js";
+import { toData } from "../../src/spec/node.js";
 import { expect, sh } from "../support/index.js";
 
-/** Rootfs tarballs and the cache are kept here between runs. */
+/** Rootfs tarballs are kept here between runs. */
 const TARBALLS = "/var/tmp/vmdb2-ts-slow";
+/** The caller's own, which the smoke suite fills too. */
+export const CACHE = defaultCacheDirectory();
 
 export const inCheckout = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+
+/** An example's steps, with those that it includes. */
+export async function stepsOf(example) {
+  const { steps } = await plan({ spec: inCheckout(`examples/${example}`), output: "test.img" });
+  return steps.map(({ node }) => toData(node));
+}
 
 export function install(...packages) {
   sh(`'${inCheckout("scripts/install-packages")}' ${packages.join(" ")}`);
@@ -20,7 +31,7 @@ export function tarball(name) {
 export async function buildSpec(box, spec, ...values) {
   const { status, stdout, stderr } = await box.run([
     "--install-deps",
-    `--cache-dir=${TARBALLS}/cache`,
+    `--cache-dir=${CACHE}`,
     "--output",
     "test.img",
     ...values,

@@ -35,8 +35,8 @@ const volumes = (label, type) => [
   onHost(`printf loader | dd of='${device}' bs=512 seek=100 conv=notrunc; cd "$ROOT"; mkdir fat/d; echo fat >fat/d/a
     for d in . srv; do
       echo data >$d/a; ln $d/a $d/b; ln -s a $d/c; chown 1000:65534 $d/a; chmod 6750 $d/a; mkfifo $d/fifo
-      echo cap >$d/cap; setcap cap_net_raw+ep $d/cap; mkdir $d/acl; setfacl -m u:7:rx,d:g:8:r $d/acl; chmod 751 $d
-    done`),
+      echo cap >$d/cap; setcap cap_net_raw+ep $d/cap; mkdir $d/acl; setfacl -m u:7:rx,d:g:8:r $d/acl
+    done; chmod 751 .`),
 ];
 
 const shapeOf = (path) =>

@@ -1,0 +1,136 @@
+import { mkdir, readFile, writeFile } from "node:fs/promises";
+import { dirname, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { printable } from "../host/lines.js";
+import { giveToCaller } from "../host/pending-file.js";
+import { temporaryRoot } from "../host/work-directory.js";
+import { messageOf, usageError } from "../report/errors.js";
+import { formatSeconds } from "../report/units.js";
+import { bindSuite, type BoundScenario, type Selection } from "../scenario/bind.js";
+import { codeBlocks } from "../scenario/blocks.js";
+import { junit } from "../scenario/junit.js";
+import { parseSuite } from "../scenario/parse.js";
+import { runScenario, type Outcome, type RunSettings } from "../scenario/run.js";
+import { provision } from "./dependencies.js";
+import { gatherAudience } from "./job.js";
+import { catchSignals, signalStatus } from "./signals.js";
+import { EXIT, type Terminal } from "./terminal.js";
+
+export interface ScenarioFlags extends Selection {
+  readonly env?: Readonly<Record<string, string>>;
+  readonly shellLibrary?: readonly string[];
+  readonly shell: string;
+  readonly shellArg?: readonly string[];
+  readonly tempdir?: string;
+  readonly cdDatadir?: boolean;
+  readonly stopOnFirstFail?: boolean;
+  readonly requireAssumptions?: boolean;
+  readonly timings?: boolean;
+  readonly act: boolean;
+  readonly junit?: string;
+  readonly jobs: number;
+  readonly timeout: number;
+  readonly installDeps?: boolean;
+}
+
+/** `vmdb2-ts scenarios FILE...`. Returns the exit status. */
+export async function scenariosCommand(
+  files: readonly string[],
+  flags: ScenarioFlags,
+  terminal: Terminal,
+): Promise<number> {
+  const blocks = await Promise.all(files.map(async (file) => codeBlocks(file, await read(file))));
+  const { scenarios, warnings } = bindSuite(parseSuite(blocks.flat()), flags);
+  for (const warning of warnings) terminal.problem(warning);
+  const settings = await settingsFor(flags, terminal);
+  if (!flags.act) {
+    for (const { name, statements } of scenarios)
+      terminal.print(
+        printable(
+          [`would run: ${name}`, ...statements.map(({ kind, text }) => `  ${kind} ${text}`)].join(
+            "\n",
+          ),
+        ),
+      );
+    return EXIT.ok;
+  }
+
+  await mkdir(settings.tempdir, { recursive: true });
+  const outcomes = await runAll(scenarios, flags, settings, terminal);
+  if (flags.junit !== undefined) {
+    await mkdir(dirname(flags.junit), { recursive: true });
+    await writeFile(flags.junit, junit(outcomes));
+    await giveToCaller(flags.junit);
+  }
+  const count = (wanted: Outcome["verdict"]): number =>
+    outcomes.filter(({ verdict }) => verdict === wanted).length;
+  const left = scenarios.length - outcomes.length;
+  terminal.print(
+    `\n${count("passed")} passed, ${count("failed")} failed, ${count("skipped")} skipped${left > 0 ? `, ${left} not run` : ""}`,
+  );
+  return signalStatus(settings.signal) ?? (count("failed") > 0 ? EXIT.failed : EXIT.ok);
+}
+
+async function settingsFor(flags: ScenarioFlags, terminal: Terminal): Promise<RunSettings> {
+  const { signal } = catchSignals();
+  const libraries = await Promise.all((flags.shellLibrary ?? []).map(read));
+  return {
+    ...flags,
+    signal,
+    env: flags.env ?? {},
+    shell: [flags.shell, ...(flags.shellArg ?? ["-xeu"]).filter(Boolean)],
+    library: libraries.map((text) => `${text}\n`).join(""),
+    tempdir: resolve(flags.tempdir ?? (await temporaryRoot())),
+    builder: [
+      process.execPath,
+      fileURLToPath(new URL("main.js", import.meta.url)),
+      ...(flags.installDeps ? ["--install-deps"] : []),
+    ],
+    provide: provision(flags.installDeps, await gatherAudience({}, terminal), signal),
+  };
+}
+
+/** The outcomes come in the suite's order, though each is shown as it ends. */
+async function runAll(
+  scenarios: readonly BoundScenario[],
+  flags: ScenarioFlags,
+  settings: RunSettings,
+  terminal: Terminal,
+): Promise<Outcome[]> {
+  const outcomes = new Map<BoundScenario, Outcome>();
+  const waiting = [...scenarios];
+  const work = async (): Promise<void> => {
+    for (let scenario; !settings.signal.aborted && (scenario = waiting.shift());) {
+      terminal.print(terminal.paint("dim", `running: ${printable(scenario.name)}`));
+      const outcome = await runScenario(scenario, settings);
+      outcomes.set(scenario, outcome);
+      show(outcome, flags, terminal);
+      if (outcome.verdict === "failed" && flags.stopOnFirstFail) waiting.length = 0;
+    }
+  };
+  await Promise.all(
+    Array.from({ length: Math.min(Math.ceil(flags.jobs), scenarios.length) }, work),
+  );
+  return scenarios.flatMap((scenario) => outcomes.get(scenario) ?? []);
+}
+
+function show(
+  { scenario, verdict, problems, times, seconds }: Outcome,
+  { timings }: ScenarioFlags,
+  terminal: Terminal,
+): void {
+  const colour = ({ passed: "good", failed: "error", skipped: "warning" } as const)[verdict];
+  const why = verdict === "skipped" ? ` (${times.at(-1)?.title ?? ""} failed)` : "";
+  terminal.print(
+    `${terminal.paint(colour, verdict)}: ${printable(scenario.name + why)}${timings ? ` (${formatSeconds(seconds)})` : ""}`,
+  );
+  for (const time of timings ? times : [])
+    terminal.print(`${formatSeconds(time.seconds).padStart(8)}  ${printable(time.title)}`);
+  for (const problem of verdict === "skipped" ? [] : problems) terminal.problem(problem);
+}
+
+function read(file: string): Promise<string> {
+  return readFile(file, "utf8").catch((error: unknown) => {
+    throw usageError(`cannot read ${file}: ${messageOf(error)}`);
+  });
+}

@@ -1,0 +1,32 @@
+import MarkdownIt from "markdown-it";
+import type { Place } from "../report/errors.js";
+
+export interface Line {
+  readonly text: string;
+  readonly place: Place;
+}
+
+/** The code blocks of a Markdown document that hold scenarios, each as its lines. */
+export function codeBlocks(file: string, markdown: string): Line[][] {
+  const tokens = new MarkdownIt("commonmark").parse(markdown.replace(/^\uFEFF/, ""), {});
+  return tokens
+    .filter(
+      ({ type, level, info, content }) =>
+        level === 0 && (type === "code_block" || (type === "fence" && isOurs(info, content))),
+    )
+    .map(({ type, map, content }) => {
+      const first = (map?.[0] ?? 0) + (type === "fence" ? 2 : 1);
+      return content
+        .replace(/\n$/, "")
+        .split("\n")
+        .map((text, at) => ({ text, place: { file, line: first + at, column: 1 } }));
+    });
+}
+
+/** A fenced block may instead show the reader a spec or some output. */
+function isOurs(language: string, content: string): boolean {
+  if (/^\s*(yarn|scenario)\b/.test(language)) return true;
+  return /^\s*(SCENARIO|GIVEN|WHEN|THEN|AND|ASSUMING|FINALLY|IMPLEMENTS|EXAMPLE|\.\.\.)(\s|$)/.test(
+    content,
+  );
+}

@@ -1,0 +1,73 @@
+import { BuildError } from "../report/errors.js";
+import type { Kind } from "./parse.js";
+import type { World } from "./world.js";
+
+/** A statement that needs no IMPLEMENTS. */
+export interface BuiltIn {
+  readonly kinds: readonly Kind[];
+  readonly pattern: RegExp;
+  perform(world: World, ...groups: string[]): Promise<unknown> | void;
+}
+
+const act = (pattern: RegExp, perform: BuiltIn["perform"]): BuiltIn => ({
+  kinds: ["GIVEN", "WHEN", "FINALLY"],
+  pattern,
+  perform,
+});
+
+/** A check of the last command that ran in the guest. */
+const check = (
+  pattern: RegExp,
+  holds: (last: { status: number; output: string }, value: string) => boolean,
+): BuiltIn => ({
+  kinds: ["THEN"],
+  pattern,
+  perform({ last }, value = "") {
+    if (!last) throw new BuildError("no command has run in the guest yet");
+    if (holds(last, value.replace(/^"(.*)"$/, "$1"))) return;
+    throw new BuildError(
+      `"${last.command}" exited with status ${last.status}${last.output ? ", and printed:" : ", and printed nothing"}`,
+      {
+        output: last.output ? last.output.trimEnd().split("\n").slice(-40) : [],
+      },
+    );
+  },
+});
+
+const normal = (text: string): string => text.trim().replace(/\s+/g, " ");
+
+export const BUILT_INS: readonly BuiltIn[] = [
+  act(/^an image built from (\S+)(?: with (.+))?$/i, (world, spec, options) =>
+    world.build(spec, options),
+  ),
+  act(/^the image (\S+)$/i, (world, path) => world.use(path)),
+  act(/^the login (\S+)(?: with the password (.+))?$/i, (world, user, password) =>
+    world.configure({ user, password: password || undefined }),
+  ),
+  act(/^the passphrase (.+)$/i, (world, passphrase) => world.configure({ passphrase })),
+  act(/^the image is booted$/i, (world) => world.boot()),
+  act(/^the guest reboots$/i, (world) => world.reboot()),
+  act(/^the guest is replaced by a fresh one$/i, (world) => world.close()),
+  act(/^the guest runs (.+)$/i, (world, command) => world.runInGuest(command)),
+  act(/^the guest's port (\d+) is forwarded$/i, (world, port) => world.forward(Number(port))),
+  check(/^it succeeds$/i, ({ status }) => status === 0),
+  check(/^it fails$/i, ({ status }) => status !== 0),
+  check(/^the exit status is (\d+)$/i, ({ status }, wanted) => status === Number(wanted)),
+  check(/^the output is (.+)$/i, ({ output }, text) => normal(output) === text),
+  check(/^the output contains (.+)$/i, ({ output }, text) => normal(output).includes(text)),
+  check(
+    /^the output does not contain (.+)$/i,
+    ({ output }, text) => !normal(output).includes(text),
+  ),
+  check(/^the output matches (.+)$/i, ({ output }, source) => new RegExp(source, "m").test(output)),
+  {
+    kinds: ["THEN"],
+    pattern: /^the console shows "?(.+?)"?$/i,
+    perform: (world, text) => world.waitFor(text),
+  },
+  {
+    kinds: ["THEN"],
+    pattern: /^the guest's port (\d+) says "?(.+?)"?$/i,
+    perform: (world, port, text) => world.hear(Number(port), text),
+  },
+];
