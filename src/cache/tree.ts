@@ -1,4 +1,5 @@
 import { readFile, rm } from "node:fs/promises";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Host } from "../host/host.js";
 import { mountsWithin, withoutMounts } from "../host/mount-table.js";
@@ -107,9 +108,10 @@ export class Tree {
     const text = await readFile(file, "latin1");
     await rm(file);
     const listing = new Map<string, string>();
+    const lostAndFound = new Set(this.sites().map(({ path }) => join(path, "lost+found")));
     let latestCoarse = 0;
     for (const [, listed = "", path = ""] of text.matchAll(/([^\0]*)\0([^\0]*)\0/g)) {
-      if (!path.endsWith("lost+found")) listing.set(`/${path}`, listed);
+      if (!lostAndFound.has(`/${path}`)) listing.set(`/${path}`, listed);
       if (listed.endsWith("00000000") && !listed.startsWith("d"))
         latestCoarse = Math.max(latestCoarse, Number(listed.split(" ").at(-1)) * 1000);
     }

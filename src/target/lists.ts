@@ -64,7 +64,8 @@ async function fetchEither(
   try {
     for (const name of ["InRelease", "Release"]) {
       const text = await fetchText(root.workshop.host, base + name, 5);
-      if (text !== undefined) return { name, text };
+      // Without checksums, it may stay the same while the lists change.
+      if (text !== undefined) return /^(SHA\d+|MD5Sum):/m.test(text) ? { name, text } : undefined;
     }
   } catch (error) {
     if (!(error instanceof BuildError)) throw error;

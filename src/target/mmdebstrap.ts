@@ -64,6 +64,10 @@ export async function mmdebstrap(root: Root, options: BootstrapOptions): Promise
     ...(variant === "minbase" ? [] : ["?priority(important)"]),
   ];
 
+  // It cannot go on where an attempt left off. The target was empty before that.
+  if (await files.exists("/var/lib/dpkg"))
+    await root.tree.run(["find", ".", "!", "-type", "d", "!", "-name", "*.deb", "-delete"]);
+
   // The address may hold a password, so it is in no argument.
   const keyring = `${host.scratchPath("keyring")}${options.keyring?.endsWith(".asc") ? ".asc" : ".gpg"}`;
   await copyFile(options.keyring ?? DEBIAN_KEYRING, keyring);

@@ -1,3 +1,6 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { execa } from "execa";
 import { hostMirror } from "../../src/host/mirror.js";
 import { Runner } from "../../src/host/runner.js";
 import { asNobody, buildTest, diskSteps, expect, inImage, sh } from "../support/index.js";
@@ -71,3 +74,44 @@ buildTest("SSH host keys are not shared through the cache", async ({ box }) => {
   expect(said).toContain("apt-get install: from the cache");
   expect([first.length, new Set([...first, ...second]).size]).toEqual([5, 10]);
 });
+
+buildTest(
+  "a bootstrap outlasts a mirror that fails for a while, and downloads a package only once",
+  async ({ box }) => {
+    const mirror = await hostMirror(new Runner());
+    const requests = [];
+    const server = createServer(async ({ url }, response) => {
+      requests.push(url);
+      if (url.includes("/apt_") && requests.filter((other) => other === url).length <= 3)
+        return response.writeHead(503, { "content-length": 0 }).end();
+      const { stdout, failed } = await execa("wget", ["-qO-", mirror + url], {
+        encoding: "buffer",
+        reject: false,
+        stripFinalNewline: false,
+      });
+      response.writeHead(failed ? 404 : 200, { "content-length": stdout.length }).end(stdout);
+    }).listen(0, "127.0.0.1");
+    await once(server, "listening");
+    const build = (...include) =>
+      box.build([
+        ...diskSteps({ size: "1G" }),
+        {
+          debootstrap: "bookworm",
+          target: "root",
+          variant: "minbase",
+          include,
+          mirror: `http://127.0.0.1:${server.address().port}`,
+        },
+      ]);
+    try {
+      expect((await build()).stdout).toContain("trying again");
+      requests.length = 0;
+      await build("less");
+      expect(requests.filter((url) => url.endsWith(".deb"))).toEqual([
+        expect.stringContaining("/less_"),
+      ]);
+    } finally {
+      server.close();
+    }
+  },
+);
