@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { Duplex } from "node:stream";
+import { Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
 import { commandEnvironment } from "../host/environment.js";
@@ -48,7 +48,8 @@ export class Guest {
       reject: false,
     });
     // Node's pipes are sockets, and so work both ways.
-    const monitor = this.qemu.stdio[3] as Duplex;
+    const monitor = this.qemu.stdio[3];
+    if (!(monitor instanceof Duplex)) throw new Error("qemu has no monitor");
     this.monitor = new SerialConsole(monitor, monitor);
     this.console = new SerialConsole(this.qemu.stdout, this.qemu.stdin, options.onConsole);
     const complaints = new Tail(3);

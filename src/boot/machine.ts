@@ -92,12 +92,11 @@ export function qemuCommand(options: MachineOptions): string[] {
       model.machine,
       "-m",
       String(options.memoryMiB),
-      "-smp",
-      "2",
     ],
     ...(kvm
-      ? ["-accel", "kvm", "-accel", "tcg", "-cpu", "max"]
-      : ["-accel", "tcg", "-cpu", model.cpu]),
+      ? ["-accel", "kvm", "-accel", "tcg,thread=single", "-cpu", "max", "-smp", "2"]
+      : // One processor: two emulated ones race as Linux patches its own code, and it panics.
+        ["-accel", "tcg", "-cpu", model.cpu]),
     ...(code ? drive("if=pflash,format=raw,readonly=on", code) : []),
     ...(code
       ? drive(

@@ -6,7 +6,7 @@ import type { World } from "./world.js";
 export interface BuiltIn {
   readonly kinds: readonly Kind[];
   readonly pattern: RegExp;
-  perform(world: World, ...groups: string[]): Promise<unknown> | void;
+  perform(world: World, ...groups: string[]): unknown;
 }
 
 const act = (pattern: RegExp, perform: BuiltIn["perform"]): BuiltIn => ({

@@ -106,7 +106,10 @@ export class Root {
     if (holdsSecret && recipe.asked === undefined)
       this.workshop.host.info(`${recipe.title}: not cached, since it uses a password`);
     const history = recipe.asked === false || holdsSecret ? undefined : await this.history();
-    if (!history) return void (await work());
+    if (!history) {
+      await work();
+      return;
+    }
     // The host's name servers belong in no key and no entry.
     const wasLent = await resolver.isLent();
     await resolver.takeBack();
