@@ -7,7 +7,7 @@ import { BuildError, ifPresent } from "../report/errors.js";
 
 /** Each version has a folder of its own, so that releases can share a cache directory. */
 const FORMAT = "v1";
-export const DEFAULT_CACHE_BYTES = 10 * 1024 ** 3;
+const DEFAULT_CACHE_BYTES = 10 * 1024 ** 3;
 const PARTIAL = ".partial";
 /** A file that has been half-written for this long belongs to a build that was killed. */
 const ABANDONED_MS = 3_600_000;

@@ -39,7 +39,7 @@ export async function findTrace(
 }
 
 /** An initramfs is any number of plain cpio archives, and then perhaps a compressed one. */
-export async function compressedPart(
+async function compressedPart(
   path: Buffer | string,
 ): Promise<{ start: number; command?: string[] } | undefined> {
   const file = await open(path);

@@ -1,7 +1,13 @@
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
-import { hasDeviceMapper, hasLoopDevices, isRoot, mayMount } from "../host/capabilities.js";
-import { subordinateIds } from "../host/namespace.js";
+import {
+  hasDeviceMapper,
+  hasLoopDevices,
+  isRoot,
+  mappedIds,
+  mayMount,
+} from "../host/capabilities.js";
+import { subordinateIds, SYSTEM_IDS } from "../host/namespace.js";
 import { toProblem, type Problem } from "../report/errors.js";
 import type { BackendName } from "../storage/backend.js";
 import { atStep, type Plan, type PlanEntry } from "./plan.js";
@@ -71,6 +77,13 @@ function mapperObstacle(): Problem | undefined {
 }
 
 function idsObstacle(): Problem | undefined {
+  if (mappedIds() < SYSTEM_IDS) {
+    return {
+      severity: "error",
+      message: `this user namespace has ${mappedIds()} id(s), too few for a system's owners`,
+      hint: "build outside it, or give its user 65536 subordinate ids",
+    };
+  }
   try {
     if (!isRoot()) for (const file of ["/etc/subuid", "/etc/subgid"]) subordinateIds(file);
     return undefined;

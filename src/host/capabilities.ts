@@ -1,8 +1,10 @@
-import { closeSync, existsSync, openSync, readFileSync } from "node:fs";
+import { closeSync, existsSync, openSync, readFileSync, statSync } from "node:fs";
 import { release } from "node:os";
 
 const CAP_SYS_ADMIN = 21n;
 const CAP_MKNOD = 27n;
+const ALL_IDS = 2 ** 32 - 1;
+const LOOP_CONTROL = (10 << 8) | 237;
 
 export function isRoot(): boolean {
   return process.getuid?.() === 0;
@@ -13,12 +15,17 @@ export function mayMount(): boolean {
   return hasCapability(CAP_SYS_ADMIN);
 }
 
+/** How many user ids this process's namespace has. */
+export function mappedIds(): number {
+  const map = "/proc/self/uid_map";
+  if (!existsSync(map)) return ALL_IDS;
+  const ranges = readFileSync(map, "utf8").match(/\d+$/gm) ?? [];
+  return ranges.reduce((sum, count) => sum + Number(count), 0);
+}
+
 /** The root of a user namespace may not, whatever its capabilities. */
 export function mayMakeDevices(): boolean {
-  return (
-    hasCapability(CAP_MKNOD) &&
-    /^\s*0\s+0\s+4294967295/.test(readFileSync("/proc/self/uid_map", "utf8"))
-  );
+  return hasCapability(CAP_MKNOD) && mappedIds() === ALL_IDS;
 }
 
 function hasCapability(bit: bigint): boolean {
@@ -31,7 +38,7 @@ export function hasLoopDevices(): boolean {
   try {
     // A container may have the node and yet be denied its use.
     closeSync(openSync("/dev/loop-control", "r+"));
-    return true;
+    return statSync("/dev/loop-control").rdev === LOOP_CONTROL && mappedIds() === ALL_IDS;
   } catch {
     return false;
   }

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
-import { mkdir, readdir, rm, symlink, writeFile } from "node:fs/promises";
-import { basename, dirname, join } from "node:path";
+import { appendFile, mkdir, readdir, rm, symlink, writeFile } from "node:fs/promises";
+import { basename, dirname, join, relative } from "node:path";
 import { ifPresent } from "../report/errors.js";
 import { mayMakeDevices } from "./capabilities.js";
 import type { Host } from "./host.js";
@@ -24,6 +24,9 @@ export const LINKS = {
 
 /** A directory of the image's /dev, for the end of PATH while GRUB runs. */
 export const STAND_INS = "/dev/.bin";
+
+/** blkid finds a volume that is only a file through this cache. */
+export const BLKID_FILE = `${STAND_INS}/blkid.tab`;
 
 /** GRUB asks udevadm where a partition is in /sys, and a minimal image has no udevadm. */
 const UDEVADM = `#!/bin/sh
@@ -73,6 +76,13 @@ export class Devices {
     await writeFile(path, "");
     await this.host.run(["mount", "--bind", file, path], { uninterruptible: true });
     return path;
+  }
+
+  /** Lets the image find the filesystem on a bound file by its UUID. */
+  async announce(name: string, uuid: string): Promise<void> {
+    await this.link(`disk/by-uuid/${uuid}`, name);
+    const entry = `<device DEVNO="0x0" TIME="0.0" UUID="${uuid}" TYPE="unknown">/dev/${name}</device>\n`;
+    await appendFile(join(this.imageView, relative("/dev", BLKID_FILE)), entry);
   }
 
   /** Makes `name` a link to the device `target`. Both are relative to /dev. */

@@ -5,7 +5,7 @@ import { isRoot } from "./capabilities.js";
 import type { Runner } from "./runner.js";
 
 /** A Debian system's ids go up to 65534. */
-const IDS = 65535;
+export const SYSTEM_IDS = 65535;
 
 const UNSHARE = [
   "unshare",
@@ -66,8 +66,9 @@ export function subordinateIds(file: string): number {
     .split("\n")
     .map((line) => line.split(":"));
   const [, first] =
-    ranges.find(([owner, , count]) => [name, uid].includes(owner ?? "") && Number(count) >= IDS) ??
-    [];
+    ranges.find(
+      ([owner, , count]) => [name, uid].includes(owner ?? "") && Number(count) >= SYSTEM_IDS,
+    ) ?? [];
   if (first) return Number(first);
   throw new BuildError(
     `${file} gives ${name} no range of 65536 subordinate ids, which a build without root needs`,
@@ -80,10 +81,10 @@ export function subordinateIds(file: string): number {
 /** Only a process outside the namespace can give it its ids; unshare itself cannot before 2.38. */
 function userNamespace(): string[] {
   const map = isRoot()
-    ? ["uid", "gid"].map((kind) => `echo 0 0 ${IDS + 1} >/proc/$$/${kind}_map`)
+    ? ["uid", "gid"].map((kind) => `echo 0 0 ${SYSTEM_IDS + 1} >/proc/$$/${kind}_map`)
     : ["u", "g"].map(
         (kind) =>
-          `new${kind}idmap $$ 0 $(id -${kind}) 1 1 ${subordinateIds(`/etc/sub${kind}id`)} ${IDS}`,
+          `new${kind}idmap $$ 0 $(id -${kind}) 1 1 ${subordinateIds(`/etc/sub${kind}id`)} ${SYSTEM_IDS}`,
       );
   const outside = `here=$(readlink /proc/$$/ns/user)
     { while [ "$(readlink /proc/$$/ns/user)" = "$here" ]; do sleep .005; done; ${map.join(" && ")} || kill $$; } &

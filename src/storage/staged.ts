@@ -111,7 +111,7 @@ export class StagedBackend implements Backend {
     if (!format || format.type === "swap")
       throw new BuildError(`cannot mount "${mount.volume.tag}"`);
     const name = basename(part.device);
-    await (await this.devices()).link(`disk/by-uuid/${uuid}`, name);
+    await (await this.devices()).announce(name, uuid);
     mount.capacity = size;
     if (isFat(format.type))
       return stageFat(host, mount, part.file, { name: `/dev/${name}`, epoch: seed?.epoch });

@@ -91,7 +91,7 @@ export async function bootstrap(root: Root, given: BootstrapOptions): Promise<vo
     });
     const cache = await root.workshop.cache();
     if (cache) await keepPackages(cache, await root.files.resolve(ARCHIVE));
-    await root.files.write("/etc/hostname", `${NEUTRAL_NAME}\n`);
+    await root.files.write("/etc/hostname", `${NEUTRAL_NAME}\n`, { mode: 0o644 });
     await root.resolver.dropCopy();
   });
   await root.resolver.lendFromNowOn();

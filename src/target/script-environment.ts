@@ -1,4 +1,4 @@
-import { STAND_INS } from "../host/devices.js";
+import { BLKID_FILE, STAND_INS } from "../host/devices.js";
 import { SYSTEM_PATH, type Environment } from "../host/environment.js";
 import type { RunOptions } from "../host/runner.js";
 import type { EnterOptions } from "./root.js";
@@ -7,6 +7,7 @@ import type { EnterOptions } from "./root.js";
 export const IMAGE_ENVIRONMENT = {
   PATH: SYSTEM_PATH,
   HOME: "/root",
+  BLKID_FILE,
   DEBIAN_FRONTEND: "noninteractive",
   ...Object.fromEntries(
     [

@@ -1,4 +1,7 @@
-import { statSync } from "node:fs";
+import { mkdirSync, statSync } from "node:fs";
+import { Host } from "../../src/host/host.js";
+import { Stage } from "../../src/storage/stage.js";
+import { debianTest } from "../support/debian.js";
 import {
   asNobody,
   buildTest,
@@ -134,6 +137,9 @@ rootlessTest(
     expect(await refusal(diskSteps(), asNobody(box, { ids: "" }))).toMatch(
       /no range of 65536 subordinate ids[^]*usermod/,
     );
+    expect(
+      await refusal(diskSteps(), { under: [...user.under, "unshare", "--map-root-user"] }),
+    ).toContain("has 1 id(s), too few");
     // The kernel gives no user namespace to a process in a chroot.
     const blocked = asNobody(box);
     sh("mkdir top", box.directory);
@@ -208,5 +214,47 @@ rootlessTest.for(["msdos", "gpt"])(
       first,
     );
     expect(box.image("c.img").probe().UUID).not.toBe(box.image("a.img").probe().UUID);
+  },
+);
+
+buildTest("on the host's disk, a script that writes without end is stopped", async ({ box }) => {
+  const stop = new AbortController();
+  const host = new Host({
+    emit: () => undefined,
+    signal: stop.signal,
+    abort: (reason) => stop.abort(reason),
+    workDirectory: box.path("tmp"),
+  });
+  const directory = box.path("root");
+  mkdirSync(directory);
+  const stage = await Stage.open(
+    host,
+    { directory, volume: { tag: "root" } },
+    "/dev/stage",
+    2 ** 20,
+    Infinity,
+  );
+  const script = "for n in $(seq 200); do yes | head -c 20M >$n; sleep .02; done";
+  const error = await host.run(["sh", "-c", script], { cwd: directory }).catch((thrown) => thrown);
+  host.ignoreInterruption();
+  await stage.close();
+  sh("rm -r tmp/*", box.directory);
+  expect([stage.inMemory, error.message]).toEqual([
+    false,
+    expect.stringContaining('"root" is too small: it has 1 MiB'),
+  ]);
+});
+
+debianTest(
+  "inside a staged image, blkid finds a volume by its UUID, as the initramfs's hooks do",
+  async ({ box, debian }) => {
+    const script = inImage(
+      "blkid -o value -s TYPE $(blkid -l -o device -t $(cut -d' ' -f1 /etc/fstab)) >/type",
+    );
+    await box.build(
+      [...debian.steps, { fstab: "root" }, { "virtual-filesystems": "root" }, script],
+      [...debian.flags, "--backend=staged"],
+    );
+    expect(box.image().read("/type")).toBe("ext4\n");
   },
 );

@@ -44,7 +44,7 @@ export function items(value: unknown): unknown[] {
   throw new TemplateError(`${str(value)} is not a list`);
 }
 
-export function equal(left: unknown, right: unknown): boolean {
+function equal(left: unknown, right: unknown): boolean {
   if (typeof left === "object" || typeof right === "object") return repr(left) === repr(right);
   if (typeof left === "string" || typeof right === "string") return left === right;
   return left === right || Number(left) === Number(right);
