@@ -8,6 +8,7 @@ export default defineConfig({
     alias: { "vmdb2-ts/testing": source("testing/index.ts"), "vmdb2-ts": source("index.ts") },
   },
   test: {
+    tags: [{ name: "thorough" }],
     projects: [
       {
         extends: true,
@@ -15,7 +16,7 @@ export default defineConfig({
           name: "test",
           include: ["test/**/*.test.ts"],
           exclude: ["test/slow"],
-          setupFiles: ["test/support/seed.ts"],
+          setupFiles: ["test/support/set-up.ts"],
           testTimeout: 240_000,
           maxWorkers: 3,
         },

@@ -1,6 +1,6 @@
 import { readdirSync } from "node:fs";
 import { debianTest } from "../support/debian.js";
-import { expect, inImage, partitionSteps, sh, treeOf } from "../support/index.js";
+import { expect, inImage, partitionSteps, sh, treeOf, THOROUGH } from "../support/index.js";
 
 const install = (...packages) => ({ apt: "install", tag: "root", packages });
 const said = ({ stdout }) => stdout.match(/(?<=apt-get install: ).*/g);
@@ -74,6 +74,7 @@ debianTest(
 
 debianTest(
   "cached and cold builds give the same tree, but for each machine's own id",
+  THOROUGH,
   async ({ box, debian, repository }) => {
     repository.add("one", "1", {
       postinst: `rm -r /usr/share/doc/apt /etc/debian_version; mv /usr/share/perl5 /opt; ln /opt/perl5/Debconf/Db.pm /linked
@@ -98,6 +99,7 @@ debianTest(
 
 debianTest(
   "an initramfs is made once, after all packages, and before the step ends",
+  THOROUGH,
   async ({ box, debian, repository }) => {
     const hook = "/etc/kernel/postinst.d/initramfs";
     repository.add("tools", "1", {
@@ -135,6 +137,7 @@ debianTest(
 
 debianTest(
   "--apt-option reaches the implicit update and a script's apt, and does not stay",
+  THOROUGH,
   async ({ box, debian, repository }) => {
     repository.add("one");
     sh("sed -i '1a Valid-Until: Sat, 01 Jan 2000 00:00:00 UTC' Release", repository.directory);
@@ -147,6 +150,7 @@ debianTest(
 
 debianTest(
   "BIOS and UEFI layouts share an entry, unless it concerns the boot loader",
+  THOROUGH,
   async ({ box, debian, repository }) => {
     repository.add("one", "1", { postinst: "touch /boot/one" });
     repository.add("loader", "1", { postinst: "[ ! -d /boot/efi ] || touch /boot/efi/loader" });

@@ -1,5 +1,13 @@
 import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
-import { buildTest, diskSteps, expect, onHost, partitionSteps, sh } from "../support/index.js";
+import {
+  buildTest,
+  diskSteps,
+  expect,
+  onHost,
+  partitionSteps,
+  sh,
+  THOROUGH,
+} from "../support/index.js";
 
 const cached = (script) => ({ ...onHost(`echo >>runs; cd "$ROOT"; ${script}`), cache: true });
 const runs = (box) => readFileSync(box.path("runs"), "utf8").length;
@@ -22,6 +30,7 @@ buildTest(
 
 buildTest(
   "a change that only shows in a mode, an attribute or a name is a miss",
+  THOROUGH,
   async ({ box, needs }) => {
     needs("setfattr");
     for (const change of [
@@ -51,24 +60,29 @@ buildTest.for([
   expect(entries(box)).toEqual([]);
 });
 
-buildTest("a damaged entry is rebuilt, and only the owner can read one", async ({ box }) => {
-  const build = () => box.build([...diskSteps(), cached("seq 1000 >numbers")]);
-  await build();
-  for (const at of [0, 200, -5]) {
-    const [entry] = entries(box);
-    const bytes = readFileSync(entry);
-    bytes[(at + bytes.length) % bytes.length] ^= 1;
-    writeFileSync(entry, bytes);
-    expect((await build()).stdout).toContain("its entry was damaged");
-    expect(box.image().read("/numbers")).toMatch(/\n1000\n$/);
-  }
-  expect(
-    [box.path("cache/vmdb2-ts"), ...entries(box)].map((path) => statSync(path).mode & 0o777),
-  ).toEqual([0o700, 0o600]);
-});
+buildTest(
+  "a damaged entry is rebuilt, and only the owner can read one",
+  THOROUGH,
+  async ({ box }) => {
+    const build = () => box.build([...diskSteps(), cached("seq 1000 >numbers")]);
+    await build();
+    for (const at of [0, 200, -5]) {
+      const [entry] = entries(box);
+      const bytes = readFileSync(entry);
+      bytes[(at + bytes.length) % bytes.length] ^= 1;
+      writeFileSync(entry, bytes);
+      expect((await build()).stdout).toContain("its entry was damaged");
+      expect(box.image().read("/numbers")).toMatch(/\n1000\n$/);
+    }
+    expect(
+      [box.path("cache/vmdb2-ts"), ...entries(box)].map((path) => statSync(path).mode & 0o777),
+    ).toEqual([0o700, 0o600]);
+  },
+);
 
 buildTest(
   "builds side by side share the directory; the cap drops what was least recently used",
+  THOROUGH,
   async ({ box }) => {
     const spec = box.spec([...diskSteps(), cached("head -c 1M /dev/urandom >{{ name }}")]);
     const build = (name, output = "test.img") =>
@@ -103,6 +117,7 @@ buildTest("a cache that cannot be written is a warning", async ({ box }) => {
 
 buildTest(
   "what follows a tarball is a hit on the first rebuild, on other volumes too",
+  THOROUGH,
   async ({ box }) => {
     const steps = [
       ...partitionSteps("gpt", ["root", "srv"], [1, 9, 17]),

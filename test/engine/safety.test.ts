@@ -10,6 +10,7 @@ import {
   onHost,
   partitionSteps,
   sh,
+  THOROUGH,
 } from "../support/index.js";
 
 const WAITING = [
@@ -142,26 +143,30 @@ buildTest.for([true, false])(
   },
 );
 
-buildTest("a failed unmount fails the build, but an earlier error stays first", async ({ box }) => {
-  box.write(
-    "bin/umount",
-    `#!/bin/sh\n[ $# = 1 ] && { echo 'target is busy' >&2; exit 32; }\nexec ${sh("command -v umount")} "$@"\n`,
-    0o755,
-  );
-  const env = { PATH: `${box.path("bin")}:${process.env.PATH}` };
-  const [alone, second] = [
-    await box.attempt(diskSteps(), [], { env }),
-    await box.attempt([...diskSteps(), onHost("exit 9")], [], { env }),
-  ];
-  expect(alone).toMatchObject({
-    status: 1,
-    stderr: expect.stringMatching(
-      /^\S+ step 5 \(mount\): could not unmount "root"[^]*target is busy/,
-    ),
-  });
-  expect(second.stderr).toMatch(/^.*exit status 9[^]*could not unmount/);
-  expect(existsSync(box.path("test.img"))).toBe(false);
-});
+buildTest(
+  "a failed unmount fails the build, but an earlier error stays first",
+  THOROUGH,
+  async ({ box }) => {
+    box.write(
+      "bin/umount",
+      `#!/bin/sh\n[ $# = 1 ] && { echo 'target is busy' >&2; exit 32; }\nexec ${sh("command -v umount")} "$@"\n`,
+      0o755,
+    );
+    const env = { PATH: `${box.path("bin")}:${process.env.PATH}` };
+    const [alone, second] = [
+      await box.attempt(diskSteps(), [], { env }),
+      await box.attempt([...diskSteps(), onHost("exit 9")], [], { env }),
+    ];
+    expect(alone).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(
+        /^\S+ step 5 \(mount\): could not unmount "root"[^]*target is busy/,
+      ),
+    });
+    expect(second.stderr).toMatch(/^.*exit status 9[^]*could not unmount/);
+    expect(existsSync(box.path("test.img"))).toBe(false);
+  },
+);
 
 buildTest("a full volume is named, with its size", async ({ box }) => {
   expect(

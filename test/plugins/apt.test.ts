@@ -1,5 +1,5 @@
 import { debianTest } from "../support/debian.js";
-import { expect, inImage, onHost } from "../support/index.js";
+import { expect, inImage, onHost, THOROUGH } from "../support/index.js";
 
 const install = (packages, more = {}) => ({ apt: "install", tag: "root", packages, ...more });
 
@@ -43,6 +43,7 @@ debianTest.for([
   ["a link", "ln -sf /run/resolve/stub $ROOT/etc/resolv.conf", "link"],
 ])(
   "with resolv.conf %s, apt has the host's name servers and the image does not",
+  THOROUGH,
   async ([, script, expected], { box, debian, repository }) => {
     repository.add("one", "1", { postinst: "cp -L /etc/resolv.conf /during" });
     await box.build(
@@ -67,6 +68,7 @@ debianTest.for([
 
 debianTest(
   "a download that fails for a while is tried again; a script can use apt too",
+  THOROUGH,
   async ({ box, debian, repository }) => {
     for (const name of ["one", "two"]) repository.add(name);
     let failures = 4;
@@ -82,11 +84,15 @@ debianTest(
   },
 );
 
-debianTest("an unknown package and a lost one are named", async ({ box, debian, repository }) => {
-  repository.add("one");
-  const failure = async (name) =>
-    (await box.attempt([...debian.steps, repository.step, install([name])], debian.flags)).stderr;
-  expect(await failure("nonesuch")).toContain("(apt): no such package: nonesuch");
-  repository.sabotage = (url) => (url.endsWith(".deb") ? 404 : undefined);
-  expect(await failure("one")).toMatch(/cannot download from the mirror: .*one_1_all.deb +404/);
-});
+debianTest(
+  "an unknown package and a lost one are named",
+  THOROUGH,
+  async ({ box, debian, repository }) => {
+    repository.add("one");
+    const failure = async (name) =>
+      (await box.attempt([...debian.steps, repository.step, install([name])], debian.flags)).stderr;
+    expect(await failure("nonesuch")).toContain("(apt): no such package: nonesuch");
+    repository.sabotage = (url) => (url.endsWith(".deb") ? 404 : undefined);
+    expect(await failure("one")).toMatch(/cannot download from the mirror: .*one_1_all.deb +404/);
+  },
+);

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { buildTest, expect, onHost, partitionSteps, sh } from "../support/index.js";
+import { buildTest, expect, onHost, partitionSteps, sh, THOROUGH } from "../support/index.js";
 
 const unless = "rootfs_unpacked";
 const spec = (script, options = {}) => [
@@ -24,6 +24,7 @@ buildTest.for([
   ["a.tar.zst", "zstd -d"],
 ])(
   "%s holds every volume and no virtual filesystem",
+  THOROUGH,
   async ([name, decompress], { box, needs }) => {
     needs(decompress.split(" ")[0]);
     await box.build(spec("touch a boot/b"), ["--rootfs-tarball", name]);

@@ -1,11 +1,20 @@
 import { readFileSync } from "node:fs";
 import { debianTest } from "../support/debian.js";
-import { diskSteps, expect, inImage, onHost, partitionSteps, sh } from "../support/index.js";
+import {
+  diskSteps,
+  expect,
+  inImage,
+  onHost,
+  partitionSteps,
+  sh,
+  THOROUGH,
+} from "../support/index.js";
 
 const bootstrap = (more) => ({ debootstrap: "bookworm", target: "root", ...more });
 
 debianTest(
   "the system works, and holds nothing of the host or the builder",
+  THOROUGH,
   async ({ box, debian }) => {
     const names = sh(`tar -tf ${debian.tarball}`);
     expect(names).not.toMatch(
@@ -45,6 +54,7 @@ debianTest("a machine-id that is the host's does not stay", async ({ box, debian
 
 debianTest(
   "a wrong suite, a dead mirror, a foreign key and a missing keyring are told apart",
+  THOROUGH,
   async ({ box, repository, needs }) => {
     needs("debootstrap", "gpg");
     const failure = async (more) =>

@@ -7,6 +7,7 @@ import {
   partitionSteps,
   sh,
   tableOf,
+  THOROUGH,
 } from "../support/index.js";
 
 const KERNEL = ["vmlinuz-1", "initrd.img-1"].map((name) => ({
@@ -34,6 +35,7 @@ const reachesKernel = (box) =>
 
 debianTest(
   "bios on GPT boots, names the root by UUID, and lets scripts run update-grub",
+  THOROUGH,
   async ({ box, debian, needs }) => {
     needs("qemu-system-x86_64", "mdir");
     const grub = {
@@ -62,20 +64,26 @@ debianTest(
   },
 );
 
-debianTest("uefi flags and fills an ESP that no step mounted", async ({ box, debian, needs }) => {
-  needs("mkfs.vfat", "mdir");
-  const grub = { grub: "uefi", tag: "root", efi: "boot", timeout: 3 };
-  await box.build(
-    gpt({ mkfs: "vfat", partition: "boot" }, { "unpack-rootfs": "root" }, grub, { fstab: "root" }),
-    debian.flags,
-  );
-  expect(tableOf(box.path("test.img")).partitions[0].type).toBe(
-    "C12A7328-F81F-11D2-BA4B-00A0C93EC93B",
-  );
-  expect(sh("mdir -b -i test.img@@1M ::/EFI/BOOT", box.directory)).toContain("BOOTX64.EFI");
-  expect(box.image("test.img", 2).read("/boot/grub/grub.cfg")).toContain("set timeout=3");
-  expect(box.image("test.img", 2).read("/etc/fstab")).not.toContain("vfat");
-});
+debianTest(
+  "uefi flags and fills an ESP that no step mounted",
+  THOROUGH,
+  async ({ box, debian, needs }) => {
+    needs("mkfs.vfat", "mdir");
+    const grub = { grub: "uefi", tag: "root", efi: "boot", timeout: 3 };
+    await box.build(
+      gpt({ mkfs: "vfat", partition: "boot" }, { "unpack-rootfs": "root" }, grub, {
+        fstab: "root",
+      }),
+      debian.flags,
+    );
+    expect(tableOf(box.path("test.img")).partitions[0].type).toBe(
+      "C12A7328-F81F-11D2-BA4B-00A0C93EC93B",
+    );
+    expect(sh("mdir -b -i test.img@@1M ::/EFI/BOOT", box.directory)).toContain("BOOTX64.EFI");
+    expect(box.image("test.img", 2).read("/boot/grub/grub.cfg")).toContain("set timeout=3");
+    expect(box.image("test.img", 2).read("/etc/fstab")).not.toContain("vfat");
+  },
+);
 
 buildTest("bios on GPT without its partition says what to add", async ({ box }) => {
   expect((await box.attempt(gpt({ grub: "bios", tag: "root" }))).stderr).toMatch(

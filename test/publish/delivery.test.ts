@@ -9,6 +9,7 @@ import {
   partitionSteps,
   sh,
   test,
+  THOROUGH,
 } from "../support/index.js";
 
 const bare = [
@@ -77,6 +78,7 @@ test("a conversion that fails leaves the earlier image, and nothing else", async
 
 buildTest.for(["loop", "staged"])(
   "bmaptool writes sound volumes over old data (%s)",
+  THOROUGH,
   async (backend, { box, needs }) => {
     needs("bmaptool", "zstd", "mcopy");
     const types = ["ext4", "ext2", "vfat"];

@@ -5,8 +5,8 @@ import { Registry } from "../../src/engine/registry.js";
 import { expect, planText, problemsOf, test } from "../support/index.js";
 
 const registry = await Registry.load();
-const planBytes = (bytes) =>
-  makePlan({ name: "t.vmdb", bytes }, registry, { output: "out.img" }).steps.map(
+const planBytes = async (bytes) =>
+  (await makePlan({ name: "t.vmdb", bytes }, registry, { output: "out.img" })).steps.map(
     ({ values }) => values,
   );
 const MOUNTED = "steps:\n  - {kpartx: a.img, tags: [r]}\n  - mount: r\n";
@@ -23,16 +23,16 @@ test.for([
   ["UTF-16BE", utf16(`\ufeff${SPEC}`).swap16()],
   ["UTF-16 without a mark", utf16(SPEC)],
   ["document markers", Buffer.from(`%YAML 1.1\n---\n${SPEC}...\n`)],
-])("a spec saved with %s gives the same plan", ([, bytes]) => {
-  expect(planBytes(bytes).at(-1)).toMatchObject({
+])("a spec saved with %s gives the same plan", async ([, bytes]) => {
+  expect((await planBytes(bytes)).at(-1)).toMatchObject({
     "create-file": "/home/my café/naïve ☃",
     contents: "één\ntwo\n",
   });
 });
 
-test("one line of JSON is a spec", () => {
+test("one line of JSON is a spec", async () => {
   const json = JSON.stringify({ steps: [{ echo: "a\tb\nc" }] }).replace("a", "\\u00e9");
-  expect(planBytes(Buffer.from(json))).toEqual([{ echo: "é\tb\nc", teardown: undefined }]);
+  expect(await planBytes(Buffer.from(json))).toEqual([{ echo: "é\tb\nc", teardown: undefined }]);
 });
 
 test.for(["2024", "0755", "1.10", "yes", "1:30", "2024-01-02", "1e3", "0x10"])(
@@ -105,8 +105,8 @@ test.for([
   expect(place.line).toBe(line);
 });
 
-test("a legacy code page is named, not guessed", () => {
-  expect(() => planBytes(Buffer.from("steps:\n  - echo: café\n", "latin1"))).toThrow(
+test("a legacy code page is named, not guessed", async () => {
+  await expect(planBytes(Buffer.from("steps:\n  - echo: café\n", "latin1"))).rejects.toThrow(
     /t.vmdb:2:\d+: .*legacy code page/,
   );
 });
@@ -158,7 +158,7 @@ test("10,000 steps are within the limits", async () => {
   );
 });
 
-test("damaged specs give only our own errors, each with a place", () => {
+test("damaged specs give only our own errors, each with a place", async () => {
   const piece = fc.constantFrom(
     ..."{}[]&*!|>%#:-,?'\"\t\n \\\0é",
     "{{",
@@ -188,12 +188,12 @@ test("damaged specs give only our own errors, each with a place", () => {
         ),
       ),
     );
-  fc.assert(
-    fc.property(
+  await fc.assert(
+    fc.asyncProperty(
       fc.oneof({ arbitrary: damaged, weight: 9 }, { arbitrary: fc.uint8Array(), weight: 1 }),
-      (bytes) => {
+      async (bytes) => {
         try {
-          planBytes(bytes);
+          await planBytes(bytes);
         } catch (error) {
           if (!(error instanceof SpecError)) throw error;
           for (const { place } of error.problems) expect(place.line).toBeGreaterThan(0);

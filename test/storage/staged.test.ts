@@ -15,6 +15,7 @@ import {
   sh,
   tableOf,
   treeOf,
+  THOROUGH,
 } from "../support/index.js";
 
 const rootlessTest = buildTest.extend({
@@ -161,7 +162,7 @@ rootlessTest(
 buildTest.for([
   ["the right to mount", "-sys_admin", ", in a user namespace"],
   ["loop devices", "-net_raw", ""],
-])("root without %s builds staged", async ([, capability, where], { box }) => {
+])("root without %s builds staged", THOROUGH, async ([, capability, where], { box }) => {
   const hide =
     'mkdir dev; mount -t tmpfs dev dev; cp -a /dev/null /dev/zero /dev/full /dev/*random /dev/tty dev; mount --move dev /dev; exec "$@"';
   const under = [
@@ -201,6 +202,7 @@ rootlessTest(
 
 rootlessTest.for(["msdos", "gpt"])(
   "with SOURCE_DATE_EPOCH, a build on %s is the same anywhere; the seed or its absence changes it",
+  THOROUGH,
   async (label, { box, user }) => {
     const sum = async (output, env, ...flags) => {
       const under = [...user.under, "sh", "-c", `umask ${env.TZ ? "077" : "022"}; exec "$@"`, "sh"];
@@ -247,6 +249,7 @@ buildTest("on the host's disk, a script that writes without end is stopped", asy
 
 debianTest(
   "inside a staged image, blkid finds a volume by its UUID, as the initramfs's hooks do",
+  THOROUGH,
   async ({ box, debian }) => {
     const script = inImage(
       "blkid -o value -s TYPE $(blkid -l -o device -t $(cut -d' ' -f1 /etc/fstab)) >/type",

@@ -10,6 +10,9 @@ import { commandEnvironment, which } from "../../src/host/environment.js";
 export { busyboxSteps, diskSteps } from "vmdb2-ts/testing";
 export { expect };
 
+/** The options of a test that `./check` has no time for. `./check --thorough` and CI run it. */
+export const THOROUGH = { tags: ["thorough"] };
+
 export const device = "{{ output }}";
 
 /** `box` is a sandbox. `needs(...)` skips the test, saying why, unless the host has all of them. */
