@@ -49,7 +49,7 @@ export async function applyLayer(
     const stats = await ifPresent(lstat(target));
     if (stats) await (stats.isDirectory() ? rmdir(target) : unlink(target));
   }
-  await tree.run([...tarExtract(), ...(archive.zstd ? ["--zstd"] : [])], {
+  await tree.run(tarExtract(archive.zstd ? ["zstd"] : undefined), {
     input: file.fd,
     label: `restoring "${manifest.title}" from the cache`,
   });

@@ -1,4 +1,5 @@
 import { mayMakeDevices } from "./capabilities.js";
+import { shellQuote } from "./shell.js";
 
 /** Owners go by number: the host's names for them are not the image's. */
 export const KEEP_EVERYTHING = [
@@ -18,14 +19,16 @@ export const TAR_CREATE = [
   ...KEEP_EVERYTHING,
 ];
 
-/** Unpacks standard input into the working directory. */
-export function tarExtract(): string[] {
+/** Unpacks standard input into the working directory, through a compressor such as `["zstd"]`. */
+export function tarExtract(compressor?: readonly string[]): string[] {
   const withoutDevices = mayMakeDevices()
     ? []
     : ["--anchored", "--exclude=./dev/?*", "--exclude=dev/?*"];
-  return [
+  const tar = [
     "tar",
     "--extract",
+    "--read-full-records",
+    "--record-size=1M",
     "--file=-",
     "--same-permissions",
     "--same-owner",
@@ -33,4 +36,8 @@ export function tarExtract(): string[] {
     ...KEEP_EVERYTHING,
     ...withoutDevices,
   ];
+  if (!compressor) return tar;
+  // Twice as fast as letting tar run it. What follows the archive's end is read too, for its checksum.
+  const pipe = `${compressor.map(shellQuote).join(" ")} -d | { "$@" && cat >/dev/null; }`;
+  return ["bash", "-o", "pipefail", "-c", pipe, "bash", ...tar];
 }

@@ -57,7 +57,8 @@ export async function bootstrap(root: Root, given: BootstrapOptions): Promise<vo
   const { host, emulators } = root.workshop;
   const { suite, keyring } = given;
   const mirror = given.mirror ?? (await hostMirror(host)) ?? (await defaultMirror(suite));
-  const options = { ...given, mirror };
+  const components = given.components.flatMap((names) => names.split(/[, ]+/));
+  const options = { ...given, mirror, components };
   if (keyring && !existsSync(keyring))
     throw new BuildError(`the keyring ${keyring} does not exist`, { key: "keyring" });
   const occupant = await firstOccupant(root, "/");

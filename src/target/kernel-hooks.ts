@@ -1,9 +1,15 @@
+import { writeFile } from "node:fs/promises";
 import { SYSTEM_PATH } from "../host/environment.js";
+import { detach } from "../host/mount-table.js";
 import type { Root } from "./root.js";
 
 export const SHIMS = "/.vmdb2-ts";
 /** The apt setting that puts the shims first on the PATH of package scripts. */
 export const SHIMMED_PATH = `DPkg::Path=${SHIMS}:/usr/sbin:/usr/bin:/sbin:/bin`;
+
+const FUNCTIONS = "/usr/share/initramfs-tools/hook-functions";
+/** Where modprobe's list goes to the loop that copies each module. */
+const MODULE_LIST = '--show-depends "$@"; } |\n';
 
 const real = (name: string): string => `exec "$(PATH=${SYSTEM_PATH}; command -v ${name})" "$@"`;
 
@@ -63,11 +69,31 @@ export class KernelHooks {
     if (await this.arePending()) {
       this.root.workshop.host.progress({ label: "making the initramfs", done: 0, total: 0 });
       // Thousands of short commands start faster without a locale to load.
-      await this.root.script(REPLAY, {
-        label: "making the initramfs",
-        env: { LC_ALL: "C", LANG: undefined },
-      });
+      const env = { LC_ALL: "C", LANG: undefined };
+      await this.withoutRepeats(() =>
+        this.root.script(REPLAY, { label: "making the initramfs", env }),
+      );
     }
     await this.root.files.remove(SHIMS);
+  }
+
+  /**
+   * Until Debian 12, mkinitramfs spends half its time on finding that it has copied a module already.
+   * Meanwhile it gets a copy of its functions that drops the repeats; the result is the same.
+   */
+  private async withoutRepeats(work: () => Promise<unknown>): Promise<unknown> {
+    const {
+      files,
+      workshop: { host },
+    } = this.root;
+    const text = await files.read(FUNCTIONS);
+    if (!text?.includes(MODULE_LIST)) return work();
+    const [copy, target] = [host.scratchPath("functions"), await files.resolve(FUNCTIONS)];
+    await writeFile(
+      copy,
+      text.replace(MODULE_LIST, () => `${MODULE_LIST.trimEnd()} awk '!seen[$0]++' |\n`),
+    );
+    await host.run(["mount", "--bind", copy, target], { uninterruptible: true });
+    return work().finally(() => detach(host, target));
   }
 }

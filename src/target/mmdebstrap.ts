@@ -1,4 +1,5 @@
-import { copyFile } from "node:fs/promises";
+import { readFileSync } from "node:fs";
+import { copyFile, mkdir } from "node:fs/promises";
 import { keepPackages, LEND_PACKAGES, LIST_DOWNLOADS } from "../cache/packages.js";
 import { which } from "../host/environment.js";
 import { hostProxy } from "../host/mirror.js";
@@ -7,6 +8,7 @@ import { DEBIAN_KEYRING, type BootstrapOptions } from "./bootstrap.js";
 import { KernelHooks, SHIMMED_PATH } from "./kernel-hooks.js";
 import type { Root } from "./root.js";
 
+const OLDEST = "1.3";
 const PIN = "/etc/apt/preferences.d/vmdb2-ts";
 
 /** What mmdebstrap and its apt leave that debootstrap does not. */
@@ -35,17 +37,21 @@ for name in bin sbin lib lib32 lib64 libo32 libx32; do
 done`;
 
 /** Whether mmdebstrap, which is twice as fast, gives what debootstrap would. */
-export function suitsMmdebstrap(
-  { mirror = "", variant = "-" }: BootstrapOptions,
-  release = "",
-): boolean {
-  const major = Number(/^Version: (\d+)/m.exec(release)?.[1] ?? Infinity);
+export function suitsMmdebstrap(options: BootstrapOptions, release = ""): boolean {
+  const { mirror = "", variant = "-", components } = options;
+  const field = (name: string): string =>
+    new RegExp(`^${name}: (.*)`, "m").exec(release)?.[1] ?? "";
+  const program = which("mmdebstrap");
+  const [, version = "0"] =
+    (program && /\$VERSION = '(\d+\.\d+)/.exec(readFileSync(program, "utf8"))) || [];
   return (
-    which("mmdebstrap") !== undefined &&
+    version.localeCompare(OLDEST, "en", { numeric: true }) >= 0 &&
     /^https?:\S+$/.test(mirror) &&
     ["-", "minbase"].includes(variant) &&
-    /^Origin: Debian$/m.test(release) &&
-    major >= 11
+    field("Origin") === "Debian" &&
+    // Testing and unstable have no version.
+    !(parseInt(field("Version")) < 11) &&
+    components.every((name) => field("Components").split(" ").includes(name))
   );
 }
 
@@ -68,17 +74,17 @@ export async function mmdebstrap(root: Root, options: BootstrapOptions): Promise
   if (await files.exists("/var/lib/dpkg"))
     await root.tree.run(["find", ".", "!", "-type", "d", "!", "-name", "*.deb", "-delete"]);
 
-  // The address may hold a password, so it is in no argument.
-  const keyring = `${host.scratchPath("keyring")}${options.keyring?.endsWith(".asc") ? ".asc" : ".gpg"}`;
-  await copyFile(options.keyring ?? DEBIAN_KEYRING, keyring);
-  const source = `${mirror} ${suite} ${components.join(" ")}\n`;
+  const keys = host.scratchPath("keys");
+  const { keyring = DEBIAN_KEYRING } = options;
+  await mkdir(keys);
+  await copyFile(keyring, `${keys}/mirror.${keyring.endsWith(".asc") ? "asc" : "gpg"}`);
   await files.write(
     "/etc/apt/apt.conf.d/99mmdebstrap",
     aptConfiguration([
       SHIMMED_PATH,
       "Acquire::Retries=2",
-      `Dir::Etc::Trusted=${keyring}`,
-      `Dir::Etc::TrustedParts=/dev/null`,
+      `Dir::Etc::Trusted=${keys}/none`,
+      `Dir::Etc::TrustedParts=${keys}`,
       ...aptOptions,
     ]),
   );
@@ -119,7 +125,8 @@ export async function mmdebstrap(root: Root, options: BootstrapOptions): Promise
   };
   await host.run(root.tree.bare(host.anonymous(command)), {
     label: "mmdebstrap",
-    input: `deb ${source}`,
+    // The address may hold a password, so it is in no argument.
+    input: `deb ${mirror.replace(/\/$/, "")} ${suite} ${components.join(" ")}\n`,
     env: {
       ...(await hostProxy(host)),
       TMPDIR: undefined,

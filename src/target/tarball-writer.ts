@@ -1,10 +1,11 @@
+import { existsSync } from "node:fs";
 import { rm, statfs } from "node:fs/promises";
 import { basename } from "node:path";
 import { Entries } from "../cache/entries.js";
 import type { Lineage } from "../cache/lineage.js";
 import { compressionByName, type Compression } from "../host/compression.js";
 import { digestFile } from "../host/digest.js";
-import { PendingFile } from "../host/pending-file.js";
+import { PendingFile, realTarget, sidecar } from "../host/pending-file.js";
 import { TAR_CREATE } from "../host/tar.js";
 import type { Root } from "./root.js";
 import { FORMAT_VERSION, tarballKey } from "./tarball.js";
@@ -28,7 +29,8 @@ export async function packTarball(
   { fingerprint = "", options }: PackOptions,
 ): Promise<boolean> {
   const { host } = root.workshop;
-  await host.settle();
+  // An earlier step of this build may still be writing it.
+  if (existsSync(sidecar(await realTarget(path), "lock"))) await host.settle();
   const pending = await PendingFile.claim(host, path);
   if (!pending) return false;
   // Volumes are wanted, and every other mount is not; so the others are hidden instead.

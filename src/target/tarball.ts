@@ -16,7 +16,7 @@ export const FORMAT_VERSION = 1;
 const LABEL = /comment=vmdb2-ts rootfs (\d+) (\w*)\n/;
 
 const DAMAGE =
-  /unexpected (end|EOF)|premature end|corrupt|crc|checksum|invalid compressed|not look like a tar|Skipping to next header|Child returned|integrity|not in gzip/i;
+  /unexpected (end|EOF)|premature end|corrupt|crc|checksum|invalid compressed|not look like a tar|Skipping to next header|Child returned|decoding error|ends unexpectedly|unsupported format|integrity|not in gzip/i;
 
 export function tarballTools(path: string | undefined): Tool[] {
   const compression = path === undefined ? undefined : compressionByName(path);
@@ -82,10 +82,7 @@ async function extract(
 ): Promise<void> {
   const { host } = root.workshop;
   const { size } = await file.stat();
-  const command = [
-    ...tarExtract(),
-    ...(decompress ? [`--use-compress-program=${decompress.join(" ")}`] : []),
-  ];
+  const command = tarExtract(decompress);
   const timer = setInterval(() => {
     const done = Number(
       /^pos:\s*(\d+)/.exec(readFileSync(`/proc/self/fdinfo/${file.fd}`, "utf8"))?.[1],

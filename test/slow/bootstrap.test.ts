@@ -1,10 +1,11 @@
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { execa } from "execa";
 import { hostMirror } from "../../src/host/mirror.js";
 import { Runner } from "../../src/host/runner.js";
 import { asNobody, buildTest, diskSteps, expect, inImage, sh } from "../support/index.js";
-import { buildSpec } from "./support.js";
+import { buildSpec, CACHE } from "./support.js";
 
 const installed = (box) =>
   box
@@ -113,5 +114,25 @@ buildTest(
     } finally {
       server.close();
     }
+  },
+);
+
+buildTest(
+  "the quicker initramfs of Debian 12 is byte for byte the one that its tools make",
+  async ({ box }) => {
+    const steps = [
+      ...diskSteps({ size: "2G" }),
+      { debootstrap: "bookworm", target: "root" },
+      { apt: "install", tag: "root", packages: ["linux-image-cloud-amd64"], cache: false },
+      inImage("cp /boot/initrd.img-* /ours; update-initramfs -u; cmp /ours /boot/initrd.img-*"),
+    ];
+    await box.build(steps, ["--log=log", `--cache-dir=${CACHE}`], {
+      env: { SOURCE_DATE_EPOCH: "1700000000" },
+    });
+    const log = readFileSync(box.path("log"), "utf8");
+    expect([log.match(/Generating \/boot/g).length, log.includes("hook-functions")]).toEqual([
+      2,
+      true,
+    ]);
   },
 );
