@@ -8,6 +8,7 @@ import { isWithin, mountsWithin } from "../host/mount-table.js";
 import { CommandError } from "../host/runner.js";
 import { speedUp, tool, type Tool } from "../host/tools.js";
 import { BuildError } from "../report/errors.js";
+import { explainApt } from "./apt-errors.js";
 import { ARCHIVE } from "./apt-settings.js";
 import { debootstrap, defaultMirror } from "./debootstrap.js";
 import { retrying } from "./downloads.js";
@@ -137,5 +138,5 @@ function explain(error: unknown, { suite, keyring }: BootstrapOptions): unknown 
   const unknown = /(?:Couldn't find these debs:|Unable to locate package) (.*)/.exec(text)?.[1];
   return unknown
     ? new BuildError(`no such package in "${suite}": ${unknown}`, { output, key: "include" })
-    : error;
+    : explainApt(error);
 }

@@ -13,7 +13,7 @@ buildTest.for(["npm pack's tarball", "a git URL"])(
     const fromGit = source === "a git URL";
     if (!fromGit) sh("cd clone; npm ci; npm pack; mv *.tgz ../package.tgz", box.directory);
     sh(
-      `npm install --global --prefix prefix ${fromGit ? `--install-links git+file://${box.path("clone")}` : "./package.tgz"}; rm -rf clone`,
+      `npm install --global --prefix prefix ${fromGit ? `git+file://${box.path("clone")}` : "./package.tgz"}; rm -rf clone`,
       box.directory,
     );
     const spec = readFileSync(BASE, "utf8");
