@@ -1,12 +1,5 @@
 import { existsSync } from "node:fs";
-import {
-  defineStep,
-  key,
-  packTarball,
-  rootfsFingerprint,
-  tarballFingerprint,
-  tarballTools,
-} from "vmdb2-ts";
+import { defineStep, key, rootfsFingerprint, tarballTools } from "vmdb2-ts";
 
 export default defineStep({
   name: "cache-rootfs",
@@ -24,12 +17,13 @@ export default defineStep({
   needs: (_, { settings }) => tarballTools(settings.rootfsTarball),
   async run(values, { state, host, settings: { rootfsTarball }, steps }) {
     if (rootfsTarball === undefined) return;
+    const root = state.root(values["cache-rootfs"]);
     const fingerprint = rootfsFingerprint(steps);
     if (existsSync(rootfsTarball) && !values.force) {
-      const stored = await tarballFingerprint(host, rootfsTarball);
+      const stored = await root.fingerprintOf(rootfsTarball);
       if (!stored || !fingerprint || stored === fingerprint) return;
     }
-    const written = await packTarball(state.root(values["cache-rootfs"]), rootfsTarball, {
+    const written = await root.pack(rootfsTarball, {
       fingerprint,
       options: values.options,
     });

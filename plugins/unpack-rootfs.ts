@@ -1,13 +1,5 @@
 import { existsSync } from "node:fs";
-import {
-  defineStep,
-  key,
-  ROOTFS_UNPACKED,
-  rootfsFingerprint,
-  tarballFingerprint,
-  tarballTools,
-  unpackTarball,
-} from "vmdb2-ts";
+import { defineStep, key, ROOTFS_UNPACKED, rootfsFingerprint, tarballTools } from "vmdb2-ts";
 
 export default defineStep({
   name: "unpack-rootfs",
@@ -17,15 +9,13 @@ export default defineStep({
   needs: (_, { settings }) => tarballTools(settings.rootfsTarball),
   async run(values, { state, host, settings: { rootfsTarball }, steps }) {
     if (rootfsTarball === undefined || !existsSync(rootfsTarball)) return;
-    const [stored, wanted] = [
-      await tarballFingerprint(host, rootfsTarball),
-      rootfsFingerprint(steps),
-    ];
+    const root = state.root(values["unpack-rootfs"]);
+    const [stored, wanted] = [await root.fingerprintOf(rootfsTarball), rootfsFingerprint(steps)];
     if (stored && wanted && stored !== wanted) {
       host.info(`${rootfsTarball} was made for different steps, so the system is built afresh`);
       return;
     }
-    await unpackTarball(state.root(values["unpack-rootfs"]), rootfsTarball);
+    await root.unpack(rootfsTarball);
     state.flags.add(ROOTFS_UNPACKED);
   },
 });

@@ -3,8 +3,13 @@
 
 # sudo's PATH often lacks a Node that a version manager installed for the user.
 find_node() {
+  node=${VMDB2_TS_NODE:-$(command -v node || true)}
+  # The one that compiled the checkout needs no second look.
+  if [ -x "$node" ] && { read -r last <"$checkout/dist/.built"; } 2>/dev/null && [ "$last" = "$node" ]; then
+    return
+  fi
   home=$(getent passwd "${SUDO_USER:-$(id -u)}" | cut -d: -f6)
-  for node in "${VMDB2_TS_NODE:-}" "$(command -v node || true)" /usr/local/bin/node \
+  for node in "$node" /usr/local/bin/node \
     "$home"/.nvm/versions/node/*/bin/node "$home"/.volta/tools/image/node/*/bin/node \
     "$home"/.local/share/fnm/node-versions/*/installation/bin/node \
     "$home"/.local/share/mise/installs/node/*/bin/node "$home"/.asdf/installs/nodejs/*/bin/node; do
@@ -58,7 +63,7 @@ set_up() {
     if ! build_current; then
       echo "vmdb2-ts: compiling"
       as_owner npm run --silent build
-      as_owner touch dist/.built
+      echo "$node" | as_owner tee dist/.built >/dev/null
     fi
   ) 9<"$checkout/package.json" </dev/null >&2
 }

@@ -37,10 +37,9 @@ export type { Disk } from "./storage/disk.js";
 export { canStage, FILESYSTEM_TYPES, filesystemTools } from "./storage/filesystems.js";
 export type { Filesystem, Mount, Volume } from "./storage/volume.js";
 
-export { bootstrapTools, type BootstrapOptions } from "./target/bootstrap.js";
+export type { BootstrapOptions } from "./target/bootstrap.js";
 export type { Attributes, ImageFiles } from "./target/files.js";
 export type { Root } from "./target/root.js";
-export { tarballFingerprint, tarballTools, unpackTarball } from "./target/tarball.js";
-export { packTarball } from "./target/tarball-writer.js";
+export { bootstrapTools, tarballTools } from "./target/needs.js";
 export { scriptRecipe, type Recipe } from "./cache/recipe.js";
 export { rootfsFingerprint, ROOTFS_UNPACKED } from "./engine/fingerprint.js";

@@ -4,10 +4,11 @@ import { which } from "../host/environment.js";
 import { isWithin } from "../host/mount-table.js";
 import type { Cache } from "./cache.js";
 import { Entries, type Entry, type Manifest } from "./entries.js";
+import { differences, espOf, ingredientsOf } from "./key.js";
 import { applyLayer, layerBetween, packLayer } from "./layer.js";
 import { BLANK, folded, withEdits, withLayer, type Lineage } from "./lineage.js";
 import { wasUnread, watchReads } from "./reads.js";
-import { differences, espOf, ingredientsOf, type Recipe } from "./recipe.js";
+import type { Recipe } from "./recipe.js";
 import { findTrace } from "./traces.js";
 import type { Listing, Tree } from "./tree.js";
 

@@ -1,21 +1,7 @@
-import { defaultCacheDirectory } from "../cache/directory.js";
 import { readSpec } from "../engine/build.js";
 import { refuseClobbering } from "../engine/plan.js";
 import { preflight } from "../engine/preflight.js";
-import { mayMount } from "../host/capabilities.js";
-import { isolation, rootlessIsolation } from "../host/namespace.js";
-import { Runner } from "../host/runner.js";
-import { sweepWorkDirectories } from "../host/work-directory.js";
-import { BuildFailure } from "../report/errors.js";
-import { installMissing } from "./dependencies.js";
-import {
-  gatherAudience,
-  planJob,
-  runJob,
-  type Audience,
-  type BuildFlags,
-  type Job,
-} from "./job.js";
+import { gatherAudience, planJob, type Audience, type BuildFlags, type Job } from "./job.js";
 import { describePlan } from "./plan-text.js";
 import { catchSignals } from "./signals.js";
 import { EXIT, type Terminal } from "./terminal.js";
@@ -53,26 +39,8 @@ export async function buildCommand(
     const plan = await planJob(job);
     audience.display.plan?.(plan);
     for (const problem of plan.problems) audience.emit({ type: "problem", problem });
-    if (flags.installDeps) await installMissing(preflight(plan, flags).missing, audience, signal);
-    const { backend, problems } = preflight(plan, flags);
-    if (problems.some(({ severity }) => severity === "error")) throw new BuildFailure(problems);
-    for (const problem of problems) audience.emit({ type: "problem", problem });
-
-    const runner = new Runner(undefined, signal);
-    const rootless = backend === "staged" && !mayMount();
-    const prefix = await (rootless ? rootlessIsolation(runner) : isolation(runner));
-    if (backend)
-      audience.emit({
-        type: "info",
-        message: `using the ${backend} back end${rootless ? ", in a user namespace" : ""}`,
-      });
-    if (!prefix) return await runJob(job, plan, audience, signal, false);
-    if (!rootless) await sweepWorkDirectories(audience.emit);
-    // Inside, the worker is root, and would choose otherwise.
-    const settled = { ...job.flags, backend, cacheDir: flags.cacheDir ?? defaultCacheDirectory() };
-    return await (
-      await import("./supervise.js")
-    ).supervise(prefix, { spec, flags: settled, rootless }, signal);
+    // Loaded late, so that a dry run starts quickly.
+    return await (await import("./launch.js")).launch(job, plan, audience, signal);
   } catch (error) {
     return audience.fail(error, signal);
   }

@@ -5,7 +5,6 @@ import type { RunSettings } from "../engine/run.js";
 import type { Listener } from "../report/events.js";
 import { Display, type View } from "./display.js";
 import { JsonDisplay } from "./json-display.js";
-import { openLog } from "./log.js";
 import { signalStatus } from "./signals.js";
 import { EXIT, problemsOf, type Terminal } from "./terminal.js";
 
@@ -50,7 +49,10 @@ export async function gatherAudience(
   flags: Pick<BuildFlags, "log" | "verbose" | "json">,
   terminal: Terminal,
 ): Promise<Audience> {
-  const log = await openLog(flags.log, terminal);
+  const log: Listener =
+    flags.log === undefined
+      ? () => undefined
+      : await (await import("./log.js")).openLog(flags.log, terminal);
   const display: View = new (flags.json ? JsonDisplay : Display)(terminal, flags.verbose ?? false);
   return {
     display,

@@ -8,11 +8,7 @@ import { formatSeconds } from "../report/units.js";
 import type { Terminal } from "./terminal.js";
 
 /** The listener behind `--log`. */
-export async function openLog(
-  destination: string | undefined,
-  terminal: Terminal,
-): Promise<Listener> {
-  if (destination === undefined) return () => undefined;
+export async function openLog(destination: string, terminal: Terminal): Promise<Listener> {
   const write =
     destination === "stderr"
       ? (text: string) => terminal.print(text.trimEnd(), process.stderr)

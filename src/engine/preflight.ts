@@ -1,13 +1,13 @@
 import { statSync } from "node:fs";
 import { dirname } from "node:path";
 import { isRoot } from "../host/capabilities.js";
+import { sourceDateEpoch } from "../host/environment.js";
 import { describeMissing, missingTools, tool, type Tool } from "../host/tools.js";
 import { deliveryTools, type Delivery } from "../publish/delivery.js";
 import type { Problem } from "../report/errors.js";
 import type { BackendName } from "../storage/backend.js";
 import { backendObstacles, chooseBackend, type BackendChoice } from "./backend-choice.js";
 import { atStep, type Plan } from "./plan.js";
-import { sourceDateEpoch } from "./seed.js";
 
 export interface Preflight {
   /** Undefined if no step formats or mounts a volume. */

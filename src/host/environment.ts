@@ -1,5 +1,6 @@
 import { accessSync, constants, statSync } from "node:fs";
 import { join } from "node:path";
+import { usageError } from "../report/errors.js";
 
 export const SYSTEM_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 
@@ -31,4 +32,12 @@ function isExecutable(path: string): boolean {
   } catch {
     return false;
   }
+}
+
+/** SOURCE_DATE_EPOCH, if it is set. */
+export function sourceDateEpoch(): number | undefined {
+  const { SOURCE_DATE_EPOCH: text } = process.env;
+  if (!text) return undefined;
+  if (/^\d{1,10}$/.test(text) && Number(text) < 2 ** 31) return Number(text);
+  throw usageError(`SOURCE_DATE_EPOCH must be a number of seconds since 1970, not "${text}"`);
 }

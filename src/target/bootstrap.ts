@@ -1,12 +1,10 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { keepPackages } from "../cache/packages.js";
-import { emulatorTools } from "../host/emulator.js";
 import { NEUTRAL_NAME } from "../host/host.js";
 import { hostMirror } from "../host/mirror.js";
 import { isWithin, mountsWithin } from "../host/mount-table.js";
 import { CommandError } from "../host/runner.js";
-import { speedUp, tool, type Tool } from "../host/tools.js";
 import { BuildError } from "../report/errors.js";
 import { explainApt } from "./apt-errors.js";
 import { ARCHIVE } from "./apt-settings.js";
@@ -15,8 +13,6 @@ import { retrying } from "./downloads.js";
 import { mmdebstrap, suitsMmdebstrap } from "./mmdebstrap.js";
 import { fetchRelease } from "./release.js";
 import type { Root } from "./root.js";
-
-export const DEBIAN_KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg";
 
 export interface BootstrapOptions {
   readonly suite: string;
@@ -31,27 +27,6 @@ export interface BootstrapOptions {
   readonly requireEmpty?: boolean;
   /** See `Recipe.asked`. */
   readonly cache?: boolean;
-}
-
-/** What the host needs for `Root.bootstrap`. */
-export function bootstrapTools({
-  architecture,
-  keyring,
-}: Pick<BootstrapOptions, "architecture" | "keyring">): Tool[] {
-  const keys = {
-    name: "Debian's keyring",
-    package: "debian-archive-keyring",
-    files: [DEBIAN_KEYRING],
-  };
-  return [
-    tool("debootstrap"),
-    speedUp("mmdebstrap"),
-    speedUp("zstd"),
-    tool("wget"),
-    tool("gpgv"),
-    ...(keyring ? [] : [keys]),
-    ...emulatorTools(architecture),
-  ];
 }
 
 export async function bootstrap(root: Root, given: BootstrapOptions): Promise<void> {

@@ -4,8 +4,9 @@ import { keepPackages, LEND_PACKAGES, LIST_DOWNLOADS } from "../cache/packages.j
 import { which } from "../host/environment.js";
 import { hostProxy } from "../host/mirror.js";
 import { ARCHIVE, aptConfiguration } from "./apt-settings.js";
-import { DEBIAN_KEYRING, type BootstrapOptions } from "./bootstrap.js";
+import type { BootstrapOptions } from "./bootstrap.js";
 import { KernelHooks, SHIMMED_PATH } from "./kernel-hooks.js";
+import { DEBIAN_KEYRING } from "./needs.js";
 import type { Root } from "./root.js";
 
 const OLDEST = "1.3";

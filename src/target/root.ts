@@ -20,6 +20,8 @@ import { ImageFiles } from "./files.js";
 import { dropHostMachineId, individualityOf } from "./identity.js";
 import { Resolver } from "./resolver.js";
 import { imageEnvironment, scriptNeeds } from "./script-environment.js";
+import { packTarball, type PackOptions } from "./tarball-writer.js";
+import { tarballFingerprint, unpackTarball } from "./tarball.js";
 import { VirtualFilesystems } from "./virtual.js";
 
 /** What the roots of one build share. */
@@ -88,6 +90,20 @@ export class Root {
   /** Installs a Debian base system. */
   bootstrap(options: BootstrapOptions): Promise<void> {
     return bootstrap(this, options);
+  }
+
+  /** What `pack` stored in a tarball; undefined if another program made it. */
+  fingerprintOf(tarball: string): Promise<string | undefined> {
+    return tarballFingerprint(this.workshop.host, tarball);
+  }
+
+  unpack(tarball: string): Promise<void> {
+    return unpackTarball(this, tarball);
+  }
+
+  /** Returns false if another build is writing the tarball. */
+  pack(tarball: string, options: PackOptions): Promise<boolean> {
+    return packTarball(this, tarball, options);
   }
 
   /** Takes the place of `bootstrap` for a system that came from a tarball. Its lists are old. */

@@ -1,12 +1,11 @@
 import { readFileSync } from "node:fs";
 import { open, type FileHandle } from "node:fs/promises";
-import { compressionByContent, compressionByName } from "../host/compression.js";
+import { compressionByContent } from "../host/compression.js";
 import { digestFile, digestOf } from "../host/digest.js";
 import { which } from "../host/environment.js";
 import type { Host } from "../host/host.js";
 import { CommandError } from "../host/runner.js";
 import { tarExtract } from "../host/tar.js";
-import { speedUp, tool, type Tool } from "../host/tools.js";
 import { BuildError } from "../report/errors.js";
 import { withoutOutwardLinks } from "./outward-links.js";
 import type { Root } from "./root.js";
@@ -17,14 +16,6 @@ const LABEL = /comment=vmdb2-ts rootfs (\d+) (\w*)\n/;
 
 const DAMAGE =
   /unexpected (end|EOF)|premature end|corrupt|crc|checksum|invalid compressed|not look like a tar|Skipping to next header|Child returned|decoding error|ends unexpectedly|unsupported format|integrity|not in gzip/i;
-
-export function tarballTools(path: string | undefined): Tool[] {
-  const compression = path === undefined ? undefined : compressionByName(path);
-  const faster = compression?.tool.name === "gzip" ? [speedUp("pigz")] : [];
-  return path === undefined
-    ? []
-    : [tool("tar"), ...(compression ? [compression.tool] : []), ...faster];
-}
 
 /** The fingerprint that `packTarball` stored; undefined if another program made the tarball. */
 export async function tarballFingerprint(host: Host, path: string): Promise<string | undefined> {

@@ -7,6 +7,7 @@ const said = ({ stdout }) => stdout.match(/(?<=apt-get install: ).*/g);
 
 debianTest(
   "a new version, package list, src file or script effect each reach the image",
+  THOROUGH,
   async ({ box, debian, repository }) => {
     const postinst = "cat /etc/copied /etc/scripted >/usr/share/seen";
     repository.add("one", "1", { postinst });

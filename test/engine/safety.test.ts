@@ -72,6 +72,7 @@ buildTest(
 
 buildTest(
   "without namespaces, the next run clears up after SIGKILL and restores the image",
+  THOROUGH,
   async ({ box }) => {
     box.write("test.img", "earlier");
     const running = await startWaiting(box, withoutNamespaces(box));
@@ -120,6 +121,7 @@ buildTest(
 
 buildTest.for([true, false])(
   "daemons and mounts that scripts leave are cleared (namespaces: %s)",
+  THOROUGH,
   async (isolated, { box }) => {
     box.write("host/file", "host");
     const image = await box.steps(

@@ -54,18 +54,22 @@ buildTest(
   },
 );
 
-buildTest("a tarball made for different steps is rebuilt, with a message", async ({ box }) => {
-  await box.build(spec("touch old"), ["--rootfs-tarball", "a.tgz"]);
-  expect((await box.build(spec("touch new"), ["--rootfs-tarball", "a.tgz"])).stdout).toContain(
-    "a.tgz was made for different steps",
-  );
-  await box.build(spec("touch new"), ["--rootfs-tarball", "a.tgz"]);
-  expect([runs(box), box.image().stat("/old"), box.image().read("/new")]).toEqual([
-    2,
-    undefined,
-    "",
-  ]);
-});
+buildTest(
+  "a tarball made for different steps is rebuilt, with a message",
+  THOROUGH,
+  async ({ box }) => {
+    await box.build(spec("touch old"), ["--rootfs-tarball", "a.tgz"]);
+    expect((await box.build(spec("touch new"), ["--rootfs-tarball", "a.tgz"])).stdout).toContain(
+      "a.tgz was made for different steps",
+    );
+    await box.build(spec("touch new"), ["--rootfs-tarball", "a.tgz"]);
+    expect([runs(box), box.image().stat("/old"), box.image().read("/new")]).toEqual([
+      2,
+      undefined,
+      "",
+    ]);
+  },
+);
 
 buildTest("a foreign tarball is kept unless force is set; options reach tar", async ({ box }) => {
   sh("mkdir tree; touch tree/theirs tree/noise; tar -cf a.tar -C tree .", box.directory);

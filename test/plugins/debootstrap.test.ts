@@ -77,6 +77,7 @@ debianTest(
 
 debianTest(
   "files make the target not empty; empty mount points do not",
+  THOROUGH,
   async ({ box, repository, needs }) => {
     needs("debootstrap");
     const steps = [

@@ -1,4 +1,4 @@
-import { buildTest, diskSteps, expect, sh } from "../support/index.js";
+import { buildTest, diskSteps, expect, sh, THOROUGH } from "../support/index.js";
 
 const format = (type, more) => [
   ...diskSteps({ size: "320M" }).slice(0, 3),
@@ -12,7 +12,7 @@ buildTest.for([
   ["vfat", "fsck.vfat -n part; mtype -i part ::/file | grep hello"],
   ["btrfs", "btrfs check part; btrfs restore part .; grep hello file"],
   ["xfs", "xfs_repair -n part; xfs_db -r -c 'path /file' -c 'p core.size' part | grep '= 5'"],
-])("%s is made, filled and sound", async ([type, check], { box, needs }) => {
+])("%s is made, filled and sound", THOROUGH, async ([type, check], { box, needs }) => {
   needs(`mkfs.${type}`, "mcopy");
   await box.build([
     ...format(type, { label: "MY DISK" }),
