@@ -62,7 +62,7 @@ function volumeTools(backend: BackendName): Tool[] {
     return [
       ...common,
       tool("losetup", "mount"),
-      ...from("util-linux", "addpart", "blockdev", "fstrim", "wipefs"),
+      ...from("util-linux", "blockdev", "fstrim", "wipefs"),
     ];
   return [
     ...common,

@@ -46,9 +46,17 @@ export class LoopDevice {
     );
     const known = await this.kernelPartitions();
     const absentFrom = (list: string[]) => (entry: string) => !list.includes(entry);
+    // Only those that changed, since the others may be in use.
+    const partx = (action: string) => (entry: string) => [
+      "partx",
+      action,
+      "--nr",
+      ...entry.split(" ", 1),
+      path,
+    ];
     await this.host.runAll([
-      ...known.filter(absentFrom(wanted)).map((entry) => ["delpart", path, ...entry.split(" ", 1)]),
-      ...wanted.filter(absentFrom(known)).map((entry) => ["addpart", path, ...entry.split(" ")]),
+      ...known.filter(absentFrom(wanted)).map(partx("--delete")),
+      ...wanted.filter(absentFrom(known)).map(partx("--add")),
     ]);
     for (const { number } of usable) {
       const node = `${this.name}p${number}`;
