@@ -98,8 +98,10 @@ async function missingDevices(directory: string): Promise<string[]> {
 
 /** A new filesystem uses its inodes in order. */
 async function usedInodes(host: Host, inside: string): Promise<number> {
-  const header = await host.read(["dumpe2fs", "-h", inside]);
+  const header = await host.read(["debugfs", "-R", "stats -h", inside]);
   const field = (name: string): number =>
     Number(new RegExp(`^${name}:\\s*(\\d+)`, "m").exec(header)?.[1]);
-  return field("Inode count") - field("Free inodes");
+  const used = field("Inode count") - field("Free inodes");
+  if (!(used > 0)) throw new BuildError("debugfs could not read the new filesystem");
+  return used;
 }
