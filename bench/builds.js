@@ -1,5 +1,5 @@
 // Times vmdb2 and vmdb2-ts in turn on one spec. Run it as root on an idle machine; it takes about
-// half an hour. Arguments name the suites.
+// twenty minutes. Arguments name the suites.
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { cpus, totalmem } from "node:os";
 import { join } from "node:path";
