@@ -46,7 +46,7 @@ buildTest("rpi4.vmdb has a sound firmware volume that holds the kernel", async (
   expect(sh("mdir -b -i firmware ::", box.directory).split("\n")).toEqual(
     expect.arrayContaining([`::/${kernel}`, "::/start4.elf", "::/bcm2711-rpi-4-b.dtb"]),
   );
-  expect(sh("mtype -i firmware ::/config.txt ::/cmdline.txt", box.directory)).toMatch(
-    new RegExp(`kernel=${kernel.replace("+", "\\+")}[^]*root=LABEL=piroot`),
-  );
+  expect(
+    sh("mtype -i firmware ::/config.txt; mtype -i firmware ::/cmdline.txt", box.directory),
+  ).toMatch(new RegExp(`kernel=${kernel.replace("+", "\\+")}[^]*root=LABEL=piroot`));
 });
