@@ -2,13 +2,22 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { mkdir, readdir, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { BuildError, ifPresent } from "../report/errors.js";
-import { qemuName, runsNatively } from "./architecture.js";
+import { hostArchitecture, qemuName, runsNatively } from "./architecture.js";
 import type { Host } from "./host.js";
 import { detach } from "./mount-table.js";
 import type { Tool } from "./tools.js";
 
 const HOST_REGISTRY = "/proc/sys/fs/binfmt_misc";
 const RULE_DIRECTORIES = ["/usr/lib/binfmt.d", "/usr/share/qemu/binfmt.d"];
+
+/** On amd64, Debian has no rule for i386, though a kernel may have 32-bit programs turned off. */
+const I386_EMULATORS = ["/usr/bin/qemu-i386-static", "/usr/bin/qemu-i386"];
+const I386_PATTERN = String.raw`M::\x7fELF\x01\x01\x01\x00\x00\x00\x00\x00\x00\x00\x00\x00\x02\x00\x03\x00:\xff\xff\xff\xff\xff\xfe\xfe\x00\xff\xff\xff\xff\xff\xff\xff\xff\xfe\xff\xff\xff`;
+/** An ELF header, a program header, and the code for exit(0). */
+const I386_PROBE =
+  "7f454c46010101000000000000000000020003000100000054800408340000000000000000000000340020000100000000000000" +
+  "010000000000000000800408008004085d0000005d0000000500000000100000" +
+  "31dbb801000000cd80";
 
 /** What the host needs to run programs of this architecture. */
 export function emulatorTools(architecture: string): Tool[] {
@@ -30,10 +39,12 @@ export class Emulators {
 
   async enable(architecture: string): Promise<void> {
     const name = qemuName(architecture);
-    if (runsNatively(architecture) || this.ready.has(name) || hostHasRegistered(architecture))
+    if (this.ready.has(name) || hostHasRegistered(architecture)) return;
+    if (await kernelRuns(this.host, architecture)) {
+      this.ready.add(name);
       return;
-    const file = ruleFiles(architecture).find((path) => existsSync(path));
-    const rule = file && /^:[^:]+:(.*):(\w*)$/m.exec(readFileSync(file, "utf8"));
+    }
+    const rule = /^:[^:]+:(.*):(\w*)$/m.exec(ruleFor(architecture));
     if (!rule) {
       throw new BuildError(`this host cannot run ${architecture} programs`, {
         hint: "install the package qemu-user-static",
@@ -75,6 +86,24 @@ export async function forgetEmulators(prefix: string, registry = HOST_REGISTRY):
   for (const name of (await ifPresent(readdir(registry))) ?? []) {
     if (name.startsWith(prefix)) await writeFile(join(registry, name), "-1");
   }
+}
+
+/** Only trying tells: a kernel may refuse 32-bit programs whatever its configuration says. */
+async function kernelRuns(host: Host, architecture: string): Promise<boolean> {
+  if (architecture === hostArchitecture() || !runsNatively(architecture))
+    return runsNatively(architecture);
+  const probe = host.scratchPath("i386");
+  await writeFile(probe, Buffer.from(I386_PROBE, "hex"), { mode: 0o700 });
+  const { output } = await host.run(["bash", "-c", '"$0"', probe], { mayFail: true });
+  return !output.join().includes("Exec format error");
+}
+
+/** A line for binfmt_misc; empty if the host has no emulator. */
+function ruleFor(architecture: string): string {
+  const file = ruleFiles(architecture).find((path) => existsSync(path));
+  if (file) return readFileSync(file, "utf8");
+  const emulator = architecture === "i386" && I386_EMULATORS.find((path) => existsSync(path));
+  return emulator ? `:qemu-i386:${I386_PATTERN}:${emulator}:` : "";
 }
 
 function ruleFiles(architecture: string): string[] {

@@ -1,5 +1,5 @@
 import { buildTest, device, expect, inImage, partitionSteps } from "../support/index.js";
-import { buildSpec } from "./support.js";
+import { buildSpec, install } from "./support.js";
 
 // The kernel is a dummy, to spare an emulated initramfs. GRUB's complaint about it shows that the
 // firmware found the loader, and the loader its modules and menu.
@@ -8,6 +8,7 @@ buildTest.for([
   ["armhf", "uefi", "ttyAMA0"],
   ["ppc64el", "ieee1275", "hvc0"],
 ])("GRUB starts on %s by %s", async ([arch, grub, port], { box }) => {
+  install("qemu-user-static");
   const uefi = grub === "uefi";
   const spec = box.spec([
     ...partitionSteps("gpt", ["boot", "root"], [1, uefi ? 65 : 9, 1000]),
