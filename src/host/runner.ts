@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Options } from "execa";
 import { BuildError, hasCode, messageOf } from "../report/errors.js";
 import type { Listener } from "../report/events.js";
-import { commandEnvironment, type Environment } from "./environment.js";
+import { commandEnvironment, which, type Environment } from "./environment.js";
 import { readLines, Tail } from "./lines.js";
 import { shellQuote } from "./shell.js";
 
@@ -129,7 +129,10 @@ export class Runner {
     const { pid, stdout, stderr } = child;
     if (pid === undefined || !stdout || !stderr) {
       const failure = await child;
-      const missing = hasCode(failure, "ENOENT");
+      // A directory on PATH that cannot be searched hides the usual error.
+      const missing =
+        hasCode(failure, "ENOENT") ||
+        (hasCode(failure, "EACCES") && !file.includes("/") && !which(file));
       throw new BuildError(
         missing ? `${file} is not installed` : `cannot run ${file}: ${messageOf(failure.cause)}`,
       );
