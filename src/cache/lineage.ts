@@ -1,5 +1,6 @@
 import { lstat, readFile, readlink } from "node:fs/promises";
 import { digestFile, digestOf } from "../host/digest.js";
+import { isWithin } from "../host/mount-table.js";
 import { KEEP_EVERYTHING } from "../host/tar.js";
 import { compare, metadataOf, type Listing, type Tree } from "./tree.js";
 
@@ -49,17 +50,17 @@ export async function withEdits(
   const paths = changed.filter(matters);
   const attributes = await extendedAttributes(tree, paths);
   const esp = tree.sites().flatMap(({ path }) => (ESP_PATHS.includes(path) ? [path, "/boot"] : []));
+  const mounts = tree.foreignMounts();
   let identifiers: Promise<string[]> | undefined;
   for (const path of paths) {
     const metadata = metadataOf(now.get(path));
     const usual =
       metadataOf(before.get(path)) || (path === "/" || esp.includes(path) ? "d 755 0 0" : "");
     if (metadata.startsWith("d") && metadata === usual && !attributes.has(path)) continue;
-    const { detail, ...rest } = await describe(
-      tree,
-      path,
-      () => (identifiers ??= tree.volumes.identifiers()),
-    );
+    // Under a mount, no step can reach it.
+    const { detail, ...rest } = mounts.some((mount) => isWithin(path, mount))
+      ? { detail: "" }
+      : await describe(tree, path, () => (identifiers ??= tree.volumes.identifiers()));
     edits[path] = { shape: [metadata, detail, attributes.get(path) ?? ""].join(" "), ...rest };
   }
   const edited = { base: lineage.base, edits };
@@ -101,9 +102,6 @@ async function describe(
   path: string,
   identifiers: () => Promise<string[]>,
 ): Promise<Omit<Edit, "shape"> & { detail: string }> {
-  // It is under a mount, where no step can reach it.
-  if (tree.foreignMounts().some((mount) => `${path}/`.startsWith(`${mount}/`)))
-    return { detail: "" };
   const file = tree.onHost(path);
   const stats = await lstat(file);
   if (stats.isSymbolicLink()) return { detail: await readlink(file, "latin1") };

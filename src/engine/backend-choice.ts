@@ -104,7 +104,7 @@ function firstOnExistingDisk({ steps }: Plan): PlanEntry | undefined {
   );
 }
 
-function isDevice(path: string): boolean {
+export function isDevice(path: string): boolean {
   try {
     return statSync(path).isBlockDevice();
   } catch {

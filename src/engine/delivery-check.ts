@@ -1,7 +1,8 @@
-import { existsSync, statSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { dirname } from "node:path";
 import { checkName, type Delivery } from "../publish/delivery.js";
 import { usageError, type Problem } from "../report/errors.js";
+import { isDevice } from "./backend-choice.js";
 import type { PlanEntry } from "./plan.js";
 
 /** Throws if the plan's images cannot be delivered so; returns warnings about their names. */
@@ -11,7 +12,7 @@ export function checkDelivery(steps: readonly PlanEntry[], delivery: Delivery): 
     .flatMap(({ mentions }) =>
       mentions.flatMap(({ role, value }) => (role.is === "output" ? value : [])),
     )
-    .filter((path) => !existsSync(path) || !statSync(path).isBlockDevice());
+    .filter((path) => !isDevice(path));
   const option =
     format !== "raw"
       ? "--format"
