@@ -1,3 +1,4 @@
+# shellcheck shell=sh disable=SC2154,SC2030,SC2031
 # Sourced by the checkout's scripts, with $checkout set. `set_up` sets $node, installs the npm
 # packages and compiles, each only if it is out of date.
 
@@ -46,7 +47,7 @@ set_up() {
   find_node
   if packages_current && build_current; then return; fi
   (
-    cd "$checkout"
+    cd "$checkout" || exit
     PATH=$(dirname "$node"):${PATH:-/usr/bin:/bin}
     export PATH
     # Two builds may start at once.
@@ -57,7 +58,7 @@ set_up() {
         exit 1
       fi
       echo "vmdb2-ts: installing npm packages"
-      as_owner npm ci --include=dev --ignore-scripts --no-audit --no-fund --loglevel=error
+      as_owner npm ci --prefer-offline --include=dev --ignore-scripts --no-audit --no-fund --loglevel=error
       as_owner cp package-lock.json node_modules/.installed-lock.json
     fi
     if ! build_current; then
