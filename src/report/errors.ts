@@ -1,38 +1,65 @@
-/** A position in a spec. Lines and columns count from 1. */
+/** A position in a spec. */
 export interface Place {
+  /** The name of the spec or of the included file. */
   readonly file: string;
+  /** The line, counted from 1. */
   readonly line: number;
+  /** The column, counted from 1. */
   readonly column: number;
 }
 
 /** One thing to tell the user about: what is wrong, where, and what to do. */
 export interface Problem {
+  /**
+   * An error stops the build. A warning about the spec does so with `--strict`; a note never does.
+   */
   readonly severity: "error" | "warning" | "note";
+  /** What is wrong. */
   readonly message: string;
+  /** What the user can do about it. */
   readonly hint?: string;
+  /** Where in the spec the cause is. */
   readonly place?: Place;
   /** The spec's line at `place`, with secrets masked. */
   readonly excerpt?: string;
-  readonly step?: { readonly number: number; readonly name?: string };
+  /** The step that the problem belongs to. */
+  readonly step?: {
+    /** Its position in the plan, counted from 1. */
+    readonly number: number;
+    /** Its name, unless the step is unknown. */
+    readonly name?: string;
+  };
   /** The last lines that a failed command printed. */
   readonly output?: readonly string[];
 }
 
+/** The details that a `BuildError` may carry. */
 export interface BuildErrorOptions {
+  /** What the user can do about it. */
   readonly hint?: string;
+  /** Lines to show below the message, such as a failed command's last output. */
   readonly output?: readonly string[];
   /** The step's key at fault; the error then points at its line. */
   readonly key?: string;
+  /** The error that led to this one. */
   readonly cause?: unknown;
 }
 
-/** A failure that the user can act on. The engine adds the file, line and step. */
+/**
+ * A failure that the user can act on. Throw it from a step; the engine adds the file, line and
+ * step.
+ */
 export class BuildError extends Error {
+  /** The name of the error's class. */
   override readonly name: string = "BuildError";
+  /** What the user can do about it. */
   readonly hint?: string;
+  /** Lines to show below the message. */
   readonly output?: readonly string[];
+  /** The step's key at fault. */
   readonly key?: string;
 
+  /** `message` says what is wrong, in lower case and without a full stop. */
   constructor(message: string, options: BuildErrorOptions = {}) {
     super(message, { cause: options.cause });
     this.hint = options.hint;
@@ -41,9 +68,10 @@ export class BuildError extends Error {
   }
 }
 
-/** An error that carries finished problems, the first error being the cause. */
+/** An error that carries a list of problems. Its message is all of them, formatted. */
 export class ProblemsError extends Error {
   constructor(
+    /** The problems, which may include warnings. The first error among them is the cause. */
     readonly problems: readonly Problem[],
     options?: ErrorOptions,
   ) {
@@ -53,18 +81,22 @@ export class ProblemsError extends Error {
 
 /** The spec or the options are wrong. Nothing was changed. */
 export class SpecError extends ProblemsError {
+  /** The name of the error's class. */
   override readonly name = "SpecError";
 }
 
 /** The host cannot do the build, or a step or a teardown failed. */
 export class BuildFailure extends ProblemsError {
+  /** The name of the error's class. */
   override readonly name = "BuildFailure";
 }
 
+/** An error about the command line, which has no place in a spec. The exit status is 2. */
 export function usageError(message: string, hint?: string): SpecError {
   return new SpecError([{ severity: "error", message, hint }]);
 }
 
+/** The message of anything that was thrown. */
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
@@ -84,11 +116,13 @@ export async function ifPresent<T>(operation: Promise<T>): Promise<T | undefined
   }
 }
 
+/** Turns anything that was thrown into a problem, keeping a BuildError's hint and output. */
 export function toProblem(error: unknown): Problem {
   const details = error instanceof BuildError ? { hint: error.hint, output: error.output } : {};
   return { severity: "error", message: messageOf(error), ...details };
 }
 
+/** A problem as the command prints it: place and message, the spec's line, output, and hint. */
 export function formatProblem(problem: Problem): string {
   const { place, step, severity } = problem;
   const heading = [

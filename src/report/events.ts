@@ -1,38 +1,91 @@
 import type { Problem } from "./errors.js";
 
+/** How long one step took. */
 export interface StepTime {
+  /** The step's position in the plan, counted from 1. */
   readonly number: number;
+  /** The step in a few words, such as "mkfs ext4". */
   readonly title: string;
+  /** The time that it took. */
   readonly seconds: number;
+  /** Whether `unless` skipped it. */
   readonly skipped: boolean;
 }
 
-/** Work with a known length. `done` and `total` share any unit; a total of 0 means unknown. */
+/** How far a long task has come. */
 export interface Progress {
+  /** What is being done. */
   readonly label: string;
+  /** How much is done, in the same unit as `total`. */
   readonly done: number;
+  /** How much there is to do, or 0 if that is unknown. */
   readonly total: number;
 }
 
-/** What a build says as it goes. Secrets are already masked. */
+/** What a build reports as it goes; `type` says which kind. Secrets are already masked. */
 export type BuildEvent =
   | {
+      /** A step begins. */
       readonly type: "step-start";
+      /** The step's position in the plan, counted from 1. */
       readonly number: number;
+      /** The number of steps in the plan. */
       readonly of: number;
+      /** The step in a few words. */
       readonly title: string;
     }
-  | ({ readonly type: "step-end"; readonly of: number } & StepTime)
-  | ({ readonly type: "progress" } & Progress)
-  | { readonly type: "command"; readonly command: string }
-  | { readonly type: "output"; readonly lines: readonly string[] }
-  /** Text from the spec, such as an echo step's. */
-  | { readonly type: "print"; readonly text: string }
-  /** Something that the build decided, which the user should know. */
-  | { readonly type: "info"; readonly message: string }
-  /** The debug shell is about to take over the terminal. */
-  | { readonly type: "pause" }
-  | { readonly type: "problem"; readonly problem: Problem }
-  | { readonly type: "teardown"; readonly number: number; readonly label: string };
+  | ({
+      /** A step has finished, or was skipped. */
+      readonly type: "step-end";
+      /** The number of steps in the plan. */
+      readonly of: number;
+    } & StepTime)
+  | ({
+      /** A long task has advanced. */
+      readonly type: "progress";
+    } & Progress)
+  | {
+      /** A command is started. */
+      readonly type: "command";
+      /** The command line, quoted as for a shell. */
+      readonly command: string;
+    }
+  | {
+      /** A command has printed something. */
+      readonly type: "output";
+      /** The lines that it printed. */
+      readonly lines: readonly string[];
+    }
+  | {
+      /** A step prints text from the spec, as echo does. */
+      readonly type: "print";
+      /** The text to print. */
+      readonly text: string;
+    }
+  | {
+      /** The build has decided something that the user should know. */
+      readonly type: "info";
+      /** What it decided. */
+      readonly message: string;
+    }
+  | {
+      /** The debug shell is about to take over the terminal. */
+      readonly type: "pause";
+    }
+  | {
+      /** There is a problem to show, such as a warning. */
+      readonly type: "problem";
+      /** What is wrong, and where. */
+      readonly problem: Problem;
+    }
+  | {
+      /** A teardown begins. */
+      readonly type: "teardown";
+      /** The number of the step that registered it. */
+      readonly number: number;
+      /** The label that the step gave it. */
+      readonly label: string;
+    };
 
+/** Receives each event of a build as it happens. */
 export type Listener = (event: BuildEvent) => void;

@@ -22,7 +22,9 @@ export function didYouMean(word: string, candidates: readonly string[], heading:
   return match === undefined ? `${heading}: ${listSome(candidates)}` : `did you mean "${match}"?`;
 }
 
+/** Joins names with commas for a message, cutting a long list short. */
 export function listSome(names: readonly string[]): string {
   const most = 40;
-  return names.slice(0, most).join(", ") + (names.length > most ? ", ..." : "") || "none";
+  const shown = names.length > most ? [...names.slice(0, most), "..."] : names;
+  return shown.join(", ") || "none";
 }
