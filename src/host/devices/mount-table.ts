@@ -1,14 +1,16 @@
 import { readFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
-import { BuildError } from "../report/errors.js";
-import type { Runner } from "./runner.js";
-import { shellQuote } from "./shell.js";
+import { BuildError } from "../../report/errors.js";
+import type { Runner } from "../process/runner.js";
+import { shellQuote } from "../process/shell.js";
 
 export interface MountEntry {
   readonly id: number;
   readonly parent: number;
   readonly path: string;
   readonly type: string;
+  /** Its filesystem's major and minor numbers, which all bind mounts of it share. */
+  readonly device: string;
 }
 
 export function isWithin(path: string, directory: string): boolean {
@@ -21,13 +23,12 @@ export function mountsWithin(directory: string): MountEntry[] {
     .split("\n")
     .map((line) => {
       const fields = line.split(" ");
-      const path = (fields[4] ?? "").replace(/\\([0-7]{3})/g, (_, code: string) =>
-        String.fromCharCode(parseInt(code, 8)),
-      );
+      const path = unescapeOctal(fields[4] ?? "");
       return {
         id: Number(fields[0]),
         parent: Number(fields[1]),
         path,
+        device: fields[2] ?? "",
         type: fields[fields.indexOf("-") + 1] ?? "",
       };
     })
@@ -89,4 +90,9 @@ export function withoutMounts(paths: readonly string[], command: readonly string
   return paths.length === 0
     ? [...command]
     : ["unshare", "--mount", "sh", "-c", `${unmount.join("")}exec "$@"`, "sh", ...command];
+}
+
+/** Decodes escapes such as `\040`, with which fstab and the kernel's mount table write blanks. */
+export function unescapeOctal(text: string): string {
+  return text.replace(/\\([0-7]{3})/g, (_, code: string) => String.fromCharCode(parseInt(code, 8)));
 }

@@ -1,17 +1,24 @@
-import { BuildError } from "../report/errors.js";
-import type { Runner } from "./runner.js";
+import { BuildError } from "../../report/errors.js";
+import type { Runner } from "../process/runner.js";
 
 const SECTOR = 512;
 
+/** An entry of a disk's partition table. */
 export interface Partition {
+  /** Its number, counted from 1. It may change when a logical partition is added. */
   readonly number: number;
-  /** In bytes. Numbers change when logical partitions are added; starts do not. */
+  /** Its offset on the disk, in bytes. Unlike the number, this never changes. */
   readonly start: number;
+  /** Its size in bytes. */
   readonly size: number;
+  /** The kind of table that it is in. */
   readonly table: "msdos" | "gpt";
+  /** Its special purpose, if its type code gives it one. */
   readonly role?: "esp" | "bios_grub" | "prep" | "extended";
   /** Its PARTUUID. */
   readonly uuid: string;
+  /** Its PARTLABEL, which only GPT has. */
+  readonly name?: string;
 }
 
 const ROLES: Readonly<Record<string, Partition["role"]>> = {
@@ -29,11 +36,10 @@ const ROLES: Readonly<Record<string, Partition["role"]>> = {
 export async function readPartitions(runner: Runner, path: string): Promise<Partition[]> {
   const command = [
     "partx",
-
     "--raw",
     "--noheadings",
     "--output",
-    "NR,START,SECTORS,SCHEME,TYPE,UUID",
+    "NR,START,SECTORS,SCHEME,TYPE,UUID,NAME",
     "-",
     path,
   ];
@@ -50,7 +56,7 @@ export async function readPartitions(runner: Runner, path: string): Promise<Part
     .split("\n")
     .filter(Boolean)
     .map((line) => {
-      const [number, start, sectors, scheme, type = "", uuid = ""] = line.split(" ");
+      const [number, start, sectors, scheme, type = "", uuid = "", name] = line.split(" ");
       return {
         number: Number(number),
         start: Number(start) * SECTOR,
@@ -58,6 +64,14 @@ export async function readPartitions(runner: Runner, path: string): Promise<Part
         table: scheme === "gpt" ? "gpt" : "msdos",
         role: ROLES[type],
         uuid,
+        ...(name && { name: unescapeHex(name) }),
       };
     });
+}
+
+/** Decodes the `\x20` escapes of util-linux and udev, which stand for bytes of UTF-8. */
+export function unescapeHex(text: string): string {
+  return text.replace(/(?:\\x[\da-f]{2})+/gi, (run) =>
+    Buffer.from(run.replaceAll("\\x", ""), "hex").toString(),
+  );
 }

@@ -1,11 +1,12 @@
 import { existsSync } from "node:fs";
-import { appendFile, mkdir, readdir, rm, symlink, writeFile } from "node:fs/promises";
+import { appendFile, chmod, mkdir, readFile, rm, symlink, writeFile } from "node:fs/promises";
 import { basename, dirname, join, relative } from "node:path";
-import { ifPresent } from "../report/errors.js";
-import { mayMakeDevices } from "./capabilities.js";
-import type { Host } from "./host.js";
-import { detach, detachWithin, mountAt, mountsWithin } from "./mount-table.js";
+import { mayMakeDevices } from "../machine/capabilities.js";
+import type { Host } from "../host.js";
+import { coverHostDevices } from "./cover.js";
+import { detachWithin } from "./mount-table.js";
 
+/** The character devices in the image's /dev, with their major and minor numbers. */
 export const CHARACTER_DEVICES = {
   null: "1 3",
   zero: "1 5",
@@ -14,6 +15,7 @@ export const CHARACTER_DEVICES = {
   urandom: "1 9",
   tty: "5 0",
 };
+/** The symbolic links in the image's /dev, with their targets. */
 export const LINKS = {
   fd: "/proc/self/fd",
   stdin: "/proc/self/fd/0",
@@ -22,16 +24,19 @@ export const LINKS = {
   ptmx: "pts/ptmx",
 };
 
-/** A directory of the image's /dev, for the end of PATH while GRUB runs. */
+/** The directory of stand-in programs, such as udevadm. It is put last on PATH while GRUB runs. */
 export const STAND_INS = "/dev/.bin";
 
-/** blkid finds a volume that is only a file through this cache. */
+/**
+ * blkid's cache file. It lets blkid find a staged volume, which is a file and not a block device.
+ */
 export const BLKID_FILE = `${STAND_INS}/blkid.tab`;
 
-/** GRUB asks udevadm where a partition is in /sys, and a minimal image has no udevadm. */
-const UDEVADM = `#!/bin/sh
-[ "$1 $2 $3 $4" = "info --query path --name" ] && echo "/class/block/\${5##*/}"
-`;
+/**
+ * The directory of a blkid and a findmnt that know the ids of staged volumes. It goes first on
+ * PATH.
+ */
+const ID_TOOLS = `${STAND_INS}/ids`;
 
 /**
  * The build's device nodes, made without udev and without touching the host's /dev. They go into
@@ -46,7 +51,9 @@ export class Devices {
     private readonly views: readonly string[],
   ) {}
 
-  /** `onHost`: scripts on the host are to see the devices too. */
+  /**
+   * Sets up the image's /dev. If `onHost` is true, scripts on the host see the build's devices too.
+   */
   static async open(host: Host, onHost: boolean): Promise<Devices> {
     const imageView = join(host.workDirectory, "dev");
     await mkdir(imageView);
@@ -70,7 +77,10 @@ export class Devices {
     return this.path(name);
   }
 
-  /** Shows the image a file of the host as the device `name`, and returns the host's path to that. */
+  /**
+   * Makes a file of the host appear in the image as /dev/`name`, and returns that node's path on
+   * the host.
+   */
   async bind(name: string, file: string): Promise<string> {
     const path = join(this.imageView, name);
     await writeFile(path, "");
@@ -85,6 +95,26 @@ export class Devices {
     await appendFile(join(this.imageView, relative("/dev", BLKID_FILE)), entry);
   }
 
+  /** Tells the stand-ins for blkid and findmnt where a bound file lies on the bound `disk`. */
+  async addPartition(name: string, disk: string, startSector: number): Promise<void> {
+    const directory = join(this.imageView, relative("/dev", ID_TOOLS));
+    if (await mkdir(directory, { recursive: true })) {
+      // They keep scratch files here, whichever user runs them.
+      await chmod(directory, 0o1777);
+      const program = await readFile(new URL("./id-tools.sh", import.meta.url));
+      for (const tool of ["blkid", "findfs", "findmnt"])
+        await writeFile(join(directory, tool), program, { mode: 0o755 });
+    }
+    await appendFile(join(directory, "partitions"), `${name} ${disk} ${startSector}\n`);
+  }
+
+  /**
+   * The PATH entries for the blkid and findmnt stand-ins: one for the host, and one for the image.
+   */
+  idToolsPath(): string {
+    return `${join(this.imageView, relative("/dev", ID_TOOLS))}:${ID_TOOLS}`;
+  }
+
   /** Makes `name` a link to the device `target`. Both are relative to /dev. */
   async link(name: string, target: string): Promise<void> {
     const up = "../".repeat(name.split("/").length - 1);
@@ -95,6 +125,7 @@ export class Devices {
     return existsSync(join("/dev", name)) ? join("/dev", name) : join(this.imageView, name);
   }
 
+  /** Removes the node `name` from every view, makes its directory, and returns its paths. */
   private async clear(name: string): Promise<string[]> {
     const paths = this.views.map((view) => join(view, name));
     for (const path of paths) {
@@ -122,42 +153,6 @@ async function populate(host: Host, view: string): Promise<void> {
   ]);
   for (const [name, target] of Object.entries(LINKS)) await symlink(target, join(view, name));
   await mkdir(join(view, basename(STAND_INS)));
-  await writeFile(join(view, basename(STAND_INS), "udevadm"), UDEVADM, { mode: 0o755 });
-}
-
-/** An overlay still shows devices that appear later; a copy serves where there is no overlayfs. */
-async function coverHostDevices(host: Host): Promise<void> {
-  const layers = host.scratchPath("layers");
-  const cover = join(layers, "cover");
-  await mkdir(layers);
-  await host.run(["mount", "-t", "tmpfs", "-o", "mode=755", "dev", layers]);
-  for (const name of ["upper", "work", "cover"]) await mkdir(join(layers, name));
-  const overlay = [
-    "mount",
-    "-t",
-    "overlay",
-    "-o",
-    "lowerdir=/dev,upperdir=upper,workdir=work",
-    "dev",
-    cover,
-  ];
-  if ((await host.run(overlay, { cwd: layers, mayFail: true })).status !== 0) {
-    await host.run(["cp", "--archive", "--one-file-system", "/dev/.", cover]);
-  }
-  const top = mountAt("/dev")?.id;
-  const inner = mountsWithin("/dev").filter(({ parent }) => parent === top);
-  const binds = inner.map(({ path }) => [
-    "mount",
-    "--rbind",
-    path,
-    join(cover, path.slice("/dev".length)),
-  ]);
-  await host.runAll([...binds, ["mount", "--rbind", cover, "/dev"]], { uninterruptible: true });
-  host.defer("uncover the host's devices", () => detach(host, "/dev"));
-  await detach(host, layers);
-
-  // Scripts take every /dev/mapper/loop* for a partition of their own image.
-  for (const name of (await ifPresent(readdir("/dev/mapper"))) ?? []) {
-    if (name.startsWith("loop")) await rm(join("/dev/mapper", name));
-  }
+  const udevadm = await readFile(new URL("./udevadm.sh", import.meta.url));
+  await writeFile(join(view, basename(STAND_INS), "udevadm"), udevadm, { mode: 0o755 });
 }
