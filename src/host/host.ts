@@ -3,41 +3,61 @@ import { mkdir } from "node:fs/promises";
 import { basename, join } from "node:path";
 import type { Listener, Progress } from "../report/events.js";
 import type { Secrets } from "../report/secrets.js";
-import { Runner, type RunOptions, type RunResult } from "./runner.js";
-import { BUILD_MARK } from "./strays.js";
+import { Runner, type RunOptions, type RunResult } from "./process/runner.js";
+import { BUILD_MARK } from "./process/strays.js";
 
+/** The host name that commands see in place of the build machine's. */
 export const NEUTRAL_NAME = "localhost";
 
+/** Undoes something at the end of a build, whether the build succeeded or not. */
 export type Teardown = () => Promise<void> | void;
 
+/** What the engine gives a `Host`. */
 export interface HostOptions {
+  /** Receives the build's events. */
   readonly emit: Listener;
+  /** Aborts when the build is told to stop. */
   readonly signal?: AbortSignal;
+  /** The values to mask in all output. */
   readonly secrets: Secrets;
-  readonly workDirectory: string;
-  readonly isolated: boolean;
-  /** The caller's umask, which applies to the files that the user gets. */
-  readonly umask: number;
-  readonly defer: (label: string, teardown: Teardown) => void;
-  readonly warn: (message: string, hint?: string) => void;
-  readonly abort: (reason: Error) => void;
-}
-
-/** The machine that builds, as one build sees it. */
-export class Host extends Runner {
-  /** Private to this build, and removed after it. */
+  /** The build's private directory. */
   readonly workDirectory: string;
   /** Whether the build has mount and PID namespaces of its own. */
   readonly isolated: boolean;
+  /** The caller's umask, which applies to the files that the user gets. */
   readonly umask: number;
-  /** Registers a teardown. Call it at the moment that something is acquired. */
-  readonly defer: HostOptions["defer"];
-  readonly warn: HostOptions["warn"];
+  /** Registers a teardown. */
+  readonly defer: (label: string, teardown: Teardown) => void;
+  /** Reports a warning at the running step. */
+  readonly warn: (message: string, hint?: string) => void;
+  /** Fails the build from outside the running step. */
+  readonly abort: (reason: Error) => void;
+}
+
+/**
+ * The machine that runs the build. A step uses it to run commands outside the image, to talk to the
+ * user, and to get scratch space.
+ */
+export class Host extends Runner {
+  /** A directory that is private to this build, and is removed after it. */
+  readonly workDirectory: string;
+  /** Whether the build has mount and PID namespaces of its own. */
+  readonly isolated: boolean;
+  /** The umask of whoever started the build, for files that they get. The build itself uses 022. */
+  readonly umask: number;
+  /**
+   * Registers a teardown. Call it as soon as something is acquired. Teardowns run in reverse order,
+   * even after a failure. `label` completes the message "could not ...".
+   */
+  readonly defer: (label: string, teardown: Teardown) => void;
+  /** Shows a warning that names the running step. `hint` says what the user can do about it. */
+  readonly warn: (message: string, hint?: string) => void;
   /** @internal Fails the build from outside the running step. */
   readonly abort: HostOptions["abort"];
   private readonly secrets: Secrets;
   private readonly background: Promise<void>[] = [];
 
+  /** The engine makes the host. A step gets it from its context. */
   constructor(options: HostOptions) {
     super(options.emit, options.signal, { [BUILD_MARK]: basename(options.workDirectory) });
     this.workDirectory = options.workDirectory;
@@ -49,7 +69,7 @@ export class Host extends Runner {
     this.secrets = options.secrets;
   }
 
-  /** Tells the user something that the build decided. */
+  /** Tells the user of something that the build decided, such as to reuse a file. */
   info(message: string): void {
     this.emit({ type: "info", message });
   }
@@ -59,6 +79,7 @@ export class Host extends Runner {
     this.emit({ type: "print", text });
   }
 
+  /** Reports how far the running step has come, for the progress display. */
   progress(progress: Progress): void {
     this.emit({ type: "progress", ...progress });
   }
@@ -68,25 +89,36 @@ export class Host extends Runner {
     this.secrets.add(secret);
   }
 
-  /** Whether `text` holds something that would be masked. */
+  /** Whether `text` contains a secret, which output would mask. */
   isSecret(text: string): boolean {
     return this.secrets.mask(text) !== text;
   }
 
-  /** Lets work go on beside the next steps. The build waits for it before the teardowns. */
+  /** @internal The secrets whose values are known. */
+  get knownSecrets(): string[] {
+    return this.secrets.known;
+  }
+
+  /**
+   * Lets `work` go on while later steps run. The build waits for it before the teardowns, and fails
+   * if it failed.
+   */
   inBackground(work: Promise<void>): void {
     work.catch(() => undefined);
     this.background.push(work);
   }
 
-  /** Waits for all work in the background, and throws its first failure. */
+  /** Waits for all the work given to `inBackground`, and throws its first failure. */
   async settle(): Promise<void> {
     const work = this.background.splice(0);
     await Promise.allSettled(work);
     await Promise.all(work);
   }
 
-  /** `command` under a neutral host name, so that what it writes does not carry the builder's. */
+  /**
+   * Wraps `command` so that it sees the host name "localhost", and cannot write the build machine's
+   * name into the image. Unless the build is `isolated`, the command is returned as it is.
+   */
   anonymous(command: readonly string[]): string[] {
     const rename = `{ echo ${NEUTRAL_NAME} >/proc/sys/kernel/hostname; } 2>/dev/null; exec "$@"`;
     return this.isolated
@@ -94,12 +126,18 @@ export class Host extends Runner {
       : [...command];
   }
 
-  /** A fresh path in the work directory. */
+  /**
+   * Returns an unused path in the work directory, whose last part starts with `name`. Nothing is
+   * created.
+   */
   scratchPath(name: string): string {
     return join(this.workDirectory, `${name}-${randomUUID().slice(0, 8)}`);
   }
 
-  /** A fresh directory in memory, for secrets: not even SIGKILL leaves its files on a disk. */
+  /**
+   * Makes a directory in memory, for secrets. Its files stay off the disk even if the build is
+   * killed.
+   */
   async memoryDirectory(): Promise<string> {
     const path = this.scratchPath("memory");
     await mkdir(path);
@@ -108,8 +146,9 @@ export class Host extends Runner {
   }
 
   /**
-   * Runs a script as `sh -ec` would. It may hold passwords, so it travels in the environment,
-   * which other users cannot read, not as an argument. `wrapper` starts the shell.
+   * Runs a shell script on the host, as `sh -ec` would. The script may hold passwords, so it is
+   * passed in the environment, which other users cannot read. `wrapper` is a command that starts
+   * the shell, such as `["chroot", directory]`.
    */
   script(
     script: string,

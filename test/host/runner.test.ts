@@ -1,7 +1,7 @@
 import { execaSync } from "execa";
 import fc from "fast-check";
-import { Runner } from "../../src/host/runner.js";
-import { shellQuote, splitWords } from "../../src/host/shell.js";
+import { Runner } from "../../src/host/process/runner.js";
+import { shellQuote, splitWords } from "../../src/host/process/shell.js";
 import { Secrets } from "../../src/report/secrets.js";
 import { expect, test } from "../support/index.js";
 

@@ -28,6 +28,10 @@ export function hostArchitecture(): string {
   return NODE_NAMES[process.arch] ?? process.arch;
 }
 
+/**
+ * Whether the host's processor is sure to run this architecture's code. The kernel may still refuse
+ * it.
+ */
 export function runsNatively(architecture: string): boolean {
   const host = hostArchitecture();
   return architecture === host || (host === "amd64" && architecture === "i386");

@@ -10,18 +10,20 @@ import {
   type FileHandle,
 } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
-import { BuildError, hasCode, ifPresent } from "../report/errors.js";
-import type { Host } from "./host.js";
+import { BuildError, hasCode, ifPresent } from "../../report/errors.js";
+import type { Host } from "../host.js";
 import { lockPath } from "./lock.js";
 
-/** Long enough for a build that was just killed to finish clearing up. */
+/**
+ * How long to wait for the lock, which a build that was just killed may hold while it cleans up.
+ */
 const WAIT_SECONDS = 2;
 
 /** A file that is written under another name, and appears whole or not at all. */
 export class PendingFile {
   /** Where to write it. */
   readonly temporary: string;
-  /** Where to write its next form, while that is made from `temporary`. */
+  /** Where to write a converted copy of `temporary`, which then replaces it. */
   readonly spare: string;
   private released = false;
 
@@ -37,7 +39,7 @@ export class PendingFile {
     this.spare = sidecar(path, "spare");
   }
 
-  /** Undefined if another process is writing the file. */
+  /** Locks the file `name` for writing. Returns undefined if another process is writing it. */
   static async claim(host: Host, name: string): Promise<PendingFile | undefined> {
     const path = await realTarget(name);
     const existing = await ifPresent(stat(path));
@@ -101,14 +103,14 @@ export async function realTarget(name: string): Promise<string> {
   return link ? realTarget(resolve(directory, link)) : join(directory, basename(name));
 }
 
-/** Under sudo, results belong to the user who asked for them. */
+/** Under sudo, makes the user who ran sudo the owner of a file. */
 export async function giveToCaller(path: string): Promise<void> {
   const { SUDO_UID, SUDO_GID } = process.env;
   if (process.getuid?.() !== 0 || !SUDO_UID || !SUDO_GID) return;
   await unlessUnsupported(lchown(path, Number(SUDO_UID), Number(SUDO_GID)));
 }
 
-/** Shared folders and FAT have no owners or modes. */
+/** Ignores a failure to set an owner or a mode, which shared folders and FAT do not have. */
 async function unlessUnsupported(change: Promise<void>): Promise<void> {
   await change.catch((error: unknown) => {
     if (!hasCode(error, "EPERM", "EINVAL", "ENOTSUP", "ENOSYS")) throw error;

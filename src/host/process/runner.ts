@@ -1,67 +1,80 @@
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Options } from "execa";
-import { BuildError, hasCode, messageOf } from "../report/errors.js";
-import type { Listener } from "../report/events.js";
+import { BuildError, hasCode, messageOf } from "../../report/errors.js";
+import type { Listener } from "../../report/events.js";
 import { commandEnvironment, which, type Environment } from "./environment.js";
 import { readLines, Tail } from "./lines.js";
 import { shellQuote } from "./shell.js";
 
 const TAIL_LINES = 20;
-const PATIENCE_SECONDS = 2;
+const GRACE_SECONDS = 2;
 /** How long to wait for the end of output that a daemon may be holding open. */
 const DRAIN_MS = 250;
 const LONGEST_CAPTURE = 32 * 1024 * 1024;
 
+/** How to run a command. By default its output is logged, and a failure throws. */
 export interface RunOptions {
-  /** Added to the caller's environment; `undefined` removes a variable. */
+  /** Variables to add to the build's environment. A value of `undefined` removes one. */
   readonly env?: Environment;
-  /** Pass `env` alone. */
+  /** Give the command only the variables in `env`. */
   readonly cleanEnv?: boolean;
+  /** The directory on the host in which the command starts. */
   readonly cwd?: string;
-  /** Standard input: bytes, which are never logged, or an open file. */
+  /** Standard input: text or bytes, which are never logged, or an open file's descriptor. */
   readonly input?: string | Uint8Array | number;
-  /** Open files to pass as descriptors 3 and up. */
+  /** The descriptors of open files, which the command gets as descriptors 3 and up. */
   readonly files?: readonly number[];
   /** Return standard output instead of logging it. */
   readonly capture?: boolean;
-  /** Return a failing status instead of throwing. */
+  /** Return the exit status of a command that fails, instead of throwing a `CommandError`. */
   readonly mayFail?: boolean;
-  /** Sees each line of output; returning true keeps it out of the log. */
+  /** Is called with each line of output. If it returns true, the line is not logged. */
   readonly onLine?: (line: string) => boolean;
-  /** What to call the command if it fails. */
+  /** What an error message calls the command. By default it shows the whole command line. */
   readonly label?: string;
-  /** How many lines of output a failure shows. */
+  /** How many of the last lines of output are kept for an error message. By default 20. */
   readonly tailLines?: number;
-  /** The seconds that it gets to clean up after a signal, before it is killed. */
+  /** The seconds between SIGTERM and SIGKILL when the build is interrupted. By default 2. */
   readonly patience?: number;
-  /** Let it finish after a signal, because stopping halfway would lose track of a resource. */
+  /**
+   * Let the command finish even if the build is interrupted. Use it for a command that acquires
+   * something, such as a mount, which the build would otherwise lose track of.
+   */
   readonly uninterruptible?: boolean;
 }
 
+/** What a finished command returned and printed. */
 export interface RunResult {
+  /** The exit status, or 128 if a signal killed it. It is always 0 unless `mayFail` was set. */
   readonly status: number;
-  /** Empty unless `capture` was set. */
+  /** The standard output if `capture` was set, and otherwise empty. */
   readonly stdout: string;
   /** The last lines that were logged. */
   readonly output: readonly string[];
 }
 
+/** The error that is thrown when a command fails. */
 export class CommandError extends BuildError {
+  /** Makes an error that shows `output` below the message. */
   constructor(
     message: string,
+    /** The command's exit status, or 128 if a signal killed it. */
     readonly status: number,
+    /** The last lines that the command printed. */
     override readonly output: readonly string[],
   ) {
     super(message, { output });
   }
 }
 
-/** Starts every process of a build. */
+/** Runs commands on the host, logs their output, and stops them if the build is interrupted. */
 export class Runner {
   private readonly environment: Environment;
 
+  /** The engine makes runners. A step uses its `host`, which is one. */
   constructor(
+    /** Receives an event for each command, and for its output. */
     protected readonly emit: Listener = () => undefined,
     private interruption?: AbortSignal,
     environment: Environment = {},
@@ -69,22 +82,25 @@ export class Runner {
     this.environment = { ...commandEnvironment(), ...environment };
   }
 
-  /** Aborted when the build is told to stop. Long work of a plugin's own should watch it. */
+  /** Aborts when the build is told to stop. A plugin that does long work itself should watch it. */
   get signal(): AbortSignal {
     return this.interruption ?? new AbortController().signal;
   }
 
-  /** @internal Teardowns must run to their end, whatever signals came. */
+  /** @internal Lets later commands run after a signal, since teardowns must run to their end. */
   ignoreInterruption(): void {
     this.interruption = undefined;
   }
 
-  /** Runs a command and returns its standard output, less the final newline. */
+  /** Runs a command and returns its standard output, without the final newline. */
   async read(command: readonly string[], options: RunOptions = {}): Promise<string> {
     return (await this.run(command, { ...options, capture: true })).stdout.replace(/\n$/, "");
   }
 
-  /** Runs small commands in one shell, which costs a tenth of starting each from here. */
+  /**
+   * Runs short commands in order, and stops at the first that fails. They share one shell, which
+   * costs a tenth of starting each with `run`.
+   */
   async runAll(commands: readonly (readonly string[])[], options: RunOptions = {}): Promise<void> {
     const script = commands.map((command) => command.map(shellQuote).join(" ")).join("; ");
     if (script) await this.run(["sh", "-ec", script], options);
@@ -104,9 +120,12 @@ export class Runner {
     });
   }
 
-  /** Runs a command on the host. A failure throws, with the command's last output. */
+  /**
+   * Runs a command on the host. No shell reads its words, so they need no quoting. A failure throws
+   * a `CommandError` with the command's last output.
+   */
   async run(command: readonly string[], options: RunOptions = {}): Promise<RunResult> {
-    // It takes longer to load than a spec does to check.
+    // execa is loaded late, since loading it takes longer than checking a spec.
     const { execa } = await import("execa");
     const signal = options.uninterruptible ? undefined : this.interruption;
     signal?.throwIfAborted();
@@ -121,7 +140,7 @@ export class Runner {
       env: { ...(!options.cleanEnv && this.environment), ...options.env },
       extendEnv: false,
       cwd: options.cwd,
-      // Its own process group, so that stopping it stops its children.
+      // The command gets its own process group, so that stopping it stops its children too.
       detached: true,
       buffer: false,
       reject: false,
@@ -129,7 +148,7 @@ export class Runner {
     const { pid, stdout, stderr } = child;
     if (pid === undefined || !stdout || !stderr) {
       const failure = await child;
-      // A directory on PATH that cannot be searched hides the usual error.
+      // If a directory on PATH cannot be searched, a missing command gives EACCES, not ENOENT.
       const missing =
         hasCode(failure, "ENOENT") ||
         (hasCode(failure, "EACCES") && !file.includes("/") && !which(file));
@@ -153,7 +172,8 @@ export class Runner {
     let capturedBytes = 0;
     if (options.capture) {
       stdout.on("data", (chunk: Buffer) => {
-        if ((capturedBytes += chunk.length) <= LONGEST_CAPTURE) captured.push(chunk);
+        capturedBytes += chunk.length;
+        if (capturedBytes <= LONGEST_CAPTURE) captured.push(chunk);
       });
     }
 
@@ -162,7 +182,7 @@ export class Runner {
       signalProcess(-pid, "SIGTERM");
       killer = setTimeout(
         () => signalProcess(-pid, "SIGKILL"),
-        (options.patience ?? PATIENCE_SECONDS) * 1000,
+        (options.patience ?? GRACE_SECONDS) * 1000,
       );
     };
     signal?.addEventListener("abort", stop);
@@ -170,10 +190,8 @@ export class Runner {
     signal?.removeEventListener("abort", stop);
     clearTimeout(killer);
     if (killer) signalProcess(-pid, "SIGKILL");
-    await Promise.race([
-      child,
-      sleep(options.capture ? DRAIN_MS * 8 : DRAIN_MS, 0, { ref: false }),
-    ]);
+    const drainMs = options.capture ? DRAIN_MS * 8 : DRAIN_MS;
+    await Promise.race([child, sleep(drainMs, 0, { ref: false })]);
     for (const reader of readers) reader.flush();
     signal?.throwIfAborted();
 

@@ -1,9 +1,10 @@
 import { constants } from "node:fs";
 import { lstat, open, type FileHandle } from "node:fs/promises";
-import { ifPresent } from "../report/errors.js";
-import { CommandError, type Runner } from "./runner.js";
+import { ifPresent } from "../../report/errors.js";
+import { CommandError, type Runner } from "../process/runner.js";
 
-const HELD = 75;
+/** The exit status that flock is told to give if another process holds the lock. */
+export const LOCK_HELD = 75;
 
 /** Locks an open file for as long as it stays open. The kernel releases it even after SIGKILL. */
 export async function tryLock(runner: Runner, file: FileHandle, waitSeconds = 0): Promise<boolean> {
@@ -12,15 +13,15 @@ export async function tryLock(runner: Runner, file: FileHandle, waitSeconds = 0)
     "--timeout",
     String(waitSeconds),
     "--conflict-exit-code",
-    String(HELD),
+    String(LOCK_HELD),
     "3",
   ];
   try {
-    // Cut short, it would leave a lock file that nobody owns.
+    // If flock were interrupted, it would leave a lock file that nobody removes.
     await runner.run(command, { files: [file.fd], uninterruptible: true });
     return true;
   } catch (error) {
-    if (error instanceof CommandError && error.status === HELD) return false;
+    if (error instanceof CommandError && error.status === LOCK_HELD) return false;
     throw error;
   }
 }

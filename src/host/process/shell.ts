@@ -1,6 +1,6 @@
-import { BuildError } from "../report/errors.js";
+import { BuildError } from "../../report/errors.js";
 
-/** Quotes text as one word of a shell script. */
+/** Quotes text so that a shell reads it as one word and expands nothing in it. */
 export function shellQuote(text: string): string {
   return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
 }

@@ -1,12 +1,16 @@
 import { accessSync, constants, statSync } from "node:fs";
 import { join } from "node:path";
-import { usageError } from "../report/errors.js";
+import { usageError } from "../../report/errors.js";
 
 export const SYSTEM_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 
+/** Environment variables by name. A value of `undefined` removes the variable. */
 export type Environment = Readonly<Record<string, string | undefined>>;
 
-/** The caller's environment, less what would make the result depend on the caller. */
+/**
+ * The environment for commands: the caller's, without the locale and the other variables that would
+ * make the image depend on who built it.
+ */
 export function commandEnvironment(caller: Environment = process.env): Environment {
   const kept = Object.entries(caller).filter(
     ([name]) => !/^(LC_|LANG|NODE_CHANNEL_|POSIXLY_CORRECT$|TAR_OPTIONS$)/.test(name),

@@ -1,6 +1,6 @@
-import { BuildError } from "../report/errors.js";
-import { which } from "./environment.js";
-import type { Runner } from "./runner.js";
+import { BuildError } from "../../report/errors.js";
+import { which } from "../process/environment.js";
+import type { Runner } from "../process/runner.js";
 
 /** Installs Debian packages on the host, through sudo if we are not root. */
 export async function installPackages(runner: Runner, packages: readonly string[]): Promise<void> {

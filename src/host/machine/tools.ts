@@ -1,27 +1,40 @@
 import { existsSync } from "node:fs";
-import type { Problem } from "../report/errors.js";
-import { which } from "./environment.js";
+import type { Problem } from "../../report/errors.js";
+import { which } from "../process/environment.js";
 
-/** Something that the host must have installed. */
+/** Something that the host must have installed. A step lists these in `needs`. */
 export interface Tool {
-  /** The command; or, with `files`, just what to call it. */
+  /** The command to look for on PATH. If `files` is given, this is only a name for messages. */
   readonly name: string;
   /** The Debian package that provides it. */
   readonly package: string;
-  /** It is present if any of these exists. */
+  /** Paths to look for instead of a command. The tool is present if any of them exists. */
   readonly files?: readonly string[];
-  /** The build is only slower without it. */
+  /** The build works without the tool, but is slower. */
   readonly optional?: boolean;
+  /** Why installing the package would not be enough, if it would not. */
+  readonly obstacle?: Obstacle;
 }
 
+/** What is wrong with the host, and the way out. */
+export interface Obstacle {
+  /** What is wrong. */
+  readonly message: string;
+  /** What the user can do about it. */
+  readonly hint: string;
+}
+
+/** Describes a command that a step needs. By default its Debian package has the same name. */
 export function tool(name: string, debianPackage = name): Tool {
   return { name, package: debianPackage };
 }
 
+/** Describes a command that only makes the build faster. */
 export function speedUp(name: string): Tool {
   return { ...tool(name), optional: true };
 }
 
+/** The tools that the host lacks. One that is listed as both optional and required is required. */
 export function missingTools(tools: readonly Tool[]): Tool[] {
   const distinct = new Map(
     tools

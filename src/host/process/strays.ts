@@ -1,37 +1,34 @@
 import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { isWithin } from "./mount-table.js";
+import { isWithin } from "../devices/mount-table.js";
 import { signalProcess } from "./runner.js";
 
-/** Every command of a build has this variable, and passes it on to what it starts. */
+/**
+ * The environment variable that marks every process of a build, including those that scripts start.
+ */
 export const BUILD_MARK = "VMDB2_TS_BUILD";
 
 const POLL_MS = 25;
-const POLITE_POLLS = 40;
-const ALL_POLLS = 200;
+const POLLS_BEFORE_SIGKILL = 40;
+const MOST_POLLS = 200;
 
 /**
- * Ends the processes that a build's scripts left running, and returns their names. In a PID
- * namespace they are all ours; elsewhere only those with our mark or inside our chroot are.
+ * Ends the processes that a build's scripts left running, and returns their names. In the build's
+ * own PID namespace any process counts. Elsewhere it must have the build's mark, or be in its
+ * chroot.
  */
 export async function endStrays(workDirectory: string, isolated: boolean): Promise<string[]> {
-  const mark = `${BUILD_MARK}=${basename(workDirectory)}\0`;
   const names = new Map<number, string>();
-  for (let poll = 0; poll < ALL_POLLS; poll++) {
+  for (let poll = 0; poll < MOST_POLLS; poll++) {
     const strays = listProcesses()
-      .filter(({ pid, parent }) =>
-        // Our own children are commands still at work, or a plugin's to end.
-        parent === process.pid
-          ? false
-          : isolated ||
-            attempt(() => readFileSync(`/proc/${pid}/environ`, "latin1").includes(mark)) ||
-            attempt(() => isWithin(readlinkSync(`/proc/${pid}/root`), workDirectory)),
-      )
+      // Our own children are commands that are still running, or that a plugin must end itself.
+      .filter(({ parent }) => parent !== process.pid)
+      .filter(({ pid }) => isolated || belongsToBuild(pid, workDirectory))
       .filter(({ group }) => !isOurCommand(group));
     if (strays.length === 0) break;
     for (const { pid, name } of strays) {
-      if (poll >= POLITE_POLLS) signalProcess(pid, "SIGKILL");
+      if (poll >= POLLS_BEFORE_SIGKILL) signalProcess(pid, "SIGKILL");
       else if (!names.has(pid)) signalProcess(pid, "SIGTERM");
       names.set(pid, name);
     }
@@ -52,6 +49,13 @@ function listProcesses(): Process[] {
   return pids.filter((pid) => pid > 1 && pid !== process.pid).flatMap((pid) => describe(pid) ?? []);
 }
 
+function belongsToBuild(pid: number, workDirectory: string): boolean {
+  const mark = `${BUILD_MARK}=${basename(workDirectory)}\0`;
+  if (attempt(() => readFileSync(`/proc/${pid}/environ`, "latin1"))?.includes(mark)) return true;
+  const root = attempt(() => readlinkSync(`/proc/${pid}/root`));
+  return root !== undefined && isWithin(root, workDirectory);
+}
+
 function isOurCommand(group: number): boolean {
   return describe(group)?.parent === process.pid;
 }
@@ -64,7 +68,9 @@ function describe(pid: number): Process | undefined {
     : undefined;
 }
 
-/** A process may end, or be closed to us, at any moment. */
+/**
+ * Returns undefined if reading /proc fails: the process may have ended, or belong to another user.
+ */
 function attempt<T>(read: () => T): T | undefined {
   try {
     return read();

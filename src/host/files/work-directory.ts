@@ -1,12 +1,12 @@
 import { lstat, mkdtemp, open, readdir, realpath, type FileHandle } from "node:fs/promises";
 import { basename, join } from "node:path";
-import { ifPresent } from "../report/errors.js";
-import type { Listener } from "../report/events.js";
-import { forgetEmulators } from "./emulator.js";
+import { ifPresent } from "../../report/errors.js";
+import type { Listener } from "../../report/events.js";
+import { forgetEmulators } from "../emulation/registry.js";
 import { tryLock } from "./lock.js";
-import { detachWithin, removeTree } from "./mount-table.js";
-import { Runner } from "./runner.js";
-import { endStrays } from "./strays.js";
+import { detachWithin, removeTree } from "../devices/mount-table.js";
+import { Runner } from "../process/runner.js";
+import { endStrays } from "../process/strays.js";
 
 const PREFIX = "vmdb2-ts.work-";
 
@@ -15,12 +15,17 @@ export interface WorkDirectory {
   remove(): Promise<void>;
 }
 
-/** Not /tmp, which is often held in memory: a staged build keeps whole filesystems here. */
+/**
+ * The directory that holds work directories. The default is not /tmp, which is often in memory,
+ * since a staged build keeps whole filesystems here.
+ */
 export function temporaryRoot(): Promise<string> {
   return realpath(process.env.TMPDIR || "/var/tmp");
 }
 
-/** Makes a build's private directory. It stays locked, which tells others that the build lives. */
+/**
+ * Makes a build's private directory. It stays locked, so that other builds know that it is in use.
+ */
 export async function createWorkDirectory(runner: Runner): Promise<WorkDirectory> {
   const root = await temporaryRoot();
   for (;;) {
@@ -42,7 +47,9 @@ export async function createWorkDirectory(runner: Runner): Promise<WorkDirectory
   }
 }
 
-/** Clears away what killed builds of this user left. */
+/**
+ * Removes the work directories, mounts and processes that this user's killed builds left behind.
+ */
 export async function sweepWorkDirectories(emit: Listener): Promise<void> {
   const runner = new Runner();
   const root = await temporaryRoot();
@@ -66,6 +73,7 @@ export async function sweepWorkDirectories(emit: Listener): Promise<void> {
   if (swept > 0) emit({ type: "info", message: "cleared up after a build that was killed" });
 }
 
+/** Opens and locks a work directory. Undefined if another build has locked or removed it. */
 async function claim(runner: Runner, path: string): Promise<FileHandle | undefined> {
   const directory = await ifPresent(open(path));
   if (directory && (await tryLock(runner, directory)) && (await ifPresent(lstat(path))))

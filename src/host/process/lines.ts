@@ -20,7 +20,7 @@ export function readLines(stream: Readable, receive: (lines: string[]) => void):
   return { flush };
 }
 
-/** The end of a stream of lines, fit to be shown. */
+/** Keeps the last lines of a command's output, for an error message. */
 export class Tail {
   private kept: string[] = [];
 

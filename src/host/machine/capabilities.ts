@@ -10,7 +10,7 @@ export function isRoot(): boolean {
   return process.getuid?.() === 0;
 }
 
-/** Root in an unprivileged container may not mount. */
+/** Whether this process may mount. Root in an unprivileged container may not. */
 export function mayMount(): boolean {
   return hasCapability(CAP_SYS_ADMIN);
 }
@@ -23,7 +23,7 @@ export function mappedIds(): number {
   return ranges.reduce((sum, count) => sum + Number(count), 0);
 }
 
-/** The root of a user namespace may not, whatever its capabilities. */
+/** Whether this process may make device nodes. Root of a user namespace never may. */
 export function mayMakeDevices(): boolean {
   return hasCapability(CAP_MKNOD) && mappedIds() === ALL_IDS;
 }

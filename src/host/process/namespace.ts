@@ -1,11 +1,14 @@
 import { existsSync, readFileSync } from "node:fs";
 import { userInfo } from "node:os";
-import { BuildError } from "../report/errors.js";
-import { isRoot } from "./capabilities.js";
+import { fileURLToPath } from "node:url";
+import { BuildError } from "../../report/errors.js";
+import { isRoot } from "../machine/capabilities.js";
 import type { Runner } from "./runner.js";
 
-/** A Debian system's ids go up to 65534. */
+/** How many subordinate ids a build without root needs. A Debian system uses ids up to 65534. */
 export const SYSTEM_IDS = 65535;
+
+const USER_NAMESPACE = fileURLToPath(new URL("./user-namespace.sh", import.meta.url));
 
 const UNSHARE = [
   "unshare",
@@ -17,18 +20,19 @@ const UNSHARE = [
   "--kill-child",
   "--mount-proc",
 ];
-/** The shell is process 1: it reaps orphans, and its exit ends them all. */
+/** Makes a shell process 1 of the namespace. It reaps orphans, and its exit ends every process. */
 const INIT = ["sh", "-c", '"$@"; exit $?', "vmdb2-ts"];
 
-const BLOCKS = [
-  ["kernel.apparmor_restrict_unprivileged_userns", "1", "0"],
-  ["kernel.unprivileged_userns_clone", "0", "1"],
-  ["user.max_user_namespaces", "0", "10000"],
-] as const;
+/** The kernel settings that can forbid user namespaces, with the value that does and one that does not. */
+const SYSCTLS = [
+  { name: "kernel.apparmor_restrict_unprivileged_userns", forbids: "1", allows: "0" },
+  { name: "kernel.unprivileged_userns_clone", forbids: "0", allows: "1" },
+  { name: "user.max_user_namespaces", forbids: "0", allows: "10000" },
+];
 
 /**
- * The command prefix that runs a program in mount and PID namespaces of its own, so that the
- * kernel clears up whatever way it ends. Undefined where namespaces are forbidden.
+ * The command prefix that runs a program in mount and PID namespaces of its own, so that the kernel
+ * removes its mounts and processes however it ends. Undefined if the host forbids that.
  */
 export async function isolation(runner: Runner): Promise<string[] | undefined> {
   const { status } = await runner.run([...UNSHARE, "true"], { mayFail: true });
@@ -43,16 +47,13 @@ export async function rootlessIsolation(runner: Runner): Promise<string[]> {
     { mayFail: true },
   );
   if (status === 0) return [...prefix, ...INIT];
-  const [name, , wanted] =
-    BLOCKS.find(
-      ([setting, blocking]) => read(`/proc/sys/${setting.replace(".", "/")}`).trim() === blocking,
-    ) ?? [];
+  const culprit = SYSCTLS.find(({ name, forbids }) => readSysctl(name) === forbids);
   throw new BuildError(
     "a build without the right to mount needs user namespaces, and this host blocks them",
     {
       output,
-      hint: name
-        ? `run the build with sudo, or allow them: sudo sysctl -w ${name}=${wanted}`
+      hint: culprit
+        ? `run the build with sudo, or allow them: sudo sysctl -w ${culprit.name}=${culprit.allows}`
         : "run the build with sudo; give a container --cap-add SYS_ADMIN --security-opt apparmor=unconfined",
     },
   );
@@ -65,31 +66,23 @@ export function subordinateIds(file: string): number {
   const ranges = read(file)
     .split("\n")
     .map((line) => line.split(":"));
-  const [, first] =
-    ranges.find(
-      ([owner, , count]) => [name, uid].includes(owner ?? "") && Number(count) >= SYSTEM_IDS,
-    ) ?? [];
+  const usable = ranges.filter(([, , count]) => Number(count) >= SYSTEM_IDS);
+  const [, first] = usable.find(([owner]) => owner === name || owner === uid) ?? [];
   if (first) return Number(first);
   throw new BuildError(
-    `${file} gives ${name} no range of 65536 subordinate ids, which a build without root needs`,
+    `${file} gives the user "${name}" no range of 65536 subordinate ids, which a build without root needs`,
     {
       hint: `run the build with sudo, or once: sudo usermod --add-subuids 1000000-1065535 --add-subgids 1000000-1065535 ${name}`,
     },
   );
 }
 
-/** Only a process outside the namespace can give it its ids; unshare itself cannot before 2.38. */
+/** The command prefix that runs a program as root of a new user namespace. */
 function userNamespace(): string[] {
-  const map = isRoot()
-    ? ["uid", "gid"].map((kind) => `echo 0 0 ${SYSTEM_IDS + 1} >/proc/$$/${kind}_map`)
-    : ["u", "g"].map(
-        (kind) =>
-          `new${kind}idmap $$ 0 $(id -${kind}) 1 1 ${subordinateIds(`/etc/sub${kind}id`)} ${SYSTEM_IDS}`,
-      );
-  const outside = `here=$(readlink /proc/$$/ns/user)
-    { while [ "$(readlink /proc/$$/ns/user)" = "$here" ]; do sleep .005; done; ${map.join(" && ")} || kill $$; } &
-    exec unshare --user sh -c 'until read -r _ </proc/self/gid_map; do sleep .005; done; exec "$@"' sh "$@"`;
-  return ["sh", "-c", outside, "sh"];
+  const firstIds = isRoot()
+    ? ["same", "same"]
+    : [subordinateIds("/etc/subuid"), subordinateIds("/etc/subgid")];
+  return ["sh", USER_NAMESPACE, String(SYSTEM_IDS), ...firstIds.map(String)];
 }
 
 function userName(): string | undefined {
@@ -98,6 +91,10 @@ function userName(): string | undefined {
   } catch {
     return undefined;
   }
+}
+
+function readSysctl(name: string): string {
+  return read(`/proc/sys/${name.replace(".", "/")}`).trim();
 }
 
 function read(path: string): string {

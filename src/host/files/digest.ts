@@ -21,13 +21,12 @@ export async function digestFile(
   const hash = createHash("sha256");
   const buffer = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, (await file.stat()).size + 1));
   try {
-    for (
-      let at = start, read;
-      (read = (await file.read(buffer, 0, buffer.length, at)).bytesRead);
-      at += read
-    ) {
+    for (let position = start; ;) {
+      const { bytesRead } = await file.read(buffer, 0, buffer.length, position);
+      if (bytesRead === 0) break;
       signal?.throwIfAborted();
-      hash.update(buffer.subarray(0, read));
+      hash.update(buffer.subarray(0, bytesRead));
+      position += bytesRead;
     }
   } finally {
     if (file !== source) await file.close();

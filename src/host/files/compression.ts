@@ -1,9 +1,10 @@
-import { which } from "./environment.js";
-import { tool, type Tool } from "./tools.js";
+import { which } from "../process/environment.js";
+import { tool, type Tool } from "../machine/tools.js";
 
 export interface Compression {
   readonly tool: Tool;
   readonly suffix: RegExp;
+  /** The first bytes of a compressed file, in hexadecimal. */
   readonly magic: string;
   /** Compresses standard input, on every core where the format allows; `-d` reverses it. */
   command(quickly?: boolean): string[];
@@ -47,4 +48,9 @@ export function compressionByName(name: string): Compression | undefined {
 
 export function compressionByContent(start: Buffer): Compression | undefined {
   return COMPRESSIONS.find(({ magic }) => start.toString("hex", 0, 8).startsWith(magic));
+}
+
+/** Wraps a command that filters standard input, so that it reads the file `from` and writes `to`. */
+export function withRedirection(command: readonly string[], from: string, to: string): string[] {
+  return ["sh", "-c", 'to=$1; shift; exec "$@" <"$0" >"$to"', from, to, ...command];
 }

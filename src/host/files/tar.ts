@@ -1,7 +1,10 @@
-import { mayMakeDevices } from "./capabilities.js";
-import { shellQuote } from "./shell.js";
+import { mayMakeDevices } from "../machine/capabilities.js";
+import { shellQuote } from "../process/shell.js";
 
-/** Owners go by number: the host's names for them are not the image's. */
+/**
+ * Makes tar keep owners, ACLs and attributes. Owners are numbers, since the host's names differ
+ * from the image's.
+ */
 export const KEEP_EVERYTHING = [
   "--numeric-owner",
   "--acls",
@@ -37,7 +40,8 @@ export function tarExtract(compressor?: readonly string[]): string[] {
     ...withoutDevices,
   ];
   if (!compressor) return tar;
-  // Twice as fast as letting tar run it. What follows the archive's end is read too, for its checksum.
+  // A pipe is twice as fast as letting tar run the compressor. cat reads what follows the end of
+  // the archive, so that the compressor verifies its checksum.
   const pipe = `${compressor.map(shellQuote).join(" ")} -d | { "$@" && cat >/dev/null; }`;
   return ["bash", "-o", "pipefail", "-c", pipe, "bash", ...tar];
 }

@@ -1,0 +1,37 @@
+import { which } from "../process/environment.js";
+import type { Runner } from "../process/runner.js";
+
+/**
+ * The Debian mirror in the host's apt sources, if there is one. If apt has no Release file that
+ * identifies it, each address that ends in /debian is tried, and `isDebian` must confirm it.
+ */
+export async function hostMirror(
+  runner: Runner,
+  isDebian: (mirror: string, suite: string) => Promise<boolean> = () => Promise.resolve(true),
+): Promise<string | undefined> {
+  if (!which("apt-get")) return undefined;
+  const list = async (...filter: string[]): Promise<{ mirror: string; suite: string }[]> => {
+    const command = ["apt-get", "indextargets", "--format", "$(REPO_URI) $(RELEASE)", ...filter];
+    const lines = new Set((await runner.read(command, { mayFail: true })).split("\n"));
+    return [...lines].flatMap((line) => {
+      const [, mirror, suite = ""] = /^(https?:\S+?)\/? (.*)$/.exec(line) ?? [];
+      return mirror ? { mirror, suite } : [];
+    });
+  };
+  const [labelled] = await list("Origin: Debian", "Label: Debian");
+  if (labelled) return labelled.mirror;
+  for (const { mirror, suite } of await list("--no-release-info", "Component: main"))
+    if (mirror.endsWith("/debian") && (await isDebian(mirror, suite))) return mirror;
+  return undefined;
+}
+
+/** The proxy that the host's apt uses, as environment variables, unless the caller has set one. */
+export async function hostProxy(runner: Runner): Promise<Record<string, string>> {
+  if (process.env.http_proxy !== undefined || !which("apt-config")) return {};
+  const proxy = await runner.read(
+    ["apt-config", "dump", "--format", "%v%n", "Acquire::http::Proxy"],
+    { mayFail: true },
+  );
+  const [first = ""] = proxy.split("\n");
+  return first.startsWith("http") ? { http_proxy: first } : {};
+}
