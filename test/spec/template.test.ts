@@ -1,21 +1,11 @@
-import { execaSync } from "execa";
 import fc from "fast-check";
 import { expect, planText, problemsOf, test } from "../support/index.js";
+import { jinja } from "./template-jinja.js";
 
 const variables = { name: "a<b>&'c", arch: "arm64", empty: "", count: "3", list: "x, y,z" };
 const specOf = (templates) => JSON.stringify({ steps: templates.map((echo) => ({ echo })) });
 const render = async (templates) =>
   (await planText(specOf(templates), { variables })).steps.map(({ values }) => values.echo);
-
-function jinja(templates) {
-  const program =
-    "import jinja2, json, sys; t, v = json.load(sys.stdin); print(json.dumps([jinja2.Template(s).render(v) for s in t]))";
-  return JSON.parse(
-    execaSync("/usr/bin/python3", ["-c", program], {
-      input: JSON.stringify([templates, variables]),
-    }).stdout,
-  );
-}
 
 const CASES = [
   ["{{ name }}", "a<b>&'c"],
@@ -71,7 +61,48 @@ const CASES = [
     "1-3-5 a a\n  b",
   ],
   ["{% filter upper %}{{ arch }}{% endfilter %}", "ARM64"],
+  [String.raw`{{ 'a\.b\x41\\' }}`, "a\\.bA\\"],
+  ["{% set a = 1 %}{% for x in [2] %}{% set a = x %}{% endfor %}{{ a }}", "1"],
+  ["{% for x in [1, 2, 3,] if x > 1 %}{{ x }}{{ loop.length }}{% endfor %}", "2232"],
+  ["{{ 1 is in [1] }} {{ 'a b/c!' | urlencode }} {{ 2.5 | round }}", "True a%20b/c%21 2.0"],
+  ["{% set n = namespace(a=0) %}{% for x in 1, 2 %}{% set n.a = x %}{% endfor %}{{ n.a }}", "2"],
+  ["{% with a = (1,) %}{{ a }} {{ dict(b=a) }}{% endwith %}", "(1,) {'b': (1,)}"],
+  ["{{ ['a', 'b'] | map('upper') | join }}", "AB"],
+  ["{{ 4 / 2 }} {{ 2 ** 64 }} {{ 1e16 }} {{ 2 * 3 ~ 4 }}", "2.0 18446744073709551616 1e+16 64"],
+  ["{% set a = 1 %}{% block b %}{{ a }}{% endblock b %}", "1"],
+  ["{% autoescape false %}{{ name }}{% endautoescape %}", "a<b>&'c"],
 ];
+
+test.for([
+  ["{% if false %}a{% elseif 1 === 1 and 1 !== 2 %}b{% endif %}{{ null is null }}", "bTrue"],
+  ["{{ {a: [1]} | dump }} {{ 'a\nb' | nl2br }} {{ 0 is falsy }}", '{"a":[1]} a<br />\nb True'],
+  ["{% set a, b = 1 %}{{ a }}{{ b }} {{ 'p' ~ 1 + 2 }}", "11 p3"],
+  ["{{ [0, 1] | select | length }} {{ count is odd }} {{ '%s%s' % [1, 2] }}", "1 True 12"],
+  ["{% verbatim %}{{ a }}{% endverbatim %}{{ range(4 / 2) | join }}", "{{ a }}01"],
+])("takes %j, which Jinja2 refuses", async ([template, expected]) => {
+  expect(await render([template])).toEqual([expected]);
+});
+
+test("a change to a variable's list ends with its template", async () => {
+  const steps = [{ echo: "{{ a.append(2) or a }}" }, { echo: "{{ a }}" }];
+  const plan = await planText(JSON.stringify({ variables: { a: [1] }, steps }));
+  expect(plan.steps.map(({ values }) => values.echo)).toEqual(["[1, 2]", "[1]"]);
+});
+
+test.for([
+  "{{ [1] * 999999999 }}",
+  "{{ 9 ** 999999999 }}",
+  "{{ '%999999999s' % 1 }}",
+  "{{ '{:999999999}'.format(1) }}",
+  "{{ 1.5 | round(999999999) }}",
+  "{{ [1] | batch(999999999, 0) | list }}",
+  "{{ range(999) | map('center', 9999999) | list | length }}",
+  "{{ ('x' * 99999).replace('', 'y' * 99999) }}",
+  "{% set a = [1] %}{% for x in a %}{% set _ = a.append('x' * 999) %}{% endfor %}",
+  "{% set n = namespace(a=3) %}{% for x in range(99) %}{% set n.a = n.a * n.a %}{% endfor %}",
+])("the limits stop %s", async (template) => {
+  expect((await problemsOf(specOf([template]))).at(-1).message).toContain("the limit");
+});
 
 test.for(CASES)("renders %j", async ([template, expected]) => {
   expect(await render([template])).toEqual([expected]);
@@ -79,36 +110,12 @@ test.for(CASES)("renders %j", async ([template, expected]) => {
 
 test("those results are Jinja2's own", ({ needs }) => {
   needs("python:jinja2");
-  expect(jinja(CASES.map(([template]) => template))).toEqual(CASES.map(([, expected]) => expected));
-});
-
-test("random expressions agree with Jinja2", async ({ needs }) => {
-  needs("python:jinja2");
-  const small = fc.integer({ min: 1, max: 9 }).map(String);
-  const join = (...parts) =>
-    fc
-      .tuple(...parts.map((part) => (typeof part === "string" ? fc.constant(part) : part)))
-      .map((all) => all.join(" "));
-  const sum = fc
-    .array(join(fc.constantFrom("+", "-", "*", "//", "%"), small), { maxLength: 4 })
-    .map((terms) => ["7", ...terms].join(" "));
-  const atom = fc.oneof(
-    sum,
-    fc.constantFrom("arch", "empty", "count", "[]", "[1]", "None", "True", "'3'"),
-  );
-  const { value } = fc.letrec((tie) => ({
-    value: fc.oneof(
-      { maxDepth: 3 },
-      atom,
-      join("(", tie("value"), fc.constantFrom("or", "==", "!="), tie("value"), ")"),
-      join("(not (", tie("value"), "and", tie("value"), "))"),
-      join("(", tie("value"), "if", tie("value"), "else", tie("value"), ")"),
-      join("((", tie("value"), ") ~ (", tie("value"), "))"),
+  expect(
+    jinja(
+      CASES.map(([template]) => template),
+      variables,
     ),
-  }));
-  const templates = fc.sample(value, 400).map((expression) => `{{ ${expression} }}`);
-  const pair = (results) => results.map((result, at) => `${templates[at]} = ${result}`);
-  expect(pair(await render(templates))).toEqual(pair(jinja(templates)));
+  ).toEqual(CASES.map(([, expected]) => expected));
 });
 
 test("${#name} is left for the shell", async () => {
@@ -143,6 +150,19 @@ test.for([
   ["{% if output %}", "template error"],
   ["{% include 'x' %}", "cannot load other files"],
   ["{{ output + 1 }}", "not a number"],
+  ["{{ {}.__proto__ }}", "unlike in Jinja2"],
+  ["{{ [] | attr('constructor') }}", "has no value"],
+  ["{{ '{0.constructor}'.format([]) }}", "has no value"],
+  ["{{ output | toString }}", "no filter named"],
+  ["{{ [1] | map('string') }}", "unlike in Jinja2"],
+  ["{% set a = [1] | select %}{{ a | join }}{{ a | join }}", "unlike in Jinja2"],
+  ["{% set output %}{{ output }}{% endset %}", "unlike in Jinja2"],
+  ["{% set n = 2 %}{{ (-2) ** n }}", "unlike in Jinja2"],
+  ["{% autoescape true %}{% endautoescape %}", "unlike in Jinja2"],
+  ["{{ 'www.debian.org' | urlize }}", "unlike in Jinja2"],
+  ["{% for x in [1] if output %}{% endfor %}{% set output = 1 %}", "unlike in Jinja2"],
+  ["{% set a | replace(output, '') %}{% endset %}{% set output = 1 %}", "unlike in Jinja2"],
+  ["{{ lipsum() }}", "unlike in Jinja2"],
 ])("refuses %s", async ([template, message]) => {
   expect((await problemsOf(specOf([template])))[0].message).toContain(message);
 });

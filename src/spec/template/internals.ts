@@ -9,18 +9,25 @@ export interface Ast {
   [field: string]: unknown;
 }
 
-type NodeName = "Filter" | "Symbol" | "Literal" | "NodeList" | "Array" | "And" | "Not";
+export type NodeName =
+  | "Root"
+  | "NodeList"
+  | "Output"
+  | "If"
+  | "InlineIf"
+  | "Caller"
+  | "Filter"
+  | "Symbol"
+  | "Literal"
+  | "Array";
 
 /** The parts that Nunjucks exports for extensions but its typings leave out. */
 interface Internals {
   readonly nodes: Record<NodeName, new (line: number, column: number, ...fields: unknown[]) => Ast>;
-  readonly parser: { parse(source: string, extensions: [], options: object): Ast };
   readonly compiler: {
     Compiler: new (name: string) => { compile(tree: Ast): void; getCode(): string };
   };
   readonly Template: new (source: object, env: Nunjucks.Environment) => Nunjucks.Template;
-  /** Returns the function that undoes it. */
-  installJinjaCompat(): () => void;
 }
 
 export type Library = Internals & Pick<typeof Nunjucks, "Environment">;

@@ -1,16 +1,18 @@
 import { runInThisContext } from "node:vm";
-import type { Environment, Template } from "nunjucks";
+import type { Template } from "nunjucks";
 import { messageOf } from "../../report/errors.js";
 import { nearest } from "../../report/suggest.js";
 import type { Findings } from "../findings.js";
 import { LimitError } from "../limits.js";
 import type { Data, Scalar, SpecNode } from "../node.js";
 import { Budget } from "./budget.js";
+import { TemplateError } from "./errors.js";
 import { loadNunjucks, type Library } from "./internals.js";
-import { rewrite } from "./rewrite.js";
-import { createEnvironment } from "./runtime.js";
-import { COMMENT_TAGS, scan, TemplateError } from "./scan.js";
+import { Runtime } from "./runtime.js";
+import { scan, type Token } from "./syntax/scan.js";
+import { parse } from "./syntax/statements.js";
 
+/** Template variables, by name. */
 export type Variables = Readonly<Record<string, Data | undefined>>;
 
 const OPTIONS = new Map([
@@ -22,19 +24,13 @@ const OPTIONS = new Map([
 /** What compiling costs, however short the template. */
 const TOKENS_PER_TEMPLATE = 10;
 
-/** Nunjucks would find these on any object, and take them for variables. */
-const INHERITED = Object.fromEntries(
-  Object.getOwnPropertyNames(Object.prototype).map((name) => [name, undefined]),
-);
-
 /** Renders each string of a spec by itself, as Jinja2 would. */
 export class Renderer {
   private readonly budget = new Budget();
   private readonly compiled = new Map<string, Template>();
-  private engine?: { library: Library; env: Environment };
+  private engine?: { library: Library; runtime: Runtime };
   /** The undefined variables of the string being rendered, with their lines. */
   private missing = new Map<string, number>();
-  private literals: readonly string[] = [];
 
   constructor(private readonly findings: Findings) {}
 
@@ -58,14 +54,13 @@ export class Renderer {
     try {
       const text = this.renderText(node.text, variables);
       if (this.missing.size === 0) return { ...node, text, value: text };
-    } catch (thrown) {
-      const error =
-        thrown instanceof Error && thrown.cause instanceof Error ? thrown.cause : thrown;
+    } catch (error) {
       if (error instanceof LimitError) throw node.source.fatal(node.offset, error.message);
       // An undefined variable is the likely cause of whatever went wrong after it.
       if (this.missing.size === 0) {
         const hint = "put text that is not a template between {% raw %} and {% endraw %}";
-        report(`template error: ${messageOf(error)}`, hint, lineOf(error));
+        const line = error instanceof TemplateError ? error.line : undefined;
+        report(`template error: ${messageOf(error)}`, hint, line);
       }
     }
     for (const [name, line] of this.missing) {
@@ -80,50 +75,28 @@ export class Renderer {
       this.budget.spendCharacters(text.length);
       return text;
     }
-    const { text: shape, tokens, literals } = scan(text);
-    const template = this.compiled.get(shape) ?? this.compile(shape, tokens);
-    this.compiled.set(shape, template);
-    this.literals = literals;
-    return template.render({ ...INHERITED, ...variables });
-  }
-
-  private compile(text: string, tokens: number): Template {
-    const { library, env } = (this.engine ??= this.start());
-    this.budget.spendTokens(tokens + TOKENS_PER_TEMPLATE);
-    // Only its slice syntax is wanted, and it patches every user of Nunjucks in this process.
-    const uninstall = text.includes("[") ? library.installJinjaCompat() : undefined;
-    let tree;
-    try {
-      tree = library.parser.parse(text, [], { tags: COMMENT_TAGS });
-    } finally {
-      uninstall?.();
+    const { shape, tokens, texts, words } = scan(text);
+    const { library, runtime } = (this.engine ??= this.start());
+    let template = this.compiled.get(shape);
+    if (!template) {
+      this.budget.spendTokens(words + TOKENS_PER_TEMPLATE);
+      template = compile(library, runtime, tokens);
+      this.compiled.set(shape, template);
     }
-    const compiler = new library.compiler.Compiler("spec");
-    compiler.compile(rewrite(library, tree));
-    const obj: unknown = runInThisContext(`(function () {${compiler.getCode()}})()`);
-    return new library.Template({ type: "code", obj }, env);
+    return runtime.render(template, { texts, variables, missing: this.missing });
   }
 
-  private start(): { library: Library; env: Environment } {
+  private start(): { library: Library; runtime: Runtime } {
     const library = loadNunjucks();
-    const env = createEnvironment(library, {
-      budget: this.budget,
-      literals: () => this.literals,
-      undefinedVariable: (name, line) => {
-        if (!this.missing.has(name)) this.missing.set(name, line);
-      },
-      undefinedValue: (line) => {
-        if (this.missing.size === 0) throw new TemplateError("this expression has no value", line);
-      },
-    });
-    return { library, env };
+    return { library, runtime: new Runtime(library, this.budget) };
   }
 }
 
-function lineOf(error: unknown): number | undefined {
-  if (error instanceof TemplateError) return error.line;
-  const counted = error instanceof Error && "lineno" in error && typeof error.lineno === "number";
-  return counted ? Math.max(Number(error.lineno) - 1, 0) : undefined;
+function compile(library: Library, runtime: Runtime, tokens: readonly Token[]): Template {
+  const compiler = new library.compiler.Compiler("spec");
+  compiler.compile(parse(library, tokens));
+  const obj: unknown = runInThisContext(`(function () {${compiler.getCode()}})()`);
+  return new library.Template({ type: "code", obj }, runtime.env);
 }
 
 function undefinedHint(name: string, variables: Variables): string {

@@ -1,110 +1,181 @@
-import type { Environment } from "nunjucks";
+import type { Environment, Template } from "nunjucks";
+import type { Data } from "../node.js";
 import type { Budget } from "./budget.js";
-import { FILTERS, TESTS } from "./filters.js";
+import { GLOBALS } from "./builtins/globals.js";
+import { Calls, type Arguments } from "./calls.js";
+import { fail, TemplateError, unsupported } from "./errors.js";
 import type { Library } from "./internals.js";
-import { item } from "./methods.js";
-import { compare, items, number, operate, slice, str, truthy } from "./python.js";
-import { restore, TemplateError } from "./scan.js";
+import { compare } from "./python/compare.js";
+import { attribute, item, slice } from "./python/lookup.js";
+import { looseNumber } from "./python/numbers.js";
+import { evaluate, type Terms } from "./python/operators.js";
+import { str } from "./python/print.js";
+import { BLANK, Dict, Instance, isNumber, isText, kindOf, truthy, tuple } from "./python/values.js";
+import { OMITTED, RESERVED, Scopes, type Body } from "./scopes.js";
+import type { Target } from "./syntax/statements.js";
 
-type Callable = (...values: unknown[]) => unknown;
-
-/** Operations whose result can be as large as the product of their arguments. */
-const MULTIPLYING = ["replace", "join", "indent", "center", "batch", "slice", "format", "dump"];
-
-export interface Hooks {
-  readonly budget: Budget;
-  literals(): readonly string[];
-  undefinedVariable(name: string, line: number): void;
-  undefinedValue(line: number): void;
+/** What one string is rendered with. */
+export interface Job {
+  readonly texts: readonly string[];
+  readonly variables: Readonly<Record<string, Data | undefined>>;
+  /** Is given the undefined variables that were used, with their lines. */
+  readonly missing: Map<string, number>;
 }
 
-/** An environment with the `$` filters that rewrite.ts puts into templates. */
-export function createEnvironment(library: Library, hooks: Hooks): Environment {
-  const env = new library.Environment([], { autoescape: false, dev: true });
-  const { budget } = hooks;
-  const builtIn = env as unknown as Record<"filters" | "tests", Record<string, Callable>>;
-  const known = {
-    filter: new Map(Object.entries({ ...builtIn.filters, ...FILTERS })),
-    test: new Map(Object.entries({ ...builtIn.tests, ...TESTS })),
-  };
+/** Runs compiled templates, and gives them the `$` helpers that their syntax trees call. */
+export class Runtime {
+  readonly env: Environment;
+  private readonly calls: Calls;
+  private scopes: Scopes;
+  private job: Job = { texts: [], variables: {}, missing: new Map() };
+  private line = 0;
+  /** Carries a value from one helper to the next, so that it is worked out only once. */
+  private held: unknown;
+  private converted = new WeakMap<object, unknown>();
 
-  const charge = (values: unknown[], multiplies = false): void => {
-    const sizes = values.map((value) =>
-      typeof value === "number" ? Math.abs(value) : budget.weigh(value),
-    );
-    const [largest = 1, second = 1] = sizes.sort((a, b) => b - a);
-    if (multiplies) budget.foresee(largest * Math.max(second, 1));
-  };
+  constructor(
+    library: Library,
+    private readonly budget: Budget,
+  ) {
+    this.env = new library.Environment([], { autoescape: false, dev: true });
+    this.calls = new Calls(budget);
+    this.scopes = new Scopes(budget);
+    for (const [name, helper] of Object.entries({ ...this.expressions(), ...this.statements() }))
+      this.env.addFilter(name, helper);
+  }
 
-  const apply = (kind: "filter" | "test", name: unknown, values: unknown[]): unknown => {
-    const run = known[kind].get(str(name));
-    if (!run) throw new TemplateError(`there is no ${kind} named "${str(name)}"`);
-    charge(values, MULTIPLYING.includes(str(name)));
-    if (name === "batch" || name === "slice") budget.spendWork(Math.abs(number(values[1])));
-    return plain(run.apply({ env }, values));
-  };
+  render(template: Template, job: Job): string {
+    this.job = job;
+    this.scopes = new Scopes(this.budget);
+    // What one template did to a variable's list or mapping must not show in the next.
+    if (this.calls.mutated) this.converted = new WeakMap();
+    this.calls.mutated = false;
+    try {
+      return template.render({});
+    } catch (thrown) {
+      const error =
+        thrown instanceof Error && thrown.cause instanceof Error ? thrown.cause : thrown;
+      if (error instanceof TemplateError) error.line ??= this.line;
+      throw error;
+    }
+  }
 
-  const helpers: Record<string, Callable> = {
-    $need(value, name, line) {
-      if (value === undefined) hooks.undefinedVariable(str(name), number(line));
-      return value;
-    },
-    $text: (text) => restore(str(text), hooks.literals()),
-    $print(value, line) {
-      if (value === undefined || typeof value === "function") hooks.undefinedValue(number(line));
-      if (typeof value === "object") budget.foresee(budget.weigh(value));
-      const text = str(value);
-      budget.spendWork(1);
-      budget.spendCharacters(text.length);
-      return text;
-    },
-    $truthy: (value) => (truthy(value) ? value : value && false),
-    $iterate(value) {
-      charge([value]);
-      return items(value);
-    },
-    $operate(operator, left, right) {
-      charge(
-        [left, right],
-        operator === "Mul" && [left, right].some((value) => typeof value === "string"),
-      );
-      return operate(operator, left, right);
-    },
-    $compare(...chain) {
-      charge(chain);
-      return chain.every(
-        (operator, at) => at % 2 === 0 || compare(chain[at - 1], operator, chain[at + 1]),
-      );
-    },
-    $item: item,
-    $slice(value, start, stop, step) {
-      charge([value]);
-      return slice(value, start, stop, step);
-    },
-    $call(callee, ...values) {
-      if (typeof callee !== "function")
-        throw new TemplateError("there is no such function or method");
-      if ("self" in callee) charge([callee.self, ...values], true);
-      else charge(values);
-      return plain((callee as Callable)(...values));
-    },
-    $filter: (name, ...values) => apply("filter", name, values),
-    $test: (name, ...values) => apply("test", name, values),
-  };
-  for (const [name, helper] of Object.entries(helpers)) env.addFilter(name, helper);
+  private lookUp(name: string): unknown {
+    const names = this.scopes.holding(name);
+    const value = names?.get(name);
+    if (names && value !== RESERVED) return value === OMITTED ? undefined : value;
+    const { variables } = this.job;
+    const data = Object.hasOwn(variables, name) ? variables[name] : undefined;
+    if (data === undefined) return GLOBALS.get(name);
+    if (names) unsupported(`reading the variable "${name}" in a block, and setting it further on,`);
+    if (typeof data !== "object" || data === null) return this.convert(data);
+    if (!this.converted.has(data)) this.converted.set(data, this.convert(data));
+    return this.converted.get(data);
+  }
 
-  env.addGlobal("range", (...values: unknown[]) => {
-    const [start = 0, stop = 0, step = 1] = (values.length === 1 ? [0, ...values] : values).map(
-      number,
-    );
-    const length = Math.max(Math.ceil((stop - start) / step), 0);
-    budget.spendWork(length);
-    return Array.from({ length }, (_, index) => start + index * step);
-  });
-  return env;
-}
+  private convert(data: Data): unknown {
+    if (typeof data === "number") return Number.isInteger(data) ? BigInt(data) : data;
+    if (typeof data !== "object" || data === null) return data;
+    this.budget.spendWork(Object.keys(data).length);
+    if (Array.isArray(data)) return data.map((part) => this.convert(part));
+    const pairs = Object.entries(data).map(([key, part]) => [key, this.convert(part)]);
+    return Object.assign(new Dict(pairs), { fromSpec: true });
+  }
 
-/** Macros and some filters return Nunjucks's SafeString, which would pass for a mapping. */
-function plain(value: unknown): unknown {
-  return value instanceof String && "val" in value ? value.val : value;
+  private emit(text: string): string {
+    this.budget.spendWork(1);
+    this.budget.spendCharacters(text.length);
+    return text;
+  }
+
+  private expressions() {
+    const { calls, budget } = this;
+    return {
+      $get: (name: string, required: boolean, line: number) => {
+        const value = this.lookUp(name);
+        const { missing } = this.job;
+        if (value === undefined && required && !missing.has(name)) missing.set(name, line);
+        return value;
+      },
+      // Nunjucks takes a bare key for text, and Jinja2 for a variable.
+      $key: (name: string) => {
+        const value = this.lookUp(name);
+        return isText(value) || isNumber(value) || kindOf(value) === "tuple" ? value : name;
+      },
+      $number: (text: string) => {
+        budget.spendWork(text.length >> 4);
+        return /[.eE]/.test(text) && !/^0x/i.test(text) ? Number(text) : BigInt(text);
+      },
+      $blank: () => BLANK,
+      $tuple: tuple,
+      $dict: (pairs: unknown[][]) => {
+        for (const [key] of pairs) budget.weigh(key);
+        return new Dict(pairs);
+      },
+      $held: () => this.held,
+      $truthy: (value: unknown) => truthy((this.held = value)),
+      $compare: (left: unknown, operator: string, right: unknown) => {
+        calls.charge([left, right]);
+        this.held = right;
+        return compare(left, operator, right);
+      },
+      $operate: (first: unknown, rest: Terms) => evaluate(first, rest, calls.operate),
+      $constantBase: (base: unknown, exponent: unknown) => {
+        // Jinja2 writes the constant into Python code without its parentheses, and gets -(2 ** n).
+        if (isNumber(base) && Number(base) < 0 && Math.abs(Number(exponent) % 2) !== 1)
+          unsupported("a negative constant to a variable power");
+        return calls.operate(base, "**", exponent);
+      },
+      $sign: (sign: string, value: unknown) =>
+        sign === "-" ? -looseNumber(value) : looseNumber(value),
+      $item: (value: unknown, key: unknown) => {
+        if (isText(value)) budget.spendWork(str(value).length >> 10);
+        if (typeof key === "object") budget.weigh(key);
+        if (typeof key === "string") budget.spendWork(key.length >> 6);
+        return item(value, key);
+      },
+      $method: (value: unknown, name: string) => attribute(value, name) ?? item(value, name),
+      $slice: (value: unknown, start: unknown, stop: unknown, step: unknown) => {
+        budget.weigh(value);
+        return slice(value, start, stop, step);
+      },
+      $call: (callee: unknown, given: Arguments) => calls.call(callee, ...calls.unpack(given)),
+      $filter: (name: string, given: Arguments) =>
+        calls.apply("filter", name, ...calls.unpack(given)),
+      $test: (name: string, given: Arguments) => calls.apply("test", name, ...calls.unpack(given)),
+    };
+  }
+
+  /** Nunjucks prints what these return, and nothing for undefined. */
+  private statements() {
+    return {
+      $line: (line: number) => void (this.line = line),
+      $text: (index: number) => this.emit(this.job.texts[index] ?? ""),
+      $print: (value: unknown) => {
+        if (value === undefined && this.job.missing.size === 0)
+          fail("this expression has no value");
+        if (typeof value === "object") this.budget.foresee(this.budget.weigh(value));
+        return this.emit(str(value));
+      },
+      $set: (target: Target, value: unknown) => this.scopes.set(target, value),
+      $setAttribute: (owner: unknown, name: string, value: unknown) => {
+        const attributes = owner instanceof Instance ? owner.assignable : undefined;
+        if (!attributes) fail("only the attributes of a namespace() can be set");
+        attributes.set(name, value);
+      },
+      $reserve: (names: string[]) => this.scopes.reserve(names),
+      $hold: (value: unknown) => void (this.held = value),
+      $capture: (body: Body, filters: Body) =>
+        this.scopes.within([], () => {
+          this.held = body().toString();
+          filters();
+          return this.held;
+        }),
+      $with: (pairs: [Target, unknown][], body: Body) => this.scopes.render(pairs, body),
+      $block: (body: Body) => this.scopes.block(body),
+      $for: (...parts: Parameters<Scopes["loop"]>) => this.scopes.loop(...parts),
+      $macro: (...parts: Parameters<Scopes["macro"]>) => this.scopes.macro(...parts),
+      $omitted: (name: string) => this.scopes.holding(name)?.get(name) === OMITTED,
+    };
+  }
 }
