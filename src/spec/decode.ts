@@ -17,6 +17,13 @@ export function decode(file: string, bytes: Uint8Array): Source {
   const source = new Source(file, new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, "\n"));
 
   const control = source.text.search(/[^\P{Cc}\t\n\x7f-\x9f]/u);
+  if (control >= 0 && source.text.startsWith("\x1b[", control)) {
+    throw source.fatal(
+      control,
+      "this line holds a terminal's colour code",
+      "save the spec without colours, or write \\e in a double-quoted value",
+    );
+  }
   if (control >= 0) {
     const code = source.text.charCodeAt(control).toString(16).padStart(4, "0");
     throw source.fatal(
@@ -37,7 +44,7 @@ export function decode(file: string, bytes: Uint8Array): Source {
   return source;
 }
 
-/** Without a byte-order mark, the zero half of a first ASCII character marks UTF-16. */
+/** Recognises UTF-16 by its byte-order mark, or by the zero byte in a first ASCII character. */
 function detectEncoding([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";

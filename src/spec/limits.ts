@@ -1,6 +1,9 @@
 const MiB = 1024 * 1024;
 
-/** Far above real use; they keep a runaway spec from taking the machine's memory. */
+/**
+ * Limits that keep a runaway spec from using up the machine's memory. Real specs are far below
+ * them.
+ */
 export const LIMITS = {
   specBytes: 4 * MiB,
   nesting: 64,

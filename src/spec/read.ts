@@ -1,7 +1,10 @@
+import { SpecError } from "../report/errors.js";
 import { didYouMean } from "../report/suggest.js";
 import { decode } from "./decode.js";
 import type { Findings } from "./findings.js";
 import { describeNode, isEmpty, type Mapping, type SpecNode } from "./node.js";
+import { pasteDamage } from "./pasted.js";
+import type { Source } from "./source.js";
 import { notASpecHint } from "./syntax.js";
 import { parseYaml } from "./yaml.js";
 
@@ -16,6 +19,16 @@ export interface Document {
 
 export function readDocument(file: string, bytes: Uint8Array, findings: Findings): Document {
   const source = decode(file, bytes);
+  try {
+    return readSource(source, findings);
+  } catch (error) {
+    // If pasting damaged the text, report that instead. The parser often fails a line or more after
+    // the damage, with a message that does not name it.
+    throw (error instanceof SpecError ? pasteDamage(source) : undefined) ?? error;
+  }
+}
+
+function readSource(source: Source, findings: Findings): Document {
   const top = parseYaml(source, findings);
   if (!top) throw source.fatal(0, "the spec is empty", notASpecHint(""));
 
@@ -32,7 +45,7 @@ export function readDocument(file: string, bytes: Uint8Array, findings: Findings
     );
   }
   for (const [name, { key }] of top.entries) {
-    // Other keys are the only place for an anchor that is not itself in a step.
+    // An unknown key may be there to hold YAML anchors, so a spec with anchors gets no warning.
     if (TOP_KEYS.includes(name) || source.text.includes("&")) continue;
     findings.add("warning", key, `the top-level key "${name}" is ignored`, {
       hint: didYouMean(name, TOP_KEYS, "a spec has"),
@@ -52,6 +65,10 @@ export function readDocument(file: string, bytes: Uint8Array, findings: Findings
   return {
     steps: steps.value.items,
     variables: variables?.kind === "mapping" ? variables : undefined,
-    plugins: plugins?.kind === "list" ? plugins.items : plugins ? [plugins] : [],
+    plugins: plugins ? asList(plugins) : [],
   };
+}
+
+function asList(node: SpecNode): readonly SpecNode[] {
+  return node.kind === "list" ? node.items : [node];
 }

@@ -2,7 +2,7 @@ import { parseEvents, YAMLException, type Event } from "js-yaml";
 import { LIMITS } from "./limits.js";
 import { Source } from "./source.js";
 
-/** Characters that may be parsed again while mending indentation. */
+/** How many characters may be parsed in all, over the retries that follow re-indenting a line. */
 const REPARSE_BUDGET = 8_000_000;
 
 export const QUOTE_TEMPLATE = 'quote a value that starts with a template: "{{ output }}"';
@@ -13,7 +13,8 @@ export const QUOTE_TEMPLATE = 'quote a value that starts with a template: "{{ ou
  * indented and the text is parsed again; the source returned is the one that the events refer to.
  */
 export function parseSyntax(original: Source): { source: Source; events: Event[] } {
-  // The parser holds all its events at once, so a flood of values is caught by its punctuation.
+  // The parser keeps all its events in memory. So estimate the number of values first, by counting
+  // the punctuation that separates them.
   const marks = /[,[{]|[-:]\s/g;
   for (let count = 0; marks.test(original.text);) {
     if (++count > LIMITS.values)
@@ -31,13 +32,8 @@ export function parseSyntax(original: Source): { source: Source; events: Event[]
     } catch (error) {
       if (!(error instanceof YAMLException)) throw error;
       const { line = 0, column = 0, position = 0 } = error.mark ?? {};
-      const continues =
-        mended &&
-        !source.text
-          .split("\n")
-          .slice(mended.last + 1, line)
-          .join("")
-          .trim();
+      // Whether this error is on the next non-blank line after those that were re-indented.
+      const continues = mended && isBlankBetween(source.text, mended.last, line);
       const mendable = error.reason === "deficient indentation" && position < source.text.length;
       if (mendable && spent < REPARSE_BUDGET) {
         mended = { first: mended && continues ? mended.first : line, last: line };
@@ -58,6 +54,11 @@ export function parseSyntax(original: Source): { source: Source; events: Event[]
   }
 }
 
+function isBlankBetween(text: string, firstLine: number, lastLine: number): boolean {
+  const between = text.split("\n").slice(firstLine + 1, lastLine);
+  return between.every((line) => line.trim() === "");
+}
+
 function explain(source: Source, offset: number, reason: string): Error {
   const { excerpt } = source.locate(offset);
   if (/nesting|depth/i.test(reason)) {
@@ -72,8 +73,6 @@ function hintFor(text: string, line: string): string {
   if (/^\s*\{%/.test(line))
     return "templates work inside values only; they cannot add or drop steps";
   if (/[:-]\s+\{[{%]/.test(line)) return QUOTE_TEMPLATE;
-  if (line.includes("\u00a0"))
-    return "this line holds a no-break space; type a plain space instead";
   return 'line up the keys of a step, and quote a value that contains ": "';
 }
 

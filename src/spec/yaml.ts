@@ -10,6 +10,7 @@ import {
 import type { Findings } from "./findings.js";
 import { LIMITS } from "./limits.js";
 import type { Entry, Mapping, Scalar, SpecNode } from "./node.js";
+import { noteInvisible, warnOfLookalike } from "./pasted.js";
 import type { Source } from "./source.js";
 import { parseSyntax, QUOTE_TEMPLATE } from "./syntax.js";
 
@@ -23,8 +24,8 @@ export function parseYaml(original: Source, findings: Findings): SpecNode | unde
   return first;
 }
 
-/** What a node amounts to once its aliases are expanded. */
-interface Weight {
+/** How many values a node holds, and how deeply nested, once its aliases are expanded. */
+interface ExpandedSize {
   readonly values: number;
   readonly depth: number;
 }
@@ -34,7 +35,7 @@ class Composer {
   private next = 0;
   private values = 0;
   private deepest = 0;
-  private readonly anchors = new Map<string, Weight & { node: SpecNode }>();
+  private readonly anchors = new Map<string, ExpandedSize & { node: SpecNode }>();
 
   constructor(
     private readonly source: Source,
@@ -45,18 +46,19 @@ class Composer {
   documents(): SpecNode[] {
     const documents: SpecNode[] = [];
     while (this.events[this.next++]) {
-      while (!this.closes()) documents.push(this.node(0, 0));
+      while (!this.consumeEnd()) documents.push(this.node(0, 0));
     }
     return documents.filter((node) => node.kind !== "scalar" || node.value !== null);
   }
 
-  private closes(): boolean {
-    const closes = (this.events[this.next]?.type ?? EVENT_ID.POP) === EVENT_ID.POP;
-    if (closes) this.next++;
-    return closes;
+  /** If the next event ends the current list, mapping or document, skips it and returns true. */
+  private consumeEnd(): boolean {
+    const isEnd = (this.events[this.next]?.type ?? EVENT_ID.POP) === EVENT_ID.POP;
+    if (isEnd) this.next++;
+    return isEnd;
   }
 
-  /** `near` stands in for the position of an empty value, which has none. */
+  /** Builds the next node. An empty value has no offset of its own, and gets `near`. */
   private node(near: number, depth: number): SpecNode {
     const event = this.events[this.next++];
     if (!event || event.type === EVENT_ID.POP || event.type === EVENT_ID.DOCUMENT) {
@@ -72,14 +74,14 @@ class Composer {
     else if (event.type === EVENT_ID.MAPPING) node = this.mapping(event.start, depth + 1);
     else {
       const items: SpecNode[] = [];
-      while (!this.closes()) items.push(this.node(event.start, depth + 1));
+      while (!this.consumeEnd()) items.push(this.node(event.start, depth + 1));
       node = { kind: "list", items, source: this.source, offset: event.start };
     }
     if (event.anchorStart >= 0) {
-      const weight = { values: this.values - before.values, depth: this.deepest - depth };
+      const size = { values: this.values - before.values, depth: this.deepest - depth };
       this.anchors.set(this.source.text.slice(event.anchorStart, event.anchorEnd), {
         node,
-        ...weight,
+        ...size,
       });
     }
     this.deepest = Math.max(this.deepest, before.deepest);
@@ -100,7 +102,7 @@ class Composer {
     return anchor.node;
   }
 
-  private count(offset: number, { values, depth }: Weight): void {
+  private count(offset: number, { values, depth }: ExpandedSize): void {
     this.values += values;
     this.deepest = Math.max(this.deepest, depth);
     if (this.values > LIMITS.values) {
@@ -131,13 +133,19 @@ class Composer {
     }
     const typed = tag ? tag !== "!!str" && tag !== "!" : event.style === SCALAR_STYLE.PLAIN;
     const literal = event.style === SCALAR_STYLE.LITERAL_BLOCK;
-    return { kind: "scalar", value: typed ? resolve(text) : text, text, literal, source, offset };
+    const value = typed ? resolve(text) : text;
+    const node: Scalar = { kind: "scalar", value, text, literal, source, offset };
+    const warned = event.style === SCALAR_STYLE.PLAIN && warnOfLookalike(node, this.findings);
+    // Look at the source text, not the value: an escape such as "\u00a0" is deliberate.
+    if (!warned)
+      noteInvisible(node, source.text.slice(event.valueStart, event.valueEnd), this.findings);
+    return node;
   }
 
   private mapping(offset: number, depth: number): Mapping {
     const entries = new Map<string, Entry>();
     const merged = new Map<string, Entry>();
-    while (!this.closes()) {
+    while (!this.consumeEnd()) {
       const key = this.node(offset, depth);
       if (key.kind !== "scalar") {
         throw this.source.fatal(
@@ -170,7 +178,7 @@ class Composer {
   }
 }
 
-/** Dates stay text, and so do `y` and `n`, as in vmdb2's parser. */
+/** Types an unquoted value as YAML 1.1 does. As in vmdb2, dates, `y` and `n` stay text. */
 function resolve(text: string): Scalar["value"] {
   if (/^[yn]$/i.test(text)) return text;
   const { value } = YAML11_SCHEMA.resolveImplicitScalarTag(text);

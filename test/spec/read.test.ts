@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { SpecError } from "vmdb2-ts";
-import { makePlan } from "../../src/engine/plan.js";
-import { Registry } from "../../src/engine/registry.js";
-import { expect, planText, problemsOf, test } from "../support/index.js";
+import { makePlan } from "../../src/plan/make-plan.js";
+import { Registry } from "../../src/steps/registry.js";
+import { expect, planText, problemsOf, test, THOROUGH } from "../support/index.js";
 
 const registry = await Registry.load();
 const planBytes = async (bytes) =>
@@ -38,7 +38,8 @@ test("one line of JSON is a spec", async () => {
 test.for(["2024", "0755", "1.10", "yes", "1:30", "2024-01-02", "1e3", "0x10"])(
   "%s stays as written where text is meant",
   async (label) => {
-    expect((await last(`{mkfs: ext4, partition: r, label: ${label}}`)).label).toBe(label);
+    const spec = MOUNTED.replace("mount: r", `{mkfs: ext4, partition: r, label: ${label}}`);
+    expect((await planText(spec)).steps.at(-1).values.label).toBe(label);
   },
 );
 
@@ -158,7 +159,7 @@ test("10,000 steps are within the limits", async () => {
   );
 });
 
-test("damaged specs give only our own errors, each with a place", async () => {
+test("damaged specs give only our own errors, each with a place", THOROUGH, async () => {
   const piece = fc.constantFrom(
     ..."{}[]&*!|>%#:-,?'\"\t\n \\\0é",
     "{{",
