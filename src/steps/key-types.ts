@@ -1,4 +1,4 @@
-import { splitWords } from "../host/shell.js";
+import { splitWords } from "../host/process/shell.js";
 import { didYouMean } from "../report/suggest.js";
 import { describeNode, toData, type Data, type Scalar, type SpecNode } from "../spec/node.js";
 import { Key, ValueError, type KeyShape, type Role } from "./key.js";
@@ -6,21 +6,21 @@ import { parseMode, parseSize } from "./numbers.js";
 
 const TEXT_SCHEMA = { type: ["string", "number", "boolean"] };
 
-function wrong(node: SpecNode, wanted: string, hint?: string): ValueError {
+function mustBe(node: SpecNode, wanted: string, hint?: string): ValueError {
   return new ValueError(node, `must be ${wanted}, not ${describeNode(node)}`, hint);
 }
 
 function scalar(node: SpecNode, wanted: string): Scalar {
   if (node.kind === "scalar" && !node.text.includes("\0")) return node;
   if (node.kind === "scalar") throw new ValueError(node, "must not hold a NUL character");
-  throw wrong(
+  throw mustBe(
     node,
     wanted,
     node.kind === "mapping" ? 'quote a value that contains ": "' : undefined,
   );
 }
 
-/** A number or `yes` where text is meant is taken as it was written. */
+/** A key whose value is text. A number or a `yes` is taken as the text that was written. */
 function textKey(type: string, role?: Role, more: Partial<KeyShape<string>> = {}): Key<string> {
   return new Key({
     type,
@@ -45,7 +45,7 @@ function modeKey(isUmask: boolean): Key<number> {
     read(node, reading) {
       const written = scalar(node, "a mode");
       const parsed = parseMode(written, isUmask);
-      if (!parsed) throw wrong(node, `an octal mode such as ${isUmask ? "0022" : "0644"}`);
+      if (!parsed) throw mustBe(node, `an octal mode such as ${isUmask ? "0022" : "0644"}`);
       if (parsed.guessed) {
         reading.warn(
           node,
@@ -58,8 +58,12 @@ function modeKey(isUmask: boolean): Key<number> {
   });
 }
 
-/** The types of value that a step's keys can take. */
+/**
+ * The types of value that a step's keys can take. A key is required unless `optional` or `default`
+ * is called on it.
+ */
 export const key = {
+  /** Any text, which may be empty. A number or a `yes` is taken as it was written. */
   text: (): Key<string> => textKey("text", undefined, { mayBeEmpty: true }),
   /** Text that cannot be left empty. */
   name: (): Key<string> =>
@@ -72,23 +76,28 @@ export const key = {
         return text;
       },
     }),
-  /** A script or a file's contents. It is kept out of the log. */
+  /**
+   * A script or a file's contents. It is left out of step titles and of the lines that errors
+   * quote.
+   */
   body: (): Key<string> => textKey("text", { is: "body" }, { mayBeEmpty: true }),
-  /** It is masked wherever it would be shown. */
+  /** A password or the like. It is masked wherever it would be shown. */
   secret: (): Key<string> => textKey("text", { is: "secret" }),
 
-  /** The tag of a volume that an earlier step defined. `mounts`: this step mounts it. */
+  /** The tag of a volume that an earlier step defined. Pass `mounts` if this step mounts it. */
   tag: (options: { mounts?: boolean } = {}): Key<string> =>
     textKey("tag", { is: "tag", ...options }),
+  /** The tag of a volume that an earlier step mounted. */
   mountedTag: (): Key<string> => textKey("tag", { is: "tag", mustBeMounted: true }),
-  /** A tag that this step defines. */
+  /** A tag that this step defines. Pass `mounted` if the volume is mounted after this step. */
   newTag: (options: { mounted?: boolean } = {}): Key<string> =>
     textKey("tag", { is: "new-tag", ...options }),
 
   /** A path in the image, whose root an earlier step must have mounted. */
   imagePath: (): Key<string> => textKey("path", { is: "image-path" }),
-  /** A file on the host that the step reads. The preflight looks for it. */
+  /** A file on the host that the step reads. It is looked for before the build starts. */
   hostFile: (): Key<string> => textKey("path", { is: "host-file" }),
+  /** A directory on the host that the step reads. It is looked for before the build starts. */
   hostDirectory: (): Key<string> => textKey("path", { is: "host-directory" }),
   /** A file on the host that the step replaces. */
   outputFile: (): Key<string> => textKey("path", { is: "output" }),
@@ -96,22 +105,30 @@ export const key = {
   /** An image file or a block device: one that an earlier step made, or that exists. */
   disk: (): Key<string> => textKey("path", { is: "disk" }),
 
+  /** A file mode, written in octal, such as `0644`. */
   mode: (): Key<number> => modeKey(false),
+  /** A umask, written in octal, such as `0022`. */
   umask: (): Key<number> => modeKey(true),
 
-  /** Bytes, written as `4G` or `1500M`. */
+  /**
+   * A number of bytes, written as `4G` or `1500M`. Units are binary, and it is rounded up to a
+   * multiple of 512.
+   */
   size: (): Key<number> =>
     new Key({
       type: "size",
       schema: { type: ["integer", "string"] },
       read(node) {
         const size = parseSize(scalar(node, "a size").text);
-        if (!size) throw wrong(node, "a size such as 4G or 1500M");
+        if (!size) throw mustBe(node, "a size such as 4G or 1500M");
         return size;
       },
     }),
 
-  /** A template always gives text, so text that spells a value is accepted too. */
+  /**
+   * True or false. Text such as "yes", "off" or "1" is accepted too, since a template always gives
+   * text.
+   */
   boolean: (): Key<boolean> =>
     new Key({
       type: "boolean",
@@ -120,24 +137,26 @@ export const key = {
         const { text } = scalar(node, "true or false");
         if (/^(true|yes|y|on|1)$/i.test(text)) return true;
         if (/^(false|no|n|off|0)$/i.test(text)) return false;
-        throw wrong(node, "true or false");
+        throw mustBe(node, "true or false");
       },
     }),
 
+  /** A whole number from `min` to `max`: by default, from 0 to 4294967294. */
   integer: ({ min = 0, max = 2 ** 32 - 2 } = {}): Key<number> =>
     new Key({
       type: "integer",
       schema: { type: ["integer", "string"], minimum: min, maximum: max },
       read(node) {
         const { text, value } = scalar(node, "a whole number");
-        const number =
-          typeof value === "number" ? value : /^-?\d+$/.test(text) ? Number(text) : NaN;
-        if (!Number.isInteger(number)) throw wrong(node, "a whole number");
-        if (number < min || number > max) throw wrong(node, `from ${min} to ${max}`);
+        const spelt = /^-?\d+$/.test(text) ? Number(text) : NaN;
+        const number = typeof value === "number" ? value : spelt;
+        if (!Number.isInteger(number)) throw mustBe(node, "a whole number");
+        if (number < min || number > max) throw mustBe(node, `from ${min} to ${max}`);
         return number;
       },
     }),
 
+  /** One of the given words. */
   choice: <const C extends string>(...choices: C[]): Key<C> =>
     new Key({
       type: choices.join(", "),
@@ -147,12 +166,15 @@ export const key = {
         const { text } = scalar(node, wanted);
         const choice = choices.find((candidate) => candidate === text);
         if (choice === undefined)
-          throw wrong(node, wanted, didYouMean(text, choices, "choose from"));
+          throw mustBe(node, wanted, didYouMean(text, choices, "choose from"));
         return choice;
       },
     }),
 
-  /** A single value stands for a list of one. Items that render to nothing are dropped. */
+  /**
+   * A list of values of one type. A single value counts as a list of one, and empty items are
+   * dropped.
+   */
   list: <T>({ shape }: Key<T>): Key<readonly T[]> =>
     new Key({
       type: `list of ${shape.type === "text" ? "text" : `${shape.type}s`}`,
@@ -169,11 +191,10 @@ export const key = {
     new Key({
       type: "arguments",
       schema: { type: ["string", "array"] },
-      read: (node, reading) =>
-        (node.kind === "list" ? key.list(key.text()) : key.text().map(splitWords)).shape.read(
-          node,
-          reading,
-        ),
+      read(node, reading) {
+        const { shape } = node.kind === "list" ? key.list(key.text()) : key.text().map(splitWords);
+        return shape.read(node, reading);
+      },
     }),
 
   /** A mapping of any YAML values. */
@@ -182,7 +203,7 @@ export const key = {
       type: "mapping",
       schema: { type: "object" },
       read(node, reading) {
-        if (node.kind !== "mapping") throw wrong(node, "a mapping");
+        if (node.kind !== "mapping") throw mustBe(node, "a mapping");
         reading.mention({ is: "data" }, "", node);
         return toData(node) as Record<string, Data>;
       },

@@ -1,13 +1,12 @@
 import { createHash } from "node:crypto";
 import type { PlannedStep } from "./step.js";
 
-/** The flag that unpack-rootfs sets. */
+/** The flag that unpack-rootfs sets once it has unpacked a tarball. */
 export const ROOTFS_UNPACKED = "rootfs_unpacked";
 
 /**
- * Names what a rootfs tarball stands in for: the steps that it lets a build skip. Undefined if
- * there are none. Tarballs store it, so a change here makes every user's look stale; that is why
- * it takes only the keys that the spec wrote, and no tags.
+ * A hash of the steps that a rootfs tarball lets a build skip, or undefined if there are none. A
+ * tarball stores it, so that a build can tell whether the tarball was made by the same steps.
  */
 export function rootfsFingerprint(steps: readonly PlannedStep[]): string | undefined {
   const end = steps.findLastIndex(({ name }) => name === "cache-rootfs");
@@ -15,6 +14,8 @@ export function rootfsFingerprint(steps: readonly PlannedStep[]): string | undef
     unless.includes(ROOTFS_UNPACKED),
   );
   if (replaced.length === 0) return undefined;
+  // Hashing anything else would make every stored tarball look stale. Hence only the keys that
+  // the spec wrote, and no tags.
   const described = replaced.map(({ name, given }) => [
     name,
     Object.entries(given).sort(([a], [b]) => (a < b ? -1 : 1)),

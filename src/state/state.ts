@@ -1,48 +1,62 @@
 import { join, relative } from "node:path";
-import { Cache, type CacheSettings } from "../cache/cache.js";
-import { Devices } from "../host/devices.js";
-import { Emulators } from "../host/emulator.js";
+import { Cache, type CacheSettings } from "../cache/store/cache.js";
+import { Devices } from "../host/devices/devices.js";
+import { Emulators } from "../host/emulation/emulators.js";
 import type { Host } from "../host/host.js";
 import { BuildError } from "../report/errors.js";
 import { didYouMean } from "../report/suggest.js";
-import type { BackendName } from "../storage/backend.js";
-import type { Disk } from "../storage/disk.js";
+import type { BackendName } from "../storage/backend-name.js";
 import type { FilesystemOptions } from "../storage/filesystems.js";
-import { LoopBackend } from "../storage/loop.js";
-import { openLuks, type LuksOptions } from "../storage/luks.js";
-import { Lvm } from "../storage/lvm.js";
-import { Mapper } from "../storage/mapper.js";
-import type { Seed } from "../storage/seed.js";
-import { StagedBackend } from "../storage/staged.js";
+import { LoopBackend } from "../storage/loop/loop.js";
+import { openLuks, type LuksOptions } from "../storage/loop/luks.js";
+import { Lvm } from "../storage/loop/lvm.js";
+import { Mapper } from "../storage/loop/mapper.js";
+import type { Seed } from "../storage/staged/seed.js";
+import { StagedBackend } from "../storage/staged/staged.js";
 import { Storage } from "../storage/storage.js";
-import type { Mount, Volume } from "../storage/volume.js";
-import { Root, type Workshop } from "../target/root.js";
+import type { Disk, Mount, Volume } from "../storage/volume.js";
+import { Network } from "../target/network/network.js";
+import { Root, type BuildServices } from "../target/root.js";
 import type { Slot } from "./slot.js";
 
+/** Where and how `state.mount` mounts a volume. */
 export interface MountOptions {
-  /** Mount it at `path` within the volume tagged `on`. Without this it is a root of its own. */
-  readonly at?: { readonly on: string; readonly path: string };
+  /** The mount point. Without it, the volume becomes the `/` of a system of its own. */
+  readonly at?: {
+    /** The tag of the mounted volume that holds the mount point. */
+    readonly on: string;
+    /** The mount point's path within that volume. It is made if it is missing. */
+    readonly path: string;
+  };
+  /** Zero the free space at the end, so that the image stays small. On by default. */
   readonly zeroFree?: boolean;
-  /** For the step's own use: fstab leaves it out, unless a mount step asks for the same. */
+  /**
+   * The mount is for the step's own use. fstab leaves it out, unless a later mount step asks for
+   * the same mount.
+   */
   readonly implicit?: boolean;
+  /** Leave a copy of the host's resolv.conf in the system, if the spec gives it none. */
+  readonly keepResolvConf?: boolean;
 }
 
+/** The settings for the cache and for apt. */
 export interface StateSettings extends CacheSettings {
-  /** Settings for every apt, as NAME=VALUE. */
+  /** Settings for every run of apt, each as NAME=VALUE. */
   readonly aptOption?: readonly string[];
 }
 
-/** What the steps of one build share. */
+/** What the steps of one build share: its disks, tagged volumes, mounts and flags. */
 export class State {
-  /** The names that `unless` tests. */
+  /** The flags that steps have set. A step is skipped if its `unless` names a flag in this set. */
   readonly flags = new Set<string>();
+  /** Makes and opens LVM volume groups and logical volumes. */
   readonly lvm: Lvm;
   /** @internal */
   readonly storage: Storage;
   private readonly tags = new Map<string, Volume>();
   private readonly roots = new Map<Mount, Root>();
   private readonly slots = new Map<Slot<unknown>, unknown>();
-  private readonly workshop: Workshop;
+  private readonly services: BuildServices;
   private readonly mapper: Mapper;
 
   /** @internal */
@@ -50,7 +64,7 @@ export class State {
     private readonly host: Host,
     settings: StateSettings,
     { backend, seed }: { backend: BackendName; seed?: Seed },
-    worthKeeping: () => boolean,
+    shouldKeep: () => boolean,
   ) {
     let opening: Promise<Devices> | undefined;
     const devices = (): Promise<Devices> => (opening ??= Devices.open(host, backend === "loop"));
@@ -58,31 +72,33 @@ export class State {
       host,
       backend === "loop"
         ? new LoopBackend(host, devices)
-        : new StagedBackend(host, devices, worthKeeping, seed),
-      worthKeeping,
+        : new StagedBackend(host, devices, shouldKeep, seed),
+      shouldKeep,
     );
     this.mapper = new Mapper(host, devices);
     this.lvm = new Lvm(host, this.mapper, () => this.allVolumes());
     let cache: Promise<Cache | undefined> | undefined;
-    this.workshop = {
+    this.services = {
       host,
       devices,
       emulators: new Emulators(host),
       cache: () => (cache ??= Cache.open(host, settings)),
-      largestFile: () => Math.max(0, ...this.storage.mounts.map(({ capacity = 0 }) => capacity)),
-      aptOptions: settings.aptOption ?? [],
+      prepareScript: async () => (await this.storage.backend.prepareScript?.()) ?? [],
+      network: new Network(host, settings.aptOption ?? []),
       volumes: {
         sites: () =>
           this.storage.mounts.map(({ directory, type, volume }) => ({
             directory,
             type,
             encrypted: volume.isEncrypted(),
+            label: async () => (await volume.probe())?.label,
           })),
         identifiers: () => this.identifiers(),
       },
     };
   }
 
+  /** Returns this build's value for a slot. The first call makes it. */
   get<T>(slot: Slot<T>): T {
     if (!this.slots.has(slot)) this.slots.set(slot, slot.initial());
     return this.slots.get(slot) as T;
@@ -93,18 +109,23 @@ export class State {
     return this.storage.createImage(path, bytes);
   }
 
-  /** An image of this build, or an existing file or block device, which is refused if in use. */
+  /**
+   * Returns an image that this build made, or opens an existing file or block device. Throws if
+   * another program is using it.
+   */
   disk(path: string): Promise<Disk> {
     return this.storage.disk(path);
   }
 
+  /** Gives a volume a tag, by which later steps name it. Throws if another volume has that tag. */
   tag(name: string, volume: Volume): void {
-    if ((this.tags.get(name) ?? volume) !== volume)
-      throw new BuildError(`the tag "${name}" is already taken`);
+    const owner = this.tags.get(name);
+    if (owner && owner !== volume) throw new BuildError(`the tag "${name}" is already taken`);
     this.tags.set(name, volume);
     volume.tag ||= name;
   }
 
+  /** Returns the volume with this tag. Throws if there is none. */
   volume(tag: string): Volume {
     const volume = this.tags.get(tag);
     if (volume) return volume;
@@ -113,12 +134,12 @@ export class State {
     });
   }
 
-  /** Every volume that has a tag, in the order they got it. */
+  /** Every tagged volume, in the order in which they were tagged. */
   get volumes(): Volume[] {
     return [...new Set(this.tags.values())];
   }
 
-  /** @internal Those, and the partitions that have none. */
+  /** @internal Every tagged volume, and every untagged partition. */
   async allVolumes(): Promise<Volume[]> {
     const volumes = this.volumes;
     for (const disk of this.storage.disks) volumes.push(...(await disk.attach()));
@@ -134,19 +155,23 @@ export class State {
     return found.filter(Boolean);
   }
 
+  /** Makes a filesystem, or swap space, on the volume with this tag. It must not be mounted. */
   format(tag: string, options: FilesystemOptions): Promise<void> {
     return this.storage.format(this.volume(tag), options);
   }
 
-  /** Makes a volume a LUKS container, and returns it opened until teardown. */
+  /**
+   * Formats a volume as LUKS2, and returns the volume inside, which has no tag yet. It stays open
+   * until teardown.
+   */
   encrypt(tag: string, options: LuksOptions): Promise<Volume> {
     return openLuks(this.host, this.mapper, this.volume(tag), options);
   }
 
-  /** Mounts a volume until teardown. */
+  /** Mounts the volume with this tag until teardown. Throws if it is mounted already. */
   async mount(
     tag: string,
-    { at, zeroFree = true, implicit = false }: MountOptions = {},
+    { at, zeroFree = true, implicit = false, keepResolvConf }: MountOptions = {},
   ): Promise<Mount> {
     const volume = this.volume(tag);
     let point;
@@ -162,23 +187,32 @@ export class State {
     }
     const mount = existing ?? (await this.storage.mount(volume, point, zeroFree));
     mount.implicit = implicit;
+    mount.keepResolvConf = keepResolvConf;
     return mount;
   }
 
+  /** Returns the mount of the volume with this tag, or undefined if it is not mounted. */
   mountOf(tag: string): Mount | undefined {
     const volume = this.volume(tag);
     return this.storage.mounts.find((mount) => mount.volume === volume);
   }
 
-  /** The mounts that make up the same system as `tag`, sorted by mount point. */
+  /**
+   * Returns all the mounts of the system that the volume `tag` is mounted in, sorted by mount
+   * point.
+   */
   mountsWith(tag: string): Mount[] {
-    const { root = this.requireMount(tag) } = this.requireMount(tag);
+    const tagged = this.requireMount(tag);
+    const root = tagged.root ?? tagged;
     return this.storage.mounts
       .filter((mount) => (mount.root ?? mount) === root)
       .sort((a, b) => (a.path < b.path ? -1 : 1));
   }
 
-  /** The files and programs on a mounted volume; by default, on the first that was mounted as `/`. */
+  /**
+   * Returns the system on a mounted volume, through which a step reads its files and runs its
+   * programs. Without `tag`, it is the first volume that was mounted.
+   */
   root(tag?: string): Root {
     const mount = tag === undefined ? this.storage.mounts[0] : this.requireMount(tag);
     if (!mount)
@@ -190,7 +224,7 @@ export class State {
 
   /** @internal */
   rootAt(mount: Mount): Root {
-    const root = this.roots.get(mount) ?? new Root(this.workshop, mount.directory);
+    const root = this.roots.get(mount) ?? new Root(this.services, mount.directory);
     this.roots.set(mount, root);
     return root;
   }

@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
 import fc from "fast-check";
-import { parseSize } from "../../src/engine/numbers.js";
+import { parseSize } from "../../src/steps/numbers.js";
 import { expect, planText, sh, test } from "../support/index.js";
 
 async function modeOf(key, written) {

@@ -37,12 +37,10 @@ export class Registry {
     return registry;
   }
 
-  /** `places` are the directories to look for it from. */
+  /** Adds a plugin's steps. The plugin is looked for from each directory of `places` in turn. */
   async addPlugin(name: string, places: readonly string[]): Promise<void> {
-    for (const { step, file } of await this.loader.load(
-      name,
-      places.map((place) => resolve(place)),
-    ))
+    const directories = places.map((place) => resolve(place));
+    for (const { step, file } of await this.loader.load(name, directories))
       this.add(step, `the plugin ${file}`);
   }
 

@@ -18,5 +18,6 @@ function describeDefault({ shape: { fallback, show } }: Key<unknown>): string {
   const { value } = fallback;
   if (value === undefined || ["[]", "{}"].includes(JSON.stringify(value))) return "";
   if (show) return `\`${show(value as never)}\``;
-  return `\`${Array.isArray(value) ? value.join(" ") : typeof value === "string" ? value : JSON.stringify(value)}\``;
+  if (Array.isArray(value)) return `\`${value.join(" ")}\``;
+  return `\`${typeof value === "string" ? value : JSON.stringify(value)}\``;
 }

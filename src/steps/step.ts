@@ -1,0 +1,117 @@
+import type { Host, Teardown } from "../host/host.js";
+import type { Tool } from "../host/machine/tools.js";
+import type { Variables } from "../spec/template/renderer.js";
+import type { BackendName } from "../storage/backend-name.js";
+import type { Keys, Values } from "./key.js";
+import type { State } from "../state/state.js";
+
+/** The files that the command line, or the caller of `build`, named. */
+export interface Settings {
+  /** The image to create (`--output`). It defaults to `image`. */
+  readonly output?: string;
+  /** The existing image or block device to use (`--image`). It defaults to `output`. */
+  readonly image?: string;
+  /** The tarball that unpack-rootfs reads and cache-rootfs writes (`--rootfs-tarball`). */
+  readonly rootfsTarball?: string;
+}
+
+/** A step of the spec, with its templates rendered and its values checked. */
+export interface PlannedStep {
+  /** The step's position in the plan, counted from 1. */
+  readonly number: number;
+  /** The name of the step, such as "mkfs". */
+  readonly name: string;
+  /** The value of each of its keys, with defaults filled in. */
+  readonly values: Readonly<Record<string, unknown>>;
+  /** Only the values that the spec wrote, without tags and secrets. */
+  readonly given: Readonly<Record<string, unknown>>;
+  /**
+   * The flags named by its own `unless`, and by that of each include that led to it. The step is
+   * skipped if all the flags of any one of those are set.
+   */
+  readonly unless: readonly string[];
+}
+
+/**
+ * Something that a step requires of the host: a `Tool`; "volumes" if it formats or mounts;
+ * "device-mapper" for LUKS and LVM; or `{ loopTo }` if only the loop back end can do its work.
+ * `loopTo` completes the message "the staged back end cannot ...", as in "make xfs".
+ */
+export type Need = Tool | "volumes" | "device-mapper" | { readonly loopTo: string };
+
+/** What a step's `check` reports problems with. Each points at the line of the named key. */
+export interface Checker<K extends Keys> {
+  /** The steps before this one whose values could be read. */
+  readonly earlier: readonly PlannedStep[];
+  /** Reports an error. Planning goes on, to find other errors, but nothing is built. */
+  error(key: keyof K & string, message: string, hint?: string): void;
+  /** Reports a warning. The build goes on, unless `--strict` was given. */
+  warn(key: keyof K & string, message: string, hint?: string): void;
+  /** Reports a remark. Unlike a warning, a note never fails `--strict`. */
+  note(key: keyof K & string, message: string): void;
+}
+
+/** What is known about a build before any step runs. */
+export interface PlanContext {
+  /** The files that the command line named. */
+  readonly settings: Settings;
+  /** How volumes are reached: through loop devices, or staged in directories. */
+  readonly backend: BackendName;
+  /** Every step of the plan, in order. */
+  readonly steps: readonly PlannedStep[];
+}
+
+/** What a running step works with. */
+export interface Context extends PlanContext {
+  /** What the steps so far have made: disks, tagged volumes, root filesystems and flags. */
+  readonly state: State;
+  /** Runs commands on the build machine, and reports to the user. */
+  readonly host: Host;
+  /**
+   * Registers a teardown. Teardowns run in reverse order at the end of the build, whether it
+   * succeeded or failed. `label` names this one in the log.
+   */
+  readonly defer: (label: string, teardown: Teardown) => void;
+}
+
+/** The definition of a step. Make one with `defineStep`. */
+export interface Step<K extends Keys = Keys> {
+  /** The step's name. It must also be one of `keys`: a spec picks the step by writing that key. */
+  readonly name: string;
+  /** One sentence on what the step does, shown by `vmdb2-ts steps`. */
+  readonly summary: string;
+  /** The keys that the step takes, each declared with `key`. */
+  readonly keys: K;
+  /** The flags that the step may set, which later steps can name in `unless`. */
+  readonly sets?: readonly string[];
+  /** True if the step runs code from the spec, which can read and write anything. */
+  readonly scripted?: boolean;
+  /**
+   * Makes checks that involve several keys or steps. It runs while planning, and must change
+   * nothing.
+   */
+  check?(values: Values<K>, checker: Checker<K>): void;
+  /**
+   * Makes this an include: while planning, the steps of `file` replace it, rendered with
+   * `variables`. The path starts at the directory of the including file.
+   */
+  includes?(values: Values<K>): { readonly file: string; readonly variables: Variables };
+  /** Lists what the host must have. All needs are checked before the first step runs. */
+  needs?(values: Values<K>, context: PlanContext): readonly Need[];
+  /** Does the step's work. To fail with a message and a hint, throw a `BuildError`. */
+  run(values: Values<K>, context: Context): Promise<void> | void;
+  /** Runs in place of `run` when `unless` skips the step. */
+  skipped?(values: Values<K>, context: Context): Promise<void> | void;
+}
+
+/**
+ * Declares a step. The spec is validated against `keys`, and the type of the values that `run`
+ * receives is inferred from them. A plugin exports the result.
+ */
+export function defineStep<const K extends Keys>(step: Step<K>): Step<K> {
+  if (!Object.hasOwn(step.keys, step.name))
+    throw new Error(`the step "${step.name}" needs a key of the same name`);
+  if (Object.hasOwn(step.keys, "unless"))
+    throw new Error(`the step "${step.name}" cannot have a key named "unless"`);
+  return step;
+}
