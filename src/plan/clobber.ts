@@ -1,10 +1,10 @@
 import { realpathSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 
-/** Files with their roles, such as "the spec". Those not given are passed over. */
+/** Paths, keyed by what messages call them, such as "the spec". Undefined ones are ignored. */
 export type NamedFiles = Readonly<Record<string, string | undefined>>;
 
-/** The role of the file among `others` that writing to `path` would destroy. */
+/** If writing to `path` would overwrite one of `others`, returns what that one is called. */
 export function clobbered(path: string, others: NamedFiles): string | undefined {
   const target = identity(path);
   return Object.entries(others).find(
@@ -12,7 +12,7 @@ export function clobbered(path: string, others: NamedFiles): string | undefined 
   )?.[0];
 }
 
-/** The same for every name and link of a file, whether or not it exists yet. */
+/** A key that is equal for all paths and links to one file, whether or not it exists yet. */
 function identity(path: string): string {
   try {
     const stats = statSync(path, { bigint: true, throwIfNoEntry: false });

@@ -2,37 +2,20 @@ import type { Delivery } from "../publish/delivery.js";
 import { ProblemsError, SpecError, usageError, type Problem } from "../report/errors.js";
 import { Secrets } from "../report/secrets.js";
 import { Findings } from "../spec/findings.js";
-import type { Mapping, SpecNode } from "../spec/node.js";
 import { clobbered, type NamedFiles } from "./clobber.js";
 import { checkDelivery } from "./delivery-check.js";
 import type { SpecFile } from "./includes.js";
+import type { Plan } from "./plan.js";
 import { Planner } from "./planner.js";
-import type { Registry } from "./registry.js";
-import type { PlannedStep, Settings, Step } from "./step.js";
-import type { Mention } from "./values.js";
+import type { Registry } from "../steps/registry.js";
+import type { Settings } from "../steps/step.js";
 
+/** The options that affect how a spec is checked and rendered. */
 export interface PlanOptions extends Settings, Delivery {
+  /** Template variables, as `--variable` sets them. They override the spec's own defaults. */
   readonly variables?: Readonly<Record<string, string>>;
-  /** Make warnings errors. */
+  /** Treats warnings about the spec as errors. */
   readonly strict?: boolean;
-}
-
-/** A planned step, with what the engine needs to run it and to point at it. */
-export interface PlanEntry extends PlannedStep {
-  readonly definition: Step;
-  /** Its own `unless`, and those of the includes that led to it. Any one of them skips it. */
-  readonly conditions: readonly (readonly string[])[];
-  readonly node: Mapping;
-  readonly nodes: ReadonlyMap<string, SpecNode>;
-  readonly mentions: readonly Mention[];
-}
-
-export interface Plan {
-  readonly steps: readonly PlanEntry[];
-  readonly settings: Settings;
-  /** Warnings and notes. */
-  readonly problems: readonly Problem[];
-  readonly secrets: Secrets;
 }
 
 /** Checks a whole spec. Throws a SpecError with every problem found, or returns the plan. */
@@ -67,6 +50,7 @@ export async function makePlan(
   return { steps: planner.steps, settings: { output, image, rootfsTarball }, problems, secrets };
 }
 
+/** Throws if `path`, which `option` writes to, is the same file as one of `others`. */
 export function refuseClobbering(
   option: string,
   path: string | undefined,
@@ -78,29 +62,4 @@ export function refuseClobbering(
       `${option} names ${victim}, ${path ?? ""}, which would be overwritten`,
       "choose another file",
     );
-}
-
-/** Points a problem at a step, or at one of its keys. */
-export function atStep(entry: PlanEntry, problem: Problem, keyName?: string): Problem {
-  const node = entry.nodes.get(keyName ?? entry.name) ?? entry.node;
-  const { place, excerpt } = node.source.locate(node.offset);
-  // A script may hold a password in a form that cannot be recognised.
-  const showsBody = entry.mentions.some(
-    ({ role, node: body }) =>
-      role.is === "body" && body.source.locate(body.offset).place.line === place.line,
-  );
-  return {
-    ...problem,
-    step: { number: entry.number, name: entry.name },
-    place,
-    excerpt: showsBody ? undefined : excerpt,
-  };
-}
-
-/** A step in a few words. Scripts and secrets are left out. */
-export function titleOf({ name, values, definition }: PlanEntry): string {
-  const own = values[name];
-  const { role } = definition.keys[name]?.shape ?? {};
-  if (typeof own !== "string" || role === "body" || role === "secret") return name;
-  return `${name} ${own.split("\n", 1)[0] ?? ""}`.trim();
 }

@@ -5,24 +5,24 @@ import { usageError, type Problem } from "../report/errors.js";
 import { isDevice } from "./backend-choice.js";
 import type { PlanEntry } from "./plan.js";
 
-/** Throws if the plan's images cannot be delivered so; returns warnings about their names. */
+/**
+ * Throws if options such as `--format` and `--bmap` do not suit the plan or each other. Returns
+ * warnings about images whose names suggest another format.
+ */
 export function checkDelivery(steps: readonly PlanEntry[], delivery: Delivery): Problem[] {
   const { format = "raw", compress, bmap, checksum, sbom } = delivery;
   const images = steps
-    .flatMap(({ mentions }) =>
-      mentions.flatMap(({ role, value }) => (role.is === "output" ? value : [])),
+    .flatMap(({ references }) =>
+      references.flatMap(({ role, value }) => (role.is === "output" ? value : [])),
     )
     .filter((path) => !isDevice(path));
-  const option =
-    format !== "raw"
-      ? "--format"
-      : compress
-        ? "--compress"
-        : bmap
-          ? "--bmap"
-          : checksum
-            ? "--checksum"
-            : undefined;
+  const given = {
+    "--format": format !== "raw",
+    "--compress": compress,
+    "--bmap": bmap,
+    "--checksum": checksum,
+  };
+  const option = Object.entries(given).find(([, value]) => value)?.[0];
   if (option && images.length === 0)
     throw usageError(
       `${option} is for an image file that a mkimg step makes, and the spec makes none`,

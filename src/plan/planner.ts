@@ -4,22 +4,26 @@ import type { Secrets } from "../report/secrets.js";
 import { didYouMean } from "../report/suggest.js";
 import type { Findings } from "../spec/findings.js";
 import { describeNode, toData, type Data, type Mapping, type SpecNode } from "../spec/node.js";
+import { noteScriptPunctuation } from "../spec/pasted.js";
 import { readDocument } from "../spec/read.js";
 import { Renderer, type Variables } from "../spec/template/renderer.js";
 import { clobbered, type NamedFiles } from "./clobber.js";
+import { EmptyVariables } from "./empty-variables.js";
 import { Includes, type SpecFile } from "./includes.js";
-import { key } from "./key-types.js";
+import { key } from "../steps/key-types.js";
 import type { PlanEntry } from "./plan.js";
 import { recognise } from "./recognise.js";
-import type { Registry } from "./registry.js";
+import type { Registry } from "../steps/registry.js";
+import type { Keys } from "../steps/key.js";
+import type { Checker } from "../steps/step.js";
 import { TagCheck } from "./tag-check.js";
-import { readValues, warnOfUnknownKeys, type Mention } from "./values.js";
+import { readValues, warnOfUnknownKeys, type Reference } from "./values.js";
 
 const UNLESS = { unless: key.list(key.name()).default([]) };
 
-/** Where in a spec and its includes the planner is. */
+/** The file being planned, with the variables and `unless` conditions that it inherits. */
 interface Scope {
-  /** The files that lead here, the present one last. */
+  /** The top spec, then each included file down to this one. */
   readonly chain: readonly SpecFile[];
   readonly variables: Variables;
   readonly conditions: PlanEntry["conditions"];
@@ -30,6 +34,7 @@ export class Planner {
   readonly steps: PlanEntry[] = [];
   private count = 0;
   private readonly renderer: Renderer;
+  private readonly emptyVariables: EmptyVariables;
   private readonly tags: TagCheck;
   private readonly includes: Includes;
 
@@ -41,10 +46,12 @@ export class Planner {
     private readonly inputs: NamedFiles,
   ) {
     this.renderer = new Renderer(findings);
+    this.emptyVariables = new EmptyVariables(findings);
     this.tags = new TagCheck(findings);
     this.includes = new Includes(spec);
   }
 
+  /** Plans the last file of `scope.chain`: its variables, its plugins, and then its steps. */
   async addFile(scope: Scope): Promise<void> {
     const file = scope.chain.at(-1);
     if (!file) return;
@@ -53,11 +60,11 @@ export class Planner {
     const variables = { ...scope.variables };
     for (const [name, { value }] of document.variables?.entries ?? [])
       if (!Object.hasOwn(variables, name) || variables[name] === undefined)
-        variables[name] = toVariable(this.renderer.render(value, variables));
+        variables[name] = toVariable(this.render(value, variables));
     this.secrets.addNamed(variables);
 
     for (const written of document.plugins) {
-      const node = this.renderer.render(written, variables);
+      const node = this.render(written, variables);
       if (node.kind !== "scalar")
         throw node.source.fatal(
           node.offset,
@@ -71,13 +78,13 @@ export class Planner {
         });
     }
     for (const node of document.steps) {
-      const inner = this.add(node, { ...scope, variables });
+      const inner = this.addStep(node, { ...scope, variables });
       if (inner) await this.addFile(inner);
     }
   }
 
-  /** For a step that includes a file, returns the scope of that. */
-  private add(written: SpecNode, scope: Scope): Scope | undefined {
+  /** Plans one step. For an include, it returns the scope of the file to plan next. */
+  private addStep(written: SpecNode, scope: Scope): Scope | undefined {
     const { findings } = this;
     const number = ++this.count;
     findings.step = { number };
@@ -89,44 +96,39 @@ export class Planner {
     const found =
       written.kind === "mapping" ? recognise(written, this.registry, findings) : undefined;
     if (!found) {
-      this.tags.doubt();
+      this.tags.allowUnknownMounts();
       return undefined;
     }
 
     const definition = found.step;
     const { name } = definition;
     findings.step = { number, name };
-    const node = this.renderer.render(found.node, scope.variables) as Mapping;
+    const node = this.render(found.node, scope.variables) as Mapping;
     warnOfUnknownKeys(definition, node, this.registry, findings);
-    const { values, nodes, mentions, whole } = readValues(definition.keys, node, findings);
+    const { values, nodes, references, valid } = readValues(definition.keys, node, findings);
     const conditions = [...scope.conditions, this.readUnless(node)].filter(
       (flags) => flags.length > 0,
     );
-    this.tags.step(name, node, mentions);
-    for (const mention of mentions) this.notice(mention);
+    this.tags.addStep(name, node, references);
+    for (const reference of references) this.protect(reference);
+    for (const { role, node: body } of definition.scripted ? references : [])
+      if (role.is === "body" && body.kind === "scalar") noteScriptPunctuation(body, findings);
     if (definition.includes) {
+      // An include is replaced by its steps, so it takes no number itself.
       this.count--;
-      const inner = whole
-        ? this.open(definition.includes(values), nodes.get(name) ?? node, scope)
+      const inner = valid
+        ? this.openInclude(definition.includes(values), nodes.get(name) ?? node, scope)
         : undefined;
-      if (!inner) this.tags.doubt();
+      if (!inner) this.tags.allowUnknownMounts();
       return inner && { ...inner, conditions };
     }
-    if (!whole) return undefined;
+    if (!valid) return undefined;
 
-    const report =
-      (severity: Problem["severity"]) => (at: string, message: string, hint?: string) =>
-        findings.add(severity, nodes.get(at) ?? node, message, { hint });
-    definition.check?.(values, {
-      earlier: this.steps,
-      error: report("error"),
-      warn: report("warning"),
-      note: report("note"),
-    });
-    const telling = [...nodes.keys()].filter(
+    definition.check?.(values, this.checkerFor(name, node, nodes));
+    const givenKeys = [...nodes.keys()].filter(
       (at) => !/tag|secret/.test(definition.keys[at]?.shape.role ?? ""),
     );
-    const given = Object.fromEntries(telling.map((at) => [at, values[at]]));
+    const given = Object.fromEntries(givenKeys.map((at) => [at, values[at]]));
     const unless = [...new Set(conditions.flat())];
     this.steps.push({
       number,
@@ -138,12 +140,38 @@ export class Planner {
       definition,
       node,
       nodes,
-      mentions,
+      references,
+      // eslint-disable-next-line @typescript-eslint/no-deprecated -- released plans have this member
+      mentions: references,
     });
     return undefined;
   }
 
-  private open(
+  /** What a step's own `check` reports with. Problems point at the key in `nodes`, or at `node`. */
+  private checkerFor(name: string, node: Mapping, nodes: PlanEntry["nodes"]): Checker<Keys> {
+    const { findings } = this;
+    const report =
+      (severity: Problem["severity"]) => (at: string, message: string, hint?: string) =>
+        findings.add(severity, nodes.get(at) ?? node, message, { hint });
+    return {
+      earlier: this.steps,
+      error: report("error"),
+      warn: report("warning"),
+      note(at, message) {
+        // Notes that differ only in the values that they quote say the same thing.
+        const topic = [name, at, message.replace(/"[^"]*"/g, "")].join("\n");
+        findings.add("note", nodes.get(at) ?? node, message, { topic });
+      },
+    };
+  }
+
+  private render(written: SpecNode, variables: Variables): SpecNode {
+    const rendered = this.renderer.render(written, variables);
+    this.emptyVariables.check(written, rendered, variables);
+    return rendered;
+  }
+
+  private openInclude(
     { file, variables }: { file: string; variables: Variables },
     at: SpecNode,
     scope: Scope,
@@ -183,7 +211,8 @@ export class Planner {
     return unless;
   }
 
-  private notice({ role, value, node }: Mention): void {
+  /** Registers a secret for masking, and refuses an output that would overwrite an input. */
+  private protect({ role, value, node }: Reference): void {
     if (role.is === "secret") this.secrets.add(value);
     if (role.is === "data") this.secrets.addNamed(toData(node) as Record<string, unknown>);
     const victim = role.is === "output" ? clobbered(value, this.inputs) : undefined;
@@ -191,11 +220,8 @@ export class Planner {
   }
 }
 
-/** A number whose spelling says more than its value, such as 1.10 or 0644, stays as it was written. */
+/** A variable's value. A number such as 1.10 or 0644 stays text, to keep its spelling. */
 function toVariable(node: SpecNode): Data {
-  return node.kind === "scalar" &&
-    typeof node.value === "number" &&
-    String(node.value) !== node.text
-    ? node.text
-    : toData(node);
+  const isNumber = node.kind === "scalar" && typeof node.value === "number";
+  return isNumber && String(node.value) !== node.text ? node.text : toData(node);
 }

@@ -6,13 +6,14 @@ import {
   isRoot,
   mappedIds,
   mayMount,
-} from "../host/capabilities.js";
-import { subordinateIds, SYSTEM_IDS } from "../host/namespace.js";
+} from "../host/machine/capabilities.js";
+import { subordinateIds, SYSTEM_IDS } from "../host/process/namespace.js";
 import { toProblem, type Problem } from "../report/errors.js";
-import type { BackendName } from "../storage/backend.js";
+import type { BackendName } from "../storage/backend-name.js";
 import { atStep, type Plan, type PlanEntry } from "./plan.js";
-import type { Need } from "./step.js";
+import type { Need } from "../steps/step.js";
 
+/** The back end to use. "auto" picks loop if this host allows it, and staged otherwise. */
 export type BackendChoice = BackendName | "auto";
 
 export interface StepNeed {
@@ -21,10 +22,11 @@ export interface StepNeed {
 }
 
 export function chooseBackend(choice: BackendChoice = "auto"): BackendName {
-  return choice !== "auto" ? choice : loopObstacle() ? "staged" : "loop";
+  if (choice !== "auto") return choice;
+  return loopObstacle() ? "staged" : "loop";
 }
 
-/** What keeps a back end from building a plan on this host, each with its step and the way out. */
+/** The reasons why a back end cannot build a plan on this host. Each points at a step. */
 export function backendObstacles(
   backend: BackendName,
   plan: Plan,
@@ -92,16 +94,17 @@ function idsObstacle(): Problem | undefined {
   }
 }
 
+/** The first step that works on a device, or on an image that no earlier step made. */
 function firstOnExistingDisk({ steps }: Plan): PlanEntry | undefined {
   const made = new Set<string>();
-  return steps.find(({ mentions }) =>
-    mentions.some(({ role, value }) => {
+  for (const step of steps) {
+    for (const { role, value } of step.references) {
+      if (role.is === "output" && isDevice(value)) return step;
       if (role.is === "output") made.add(resolve(value));
-      return role.is === "output"
-        ? isDevice(value)
-        : role.is === "disk" && !made.has(resolve(value));
-    }),
-  );
+      if (role.is === "disk" && !made.has(resolve(value))) return step;
+    }
+  }
+  return undefined;
 }
 
 export function isDevice(path: string): boolean {

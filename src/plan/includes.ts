@@ -12,10 +12,12 @@ export interface SpecFile {
   readonly path?: string;
 }
 
-/** Opening a file costs about as much as reading this many bytes of one. */
+/**
+ * Each include counts for this much beyond its size, so that the limit also bounds their number.
+ */
 const BYTES_PER_FILE = 512;
 
-/** Reads the files that a spec includes. Together they keep to the limits of one spec. */
+/** Reads the files that a spec includes. The size limit applies to all of them together. */
 export class Includes {
   private bytes: number;
 
@@ -23,7 +25,7 @@ export class Includes {
     this.bytes = spec.bytes.length;
   }
 
-  /** `chain` is the files that lead here, the including one last. */
+  /** Reads an included file. `chain` runs from the top spec to the file that includes this one. */
   read(name: string, chain: readonly SpecFile[]): SpecFile {
     const path = isAbsolute(name) ? name : join(dirname(chain.at(-1)?.path ?? "."), name);
     try {
@@ -36,7 +38,8 @@ export class Includes {
         throw new BuildError(
           `the includes form a cycle: ${[...chain.slice(again).map((file) => file.name), path].join(" -> ")}`,
         );
-      if ((this.bytes += stats.size + BYTES_PER_FILE) > LIMITS.specBytes)
+      this.bytes += stats.size + BYTES_PER_FILE;
+      if (this.bytes > LIMITS.specBytes)
         throw new RangeError(
           `with its includes, the spec is larger than ${formatBytes(LIMITS.specBytes)}`,
         );

@@ -1,8 +1,12 @@
 import { listSome, nearest } from "../report/suggest.js";
 import type { Findings } from "../spec/findings.js";
 import type { Mapping } from "../spec/node.js";
-import type { Registry } from "./registry.js";
-import type { Step } from "./step.js";
+import type { Key } from "../steps/key.js";
+import type { Registry } from "../steps/registry.js";
+import type { Step } from "../steps/step.js";
+
+/** Past this many errors, looking for misspellings in known steps is not worth its time. */
+const MANY_ERRORS = 1000;
 
 /**
  * Finds the step that a set of keys stands for. A misspelt step is reported and then taken for
@@ -15,22 +19,15 @@ export function recognise(
 ): { step: Step; node: Mapping } | undefined {
   const written = [...node.entries.keys()];
   const named = [...new Set(written.flatMap((name) => registry.find(name) ?? []))];
-  // `shell` is a step, but beside `chroot` it is a key.
+  // A step's name may also be a key of another: beside `chroot`, `shell` is only a key.
   const candidates = named.filter(
     (step) => !named.some((other) => other !== step && step.name in other.keys),
   );
-  const known = ({ keys }: Step): number =>
-    Object.entries(keys).filter(([name, key]) =>
-      key.spellings(name).some((spelling) => node.entries.has(spelling)),
-    ).length;
-  if (candidates.length > 1) candidates.sort((a, b) => known(b) - known(a));
-  const complete = (step: Step): boolean =>
-    Object.entries(step.keys).every(
-      ([name, key]) =>
-        key.shape.fallback ?? key.spellings(name).some((spelling) => node.entries.has(spelling)),
-    );
-  const step = candidates.find(complete) ?? candidates[0] ?? named[0];
-  if (step && (complete(step) || findings.errorCount > 1000)) return { step, node };
+  candidates.sort((a, b) => countGivenKeys(b, node) - countGivenKeys(a, node));
+  const complete = candidates.find((candidate) => hasRequiredKeys(candidate, node));
+  const step = complete ?? candidates[0] ?? named[0];
+  if (step && (hasRequiredKeys(step, node) || findings.errorCount > MANY_ERRORS))
+    return { step, node };
 
   for (const [name, entry] of [...node.entries].slice(0, 20)) {
     const meant = registry.find(nearest(name, registry.names) ?? "");
@@ -57,4 +54,18 @@ export function recognise(
     },
   );
   return undefined;
+}
+
+function countGivenKeys({ keys }: Step, node: Mapping): number {
+  return Object.entries(keys).filter(([name, key]) => isGiven(name, key, node)).length;
+}
+
+function hasRequiredKeys({ keys }: Step, node: Mapping): boolean {
+  return Object.entries(keys).every(
+    ([name, key]) => key.shape.fallback ?? isGiven(name, key, node),
+  );
+}
+
+function isGiven(name: string, key: Key<unknown>, node: Mapping): boolean {
+  return key.spellings(name).some((spelling) => node.entries.has(spelling));
 }

@@ -1,19 +1,21 @@
 import { statSync } from "node:fs";
 import { dirname } from "node:path";
-import { isRoot } from "../host/capabilities.js";
-import { sourceDateEpoch } from "../host/environment.js";
-import { describeMissing, missingTools, tool, type Tool } from "../host/tools.js";
+import { isRoot } from "../host/machine/capabilities.js";
+import { sourceDateEpoch } from "../host/process/environment.js";
+import { describeMissing, missingTools, tool, type Tool } from "../host/machine/tools.js";
 import { deliveryTools, type Delivery } from "../publish/delivery.js";
 import type { Problem } from "../report/errors.js";
-import type { BackendName } from "../storage/backend.js";
+import type { BackendName } from "../storage/backend-name.js";
 import { backendObstacles, chooseBackend, type BackendChoice } from "./backend-choice.js";
 import { atStep, type Plan } from "./plan.js";
+import type { Reference } from "./values.js";
 
 export interface Preflight {
   /** Undefined if no step formats or mounts a volume. */
   readonly backend?: BackendName;
+  /** The missing tools that `--install-deps` could install. */
   readonly missing: readonly Tool[];
-  /** Includes the one that names the missing tools. */
+  /** Everything that stands in the way, including one error that names the missing tools. */
   readonly problems: readonly Problem[];
 }
 
@@ -23,22 +25,26 @@ export function preflight(
   options: Delivery & { readonly backend?: BackendChoice } = {},
 ): Preflight {
   const backend = chooseBackend(options.backend);
-  const surroundings = { ...plan, backend };
+  const context = { ...plan, backend };
   const needs = plan.steps.flatMap((entry) =>
-    (entry.definition.needs?.(entry.values, surroundings) ?? []).map((need) => ({ entry, need })),
+    (entry.definition.needs?.(entry.values, context) ?? []).map((need) => ({ entry, need })),
   );
   const hasVolumes = needs.some(({ need }) => need === "volumes");
   const tools = needs.flatMap(({ need }) =>
     typeof need === "object" && "package" in need ? need : [],
   );
-  const missing = missingTools([
+  const lacking = missingTools([
     tool("flock", "util-linux"),
     ...(hasVolumes ? volumeTools(backend) : []),
     ...tools,
     ...deliveryTools(options),
   ]);
-  const problems = [
+  const missing = lacking.filter(({ obstacle }) => !obstacle);
+  const problems: Problem[] = [
     ...(missing.length > 0 ? [describeMissing(missing)] : []),
+    ...lacking.flatMap(({ obstacle }): Problem[] =>
+      obstacle ? [{ severity: "error", ...obstacle }] : [],
+    ),
     ...backendObstacles(backend, plan, needs),
     ...missingFiles(plan),
   ];
@@ -75,24 +81,28 @@ function missingFiles(plan: Plan): Problem[] {
   const problems: Problem[] = [];
   let afterScript = false;
   for (const entry of plan.steps) {
-    // A script may yet make the file, and a skipped step never reads it.
+    // A missing file is only a warning if an earlier script may create it, or the step may be
+    // skipped.
     const severity = afterScript || entry.unless.length > 0 ? "warning" : "error";
-    for (const { role, value, key } of entry.mentions) {
-      const fault =
-        role.is === "output"
-          ? faultOf(dirname(value), true)
-          : role.is.startsWith("host-")
-            ? faultOf(value, role.is === "host-directory")
-            : undefined;
+    for (const reference of entry.references) {
+      const fault = referenceFault(reference);
       const hint = "a relative path starts at the working directory, not at the spec";
-      if (fault) problems.push(atStep(entry, { severity, message: fault, hint }, key));
+      if (fault) problems.push(atStep(entry, { severity, message: fault, hint }, reference.key));
     }
     afterScript ||= entry.definition.scripted === true;
   }
   return problems;
 }
 
-function faultOf(path: string, directory: boolean): string | undefined {
+/** What is wrong with the host's file or directory that a value names, if it names one. */
+function referenceFault({ role, value }: Reference): string | undefined {
+  if (role.is === "output") return pathFault(dirname(value), true);
+  if (role.is === "host-directory") return pathFault(value, true);
+  if (role.is === "host-file") return pathFault(value, false);
+  return undefined;
+}
+
+function pathFault(path: string, directory: boolean): string | undefined {
   try {
     return statSync(path).isDirectory() === directory
       ? undefined

@@ -119,3 +119,33 @@ test("a password stays out of the message about its step", async () => {
   expect(text).toContain("nope");
   expect(text).not.toMatch(/hunter2|swordfish/);
 });
+
+test("an old spelling gets one note, which lists its other uses", async () => {
+  const part = (tag) => `  - {mkpart: primary, device: a, start: 0%, end: 9%, part-tag: ${tag}}\n`;
+  const mount = (tag) => `  - {mount: ${tag}, fs-tag: ${tag}-fs}\n`;
+  const spec = `steps:\n${part("a")}${part("b")}${part("c")}${mount("a")}${mount("b")}`;
+  expect((await problemsOf(spec)).filter(({ severity }) => severity === "note")).toMatchObject([
+    { place: { line: 2 }, hint: "also at line 3, line 4" },
+    { place: { line: 5 }, hint: "also at line 6" },
+  ]);
+});
+
+test.for([
+  ["{{ name }} {{ name }}", 1],
+  ["{{ name | upper }}", 1],
+  ["{{ 'a' ~ name }}", 1],
+  ["{{ wifi.ssid }}", 1],
+  // In Jinja2, default replaces only an undefined value unless it is told otherwise.
+  ["{{ name | default('a') }}", 1],
+  ["{{ name | default('None', true) }}", 0],
+  ["{% if name %}{{ name }}{% endif %} None", 0],
+  ["{{ name or 'none' }}", 0],
+  ["{{ 'none' if name is none else name }}", 0],
+  ["{{ wifi.mode }}", 0],
+])("with empty variables, %s gets %i warnings", async ([template, count]) => {
+  const spec = `variables:\n  name:\n  wifi: {ssid: , mode: None}\nsteps:\n  - echo: "${template}"\n`;
+  const message = expect.stringContaining('is empty, and prints as "None"');
+  expect(await problemsOf(spec)).toMatchObject(
+    Array(count).fill({ severity: "warning", message, place: { line: 5 } }),
+  );
+});

@@ -1,0 +1,116 @@
+import { listSome, nearest } from "../report/suggest.js";
+import type { Findings } from "../spec/findings.js";
+import type { SpecNode } from "../spec/node.js";
+import type { Reference } from "./values.js";
+
+interface Tag {
+  readonly node: SpecNode;
+  readonly step: string;
+  mounted: boolean;
+}
+
+interface MountStep {
+  readonly node: SpecNode;
+  readonly step: string;
+  /** True if the step always runs, since no `unless` applies to it. */
+  readonly certain: boolean;
+}
+
+/** Follows tags through the plan, so that a wrong one is found before anything runs. */
+export class TagCheck {
+  private readonly tags = new Map<string, Tag>();
+  private readonly mountSteps = new Map<string, MountStep>();
+  /** True once an include had `unless`: any later step may belong to it, and so be skipped. */
+  private mayBeSkipped = false;
+  private anyMounted = false;
+  private mountsUnknown = false;
+
+  constructor(private readonly findings: Findings) {}
+
+  /**
+   * Stops reporting volumes as not mounted. Call it after a step that could not be read, which may
+   * have been the one that mounts them.
+   */
+  allowUnknownMounts(): void {
+    this.mountsUnknown = true;
+  }
+
+  /** Checks the tags that a step uses, and records those that it mounts or defines. */
+  addStep(name: string, start: SpecNode, references: readonly Reference[]): void {
+    for (const reference of references) this.checkUse(reference);
+    this.checkNotMounted(name, start, references);
+    for (const { role, value } of references) {
+      if (role.is !== "tag" || !role.mounts) continue;
+      const tag = this.tags.get(value);
+      if (tag) tag.mounted = true;
+      else this.allowUnknownMounts();
+      this.anyMounted = true;
+    }
+    for (const { role, value, node } of references) {
+      if (role.is !== "new-tag") continue;
+      const taken = this.tags.get(value);
+      // A step may give a mount the same tag as the volume that it mounts.
+      const ownName =
+        role.mounted &&
+        references.some((other) => other.role.is === "tag" && other.value === value);
+      if (!taken) this.tags.set(value, { node: start, step: name, mounted: role.mounted ?? false });
+      else if (!ownName) {
+        this.findings.add("error", node, `the tag "${value}" is already taken`, {
+          hint: () => `it is ${origin(taken)}`,
+        });
+      }
+    }
+  }
+
+  /** Reports a mount or mkfs step whose volume is mounted already. */
+  private checkNotMounted(step: string, start: SpecNode, references: readonly Reference[]): void {
+    const hasUnless = start.kind === "mapping" && start.entries.has("unless");
+    if (step === "include" && hasUnless) this.mayBeSkipped = true;
+    if (step !== "mount" && step !== "mkfs") return;
+    const certain = !hasUnless && !this.mayBeSkipped;
+    const volume = references.find(({ key }) => key === "mount" || key === "partition");
+    if (!volume) return;
+
+    const before = this.mountSteps.get(volume.value);
+    if (before) {
+      const isError = certain && before.certain;
+      const message = `"${volume.value}" ${isError ? "is" : "may be"} already mounted, ${origin(before)}`;
+      this.findings.add(isError ? "error" : "warning", volume.node, message, {
+        hint:
+          step === "mount"
+            ? "a volume stays mounted until the end, so remove one of the steps"
+            : "put the mkfs step before the mount step",
+      });
+    }
+    if (step !== "mount" || before?.certain) return;
+    for (const { key, value } of references)
+      if (key !== "mount-on") this.mountSteps.set(value, { node: start, step, certain });
+  }
+
+  private checkUse({ role, value, node }: Reference): void {
+    const error = (message: string, hint: () => string): void =>
+      this.findings.add("error", node, message, { hint });
+    if (role.is === "image-path" && !this.anyMounted && !this.mountsUnknown) {
+      error("no filesystem is mounted yet", () => "put a mount step before this one");
+    }
+    if (role.is !== "tag") return;
+    const tag = this.tags.get(value);
+    if (!tag) error(`no volume is tagged "${value}"`, () => this.suggest(value));
+    else if (role.mustBeMounted && !tag.mounted && !this.mountsUnknown) {
+      error(`"${value}" is not mounted yet`, () => `put "mount: ${value}" before this step`);
+    }
+  }
+
+  private suggest(name: string): string {
+    const match = nearest(name, this.tags.keys()) ?? "";
+    const tag = this.tags.get(match);
+    if (tag) return `did you mean "${match}", ${origin(tag)}?`;
+    return this.tags.size > 0
+      ? `the tags so far are: ${listSome([...this.tags.keys()])}`
+      : "give an earlier mkpart step this tag";
+  }
+}
+
+function origin({ node, step }: Tag | MountStep): string {
+  return `from the ${step} step on line ${node.source.locate(node.offset).place.line}`;
+}
