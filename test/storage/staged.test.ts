@@ -1,6 +1,6 @@
 import { mkdirSync, statSync } from "node:fs";
 import { Host } from "../../src/host/host.js";
-import { Stage } from "../../src/storage/stage.js";
+import { Stage } from "../../src/storage/staged/stage.js";
 import { debianTest } from "../support/debian.js";
 import {
   asNobody,
@@ -55,6 +55,7 @@ rootlessTest.for([
   ["gpt", "btrfs", "btrfs check"],
 ])(
   "on %s with %s, an ordinary user gets the image that root gets on loop devices",
+  THOROUGH,
   async ([label, type, fsck], { box, user, needs }) => {
     needs("setcap", "setfacl", "getfattr", "mcopy", "mkfs.btrfs");
     await box.build(volumes(label, type), ["--output=loop.img", "--backend=loop"]);
@@ -95,26 +96,64 @@ buildTest.for([
       mklabel,
       { ...mkpart, end: size === "4T" ? "1TiB" : "100%" },
       ...rest,
-      onHost('findmnt -no SOURCE,FSTYPE "$ROOT"; false'),
+      onHost('grep " $ROOT " /proc/mounts | cut -d" " -f1,3; findmnt -no FSTYPE "$ROOT"; false'),
     ],
     ["--backend=staged"],
   );
   expect(stderr).toMatch(place === "memory" ? /> \/dev\/\S+ tmpfs/ : /> \/dev\/\S+ overlay/);
+  expect(stderr).toContain("> ext4");
 });
 
-rootlessTest(
-  "zeros stop at the volume's size; what does not fit is refused with both sizes",
-  async ({ box, user }) => {
-    const fill = inImage("dd if=/dev/zero of=/ZERO bs=1M || stat -c %s /ZERO >/size; rm /ZERO");
-    expect((await box.steps([...busyboxSteps(), fill], [], user)).read("/size")).toBe(
-      `${31 * 2 ** 20}\n`,
+rootlessTest.for(["memory", "disk"])(
+  "staged in %s, a script from a file can fill its volume, and large files elsewhere are free",
+  THOROUGH,
+  async (place, { box, user }) => {
+    const fill = box.write(
+      "fill.sh",
+      `cd "$ROOT"; dd if=/dev/zero of=ZERO bs=1M || first=$(stat -c %s ZERO); rm ZERO
+      cat /dev/zero >x; second=$(stat -c %s x); rm x; printf '%s\\n' $first $second >sizes`,
     );
-    const failure = async (script) =>
-      (await box.attempt([...diskSteps(), onHost(script)], [], user)).stderr;
-    expect(await failure("yes | head -c 40M >$ROOT/a")).toContain(
-      '"root" is too small: it has 31 MiB for 40 MiB',
+    const large = onHost(`head -c 40M /dev/zero >large; truncate -s 1G $ROOT/sparse
+      printf end | dd of='${device}' bs=1 seek=70M conv=notrunc`);
+    const [mkimg, mklabel, mkpart, ...rest] = diskSteps({ size: "80M" });
+    const steps = [mkimg, mklabel, { ...mkpart, end: "32MiB" }, ...rest];
+    const inside = inImage("dd if=/dev/zero of=/ZERO bs=1M || rm /ZERO");
+    const options = { ...user, env: { VMDB2_TS_STAGE: place } };
+    await box.build(
+      [...steps, onHost(`sh ${fill}`), large, ...busyboxSteps(), inside],
+      [],
+      options,
     );
-    expect(await failure("yes >$ROOT/a")).toMatch(/"root" is too small: it has 31 MiB for \d{3}/);
+    const sizes = box.image().read("/sizes").trim().split("\n");
+    expect(sizes).toHaveLength(2);
+    // On disk the writer is stopped from outside, a moment later.
+    const most = place === "memory" ? 31 : 2048;
+    for (const size of sizes) expect(size / 2 ** 20).toSatisfy((mib) => mib > 30 && mib <= most);
+    expect(
+      sh("stat -c %s large; dd if=test.img bs=1 skip=70M count=3 status=none", box.directory),
+    ).toBe(`${40 * 2 ** 20}\nend`);
+  },
+);
+
+rootlessTest("what does not fit is refused with both sizes", THOROUGH, async ({ box, user }) => {
+  const failure = async (script, env) =>
+    (await box.attempt([...diskSteps(), onHost(script)], [], { ...user, env })).stderr;
+  expect(await failure("yes | head -c 30M >$ROOT/a")).toContain(
+    '"root" is too small: it has 31 MiB for 30 MiB',
+  );
+  expect(await failure("yes >$ROOT/a")).toContain('"root" is too small: it has 31 MiB for 31 MiB');
+});
+
+buildTest(
+  "in memory, a script may write more small files than the volume has pages",
+  THOROUGH,
+  async ({ box }) => {
+    const steps = diskSteps({ size: "64M" }).map((step) =>
+      "mkfs" in step ? { ...step, options: "-b 1024 -N 30000" } : step,
+    );
+    const script = 'cd "$ROOT"; for d in $(seq 200); do mkdir $d; seq 100 | split -l 1 - $d/; done';
+    await box.build([...steps, onHost(script)], ["--backend=staged"]);
+    expect(box.image().read("/200/dv")).toBe("100\n");
   },
 );
 
@@ -233,17 +272,17 @@ buildTest("on the host's disk, a script that writes without end is stopped", asy
     host,
     { directory, volume: { tag: "root" } },
     "/dev/stage",
-    2 ** 20,
+    2 ** 21,
     Infinity,
   );
-  const script = "for n in $(seq 200); do yes | head -c 20M >$n; sleep .02; done";
+  const script = "for n in $(seq 2000); do yes | head -c 1M >$n; done";
   const error = await host.run(["sh", "-c", script], { cwd: directory }).catch((thrown) => thrown);
   host.ignoreInterruption();
   await stage.close();
   sh("rm -r tmp/*", box.directory);
   expect([stage.inMemory, error.message]).toEqual([
     false,
-    expect.stringContaining('"root" is too small: it has 1 MiB'),
+    expect.stringContaining('"root" is too small: it has 2 MiB'),
   ]);
 });
 
@@ -261,3 +300,10 @@ debianTest(
     expect(box.image().read("/type")).toBe("ext4\n");
   },
 );
+
+buildTest("a staged volume with quotas has the right counts", THOROUGH, async ({ box }) => {
+  const steps = diskSteps().map((step) => (step.mkfs ? { ...step, options: "-O quota" } : step));
+  await box.build([...steps, { "create-file": "/a", contents: "a", uid: 7 }], ["--backend=staged"]);
+  expect(box.image().debugfs("get_quota user 7")).toMatch(/^ +7 +1024 +0 +0 +1 /m);
+  sh("e2fsck -fn 'test.img?offset=1048576'", box.directory);
+});

@@ -1,23 +1,33 @@
 import { open, stat, truncate, writeFile } from "node:fs/promises";
 import { basename } from "node:path";
-import type { Devices } from "../host/devices.js";
-import type { Host } from "../host/host.js";
-import { CommandError } from "../host/runner.js";
-import { BuildError } from "../report/errors.js";
-import type { Backend } from "./backend.js";
-import type { Disk } from "./disk.js";
-import { stageFat } from "./fat.js";
-import { canStage, isExt, isFat, mkfsCommand, type FilesystemOptions } from "./filesystems.js";
-import { fillExt } from "./fill-ext.js";
+import type { Devices } from "../../host/devices/devices.js";
+import type { Host } from "../../host/host.js";
+import { CommandError } from "../../host/process/runner.js";
+import { BuildError } from "../../report/errors.js";
+import type { Backend } from "../backend.js";
+import { stageFat } from "../fat/fat.js";
+import { canStage, isExt, isFat, mkfsCommand, type FilesystemOptions } from "../filesystems.js";
+import { BTRFS_FLAGS, fillBtrfs } from "./btrfs/fill-btrfs.js";
+import { EXT_FLAGS, fillExt } from "./ext/fill-ext.js";
+import { warnOfLosses } from "./staged-losses.js";
+import { runMkfs } from "../mkfs.js";
 import type { Seed } from "./seed.js";
-import { roomFor, Stage } from "./stage.js";
-import { clampTimes } from "./times.js";
-import { tooSmall, type Mount, type Volume } from "./volume.js";
+import { roomFor } from "./stage-limit.js";
+import { Stage } from "./stage.js";
+import { survey } from "./survey.js";
+import { type Disk, tooSmall, type Mount, type Volume } from "../volume.js";
 
+const MBR_SIGNATURE_OFFSET = 440;
 const NO_ROOM = /Could not allocate|No space|not enough|No free space|too small/i;
 
+/**
+ * Starts a script with $0 first on PATH. It ignores SIGXFSZ, so that a write beyond the size limit
+ * fails, as on a full volume, instead of killing the writer.
+ */
+const START_SCRIPT = 'trap "" XFSZ; PATH=$0:$PATH; exec "$@"';
+
 /** A partition's stand-in: a sparse file, which is copied into the image at the end. */
-interface Part {
+interface PartitionFile {
   readonly disk: Disk;
   readonly start: number;
   readonly size: number;
@@ -25,7 +35,12 @@ interface Part {
   /** The same file, among the devices that the image sees. */
   readonly device: string;
   format?: FilesystemOptions;
-  /** Its filesystem went straight into the image. */
+  /** The modification time of the file when it was formatted. */
+  formatted?: number;
+  /**
+   * Whether its filesystem was written straight into the image, so that the file need not be
+   * copied.
+   */
   written?: boolean;
 }
 
@@ -33,13 +48,14 @@ interface Part {
 export class StagedBackend implements Backend {
   readonly name = "staged";
   private readonly disks = new Map<Disk, Promise<string>>();
-  private readonly parts = new Map<string, Promise<Part>>();
-  private spokenMemory = 0;
+  private readonly parts = new Map<string, Promise<PartitionFile>>();
+  private readonly stages = new Set<Stage>();
+  private reservedMemory = 0;
 
   constructor(
     private readonly host: Host,
     private readonly devices: () => Promise<Devices>,
-    private readonly worthKeeping: () => boolean,
+    private readonly shouldKeep: () => boolean,
     private readonly seed?: Seed,
   ) {}
 
@@ -63,6 +79,11 @@ export class StagedBackend implements Backend {
     return (await this.part(disk, start)).device;
   }
 
+  async prepareScript(): Promise<string[]> {
+    for (const stage of this.stages) await stage.limit.renew();
+    return ["sh", "-c", START_SCRIPT, (await this.devices()).idToolsPath()];
+  }
+
   async partitioned(disk: Disk): Promise<void> {
     const { seed, host } = this;
     if (!seed) return;
@@ -82,7 +103,8 @@ export class StagedBackend implements Backend {
       ]);
     }
     const file = await open(disk.path, "r+");
-    await file.write(Buffer.from(seed.hex(name, 8), "hex"), 0, 4, 440).finally(() => file.close());
+    const signature = Buffer.from(seed.hex(name, 8), "hex");
+    await file.write(signature, 0, 4, MBR_SIGNATURE_OFFSET).finally(() => file.close());
   }
 
   async format(volume: Volume, format: FilesystemOptions): Promise<void> {
@@ -94,12 +116,15 @@ export class StagedBackend implements Backend {
     const part = await this.partOf(volume);
     await empty(part);
     const uuid = this.seed?.uuid(`${basename(await this.diskDevice(part.disk))} at ${part.start}`);
-    const ids = !uuid ? [] : isFat(type) ? ["--invariant", "-i", uuid.slice(0, 8)] : ["-U", uuid];
-    // An ext filesystem that is never mounted stays as it is made here.
+    const ids = uuid ? idOptions(type, uuid) : [];
+    // An ext filesystem that is never mounted is not made again, so it needs its hash seed now.
     const fixed = uuid && isExt(type) ? ["-E", `hash_seed=${uuid}`] : [];
-    const env = this.seed && { E2FSPROGS_FAKE_TIME: String(Math.max(this.seed.epoch, 1)) };
-    await this.host.run([...mkfsCommand(format, [...ids, ...fixed]), part.file], { env });
+    const env = this.seed?.e2fsprogsEnvironment;
+    await runMkfs(this.host, volume, [...mkfsCommand(format, [...ids, ...fixed]), part.file], {
+      env,
+    });
     part.format = format;
+    part.formatted = (await stat(part.file)).mtimeMs;
     if (uuid && type === "btrfs")
       this.host.warn("btrfs is not reproducible: its tools choose ids and times of their own");
   }
@@ -116,11 +141,14 @@ export class StagedBackend implements Backend {
     if (isFat(format.type))
       return stageFat(host, mount, part.file, { name: `/dev/${name}`, epoch: seed?.epoch });
 
-    const stage = await Stage.open(host, mount, `/dev/${name}`, size, this.spokenMemory);
-    if (stage.inMemory) this.spokenMemory += roomFor(size);
+    const stage = await Stage.open(host, mount, `/dev/${name}`, size, this.reservedMemory);
+    if (stage.inMemory) this.reservedMemory += roomFor(size);
+    this.stages.add(stage);
     return async (keep) => {
+      this.stages.delete(stage);
       try {
-        if (keep) await this.fill(part, format, stage, mount.volume);
+        await stage.finish();
+        if (keep) await this.fill(part, format, stage, mount);
       } finally {
         await stage.close();
       }
@@ -128,54 +156,45 @@ export class StagedBackend implements Backend {
   }
 
   private async fill(
-    part: Part,
-    format: FilesystemOptions,
+    part: PartitionFile,
+    made: FilesystemOptions,
     stage: Stage,
-    volume: Volume,
+    mount: Mount,
   ): Promise<void> {
     const { host, seed } = this;
-    const { uuid } = await volume.filesystem();
-    if (seed) await clampTimes(host, stage.directory, seed.epoch);
-    try {
-      if (isExt(format.type)) {
-        part.written = true;
-        await fillExt(
-          host,
-          format,
-          stage.directory,
-          { ...part, image: await this.diskDevice(part.disk), uuid },
-          seed,
-        );
-        return;
-      }
-      const { mode, uid, gid } = await stat(stage.directory);
-      if (mode !== 0o40755 || uid + gid > 0)
-        host.warn(
-          `mkfs.btrfs may not keep the mode and owner of the top directory of "${volume.tag}"`,
-        );
-      await empty(part);
-      await host.run(
-        [...mkfsCommand(format, ["-U", uuid, "--rootdir", stage.directory]), part.file],
-        { label: "mkfs.btrfs" },
+    // A script may have changed the UUID or the label since mkfs ran.
+    const { uuid } = await mount.volume.filesystem();
+    const probe = ["blkid", "--probe", "--output=value", "--match-tag=LABEL", part.file];
+    const format = { ...made, label: await host.read(probe) };
+    if ((await stat(part.file)).mtimeMs !== part.formatted)
+      host.warn(
+        `of what a script wrote to the device of "${mount.volume.tag}", only a new label or UUID is kept`,
+        "give the settings to the mkfs step, or build as root, with --backend loop",
       );
-      // It grows the file rather than fail.
-      if ((await stat(part.file)).size <= part.size) return;
+    const files = await survey(host, stage.directory, seed?.epoch);
+    const ext = isExt(format.type);
+    await warnOfLosses(host, mount, files, ext ? EXT_FLAGS : BTRFS_FLAGS);
+    try {
+      part.written = ext;
+      const target = { ...part, image: await this.diskDevice(part.disk), uuid, mount };
+      if (ext) await fillExt(host, format, stage.directory, files, target, seed);
+      else await fillBtrfs(host, format, stage.directory, files, target);
     } catch (error) {
       if (!(error instanceof CommandError && NO_ROOM.test(error.output.join()))) throw error;
-      // The host's disk gives the same complaint.
-      if (isExt(format.type) && /No space/.test(error.output.join())) throw error;
+      // From mke2fs, "No space" means that the host's disk is full, not the volume.
+      if (ext && /No space/.test(error.output.join())) throw error;
+      throw tooSmall(mount.volume, await stage.bytes(), part.size);
     }
-    throw tooSmall(volume, await stage.bytes(), part.size);
   }
 
-  private async partOf(volume: Volume): Promise<Part> {
+  private async partOf(volume: Volume): Promise<PartitionFile> {
     const start = (await volume.partition())?.start;
     if (!volume.disk || start === undefined)
       throw new BuildError(`"${volume.tag}" is not a partition`);
     return this.part(volume.disk, start);
   }
 
-  private part(disk: Disk, start: number): Promise<Part> {
+  private part(disk: Disk, start: number): Promise<PartitionFile> {
     const key = `${start} ${disk.path}`;
     const part =
       this.parts.get(key) ?? this.createPart(disk, start, `vmdb2-ts-part${this.parts.size}`);
@@ -183,25 +202,26 @@ export class StagedBackend implements Backend {
     return part;
   }
 
-  private async createPart(disk: Disk, start: number, name: string): Promise<Part> {
+  private async createPart(disk: Disk, start: number, name: string): Promise<PartitionFile> {
     const { host } = this;
-    await this.diskDevice(disk);
+    const diskName = basename(await this.diskDevice(disk));
     const size = (await disk.partitions()).find((partition) => partition.start === start)?.size;
     if (size === undefined)
       throw new BuildError(`${disk.path} no longer has a partition at byte ${start}`);
     const file = host.scratchPath(name);
     await writeFile(file, "");
     await truncate(file, size);
-    const part: Part = {
+    const part: PartitionFile = {
       disk,
       start,
       size,
       file,
       device: await (await this.devices()).bind(name, file),
     };
+    await (await this.devices()).addPartition(name, diskName, start / 512);
     host.defer(`write the partition at byte ${start}`, async () => {
       const { blocks } = await stat(file);
-      if (part.written || blocks === 0 || !this.worthKeeping()) return;
+      if (part.written || blocks === 0 || !this.shouldKeep()) return;
       const copy = [
         "dd",
         `if=${file}`,
@@ -218,7 +238,12 @@ export class StagedBackend implements Backend {
   }
 }
 
-async function empty({ file, size }: Part): Promise<void> {
+/** The arguments with which mkfs gives a filesystem this id. FAT's has only eight digits. */
+function idOptions(type: string, uuid: string): string[] {
+  return isFat(type) ? ["--invariant", "-i", uuid.slice(0, 8)] : ["-U", uuid];
+}
+
+async function empty({ file, size }: PartitionFile): Promise<void> {
   await truncate(file, 0);
   await truncate(file, size);
 }

@@ -1,0 +1,117 @@
+import { readFileSync } from "node:fs";
+import { mkdir } from "node:fs/promises";
+import { release } from "node:os";
+import { join } from "node:path";
+import { which } from "../../host/process/environment.js";
+import type { Host } from "../../host/host.js";
+import { detachWithin } from "../../host/devices/mount-table.js";
+import { BuildError } from "../../report/errors.js";
+import { DiskLimit, MemoryLimit, roomFor, type StageLimit } from "./stage-limit.js";
+import type { Mount } from "../volume.js";
+
+const WATCH_MS = 25;
+
+/**
+ * Holds a volume's files until its filesystem is made. It is a mount that carries the device's
+ * name, so that GRUB and findmnt take it for the volume: in memory where there is plenty, and
+ * otherwise an overlay on the host's disk.
+ */
+export class Stage {
+  readonly limit: StageLimit;
+  private readonly watch: NodeJS.Timeout;
+  private checking?: Promise<void>;
+
+  private constructor(
+    private readonly host: Host,
+    private readonly mount: Mount,
+    /** A second mount of the files, which remains if a script unmounts the volume. */
+    readonly directory: string,
+    readonly inMemory: boolean,
+    size: number,
+  ) {
+    this.limit = inMemory
+      ? new MemoryLimit(host, directory, size)
+      : new DiskLimit(host, mount, this, size);
+    this.watch = setInterval(() => {
+      this.checking ??= this.limit
+        .check()
+        .catch(() => undefined)
+        .finally(() => (this.checking = undefined));
+    }, WATCH_MS).unref();
+  }
+
+  /** `reserved` is the memory that the build's other stages may take. */
+  static async open(
+    host: Host,
+    mount: Mount,
+    name: string,
+    size: number,
+    reserved: number,
+  ): Promise<Stage> {
+    const layers = host.scratchPath("stage");
+    const directory = join(layers, "files");
+    for (const part of ["files", "empty", "upper", "work"])
+      await mkdir(join(layers, part), { recursive: true });
+    const tryMount = async (type: string, options: string): Promise<boolean> => {
+      const command = ["mount", "--no-canonicalize", "-t", type, "-o", options, name, directory];
+      const { status } = await host.run(command, {
+        cwd: layers,
+        mayFail: true,
+        uninterruptible: true,
+      });
+      return status === 0;
+    };
+
+    const fitsMemory = keepsAttributesInMemory() && reserved + roomFor(size) < freeMemory() / 2;
+    const wantsDisk = !fitsMemory || process.env.VMDB2_TS_STAGE === "disk";
+    // Every file would inherit these flags from the host's directory, and take them into the image.
+    if (wantsDisk && which("chattr"))
+      await host.run(["chattr", "-f", "-AcCdDjmS", "upper", "work"], {
+        cwd: layers,
+        mayFail: true,
+      });
+    const onDisk =
+      wantsDisk &&
+      (await tryMount("overlay", "lowerdir=empty,upperdir=upper,workdir=work,userxattr,volatile"));
+    const tmpfsOptions = `mode=755,nr_inodes=${inodeLimit()},size=${roomFor(size)}`;
+    if (!onDisk && !(await tryMount("tmpfs", tmpfsOptions)))
+      throw new BuildError(`cannot mount a tmpfs for "${mount.volume.tag}"`);
+    await host.run(["mount", "--bind", directory, mount.directory], { uninterruptible: true });
+    return new Stage(host, mount, directory, !onDisk, size);
+  }
+
+  async bytes(): Promise<number> {
+    return parseInt(await this.host.read(["du", "-sxB1", this.directory], { mayFail: true }));
+  }
+
+  /** Stops checking how much has been written. */
+  async finish(): Promise<void> {
+    clearInterval(this.watch);
+    await this.checking;
+  }
+
+  async close(): Promise<void> {
+    await this.finish();
+    await detachWithin(this.host, this.mount.directory);
+    await detachWithin(this.host, this.directory);
+  }
+}
+
+/**
+ * The highest inode limit that the kernel allows. A tmpfs reports its inode count only if it has a
+ * limit.
+ */
+function inodeLimit(): number {
+  return /64|s390x/.test(process.arch) ? 2 ** 31 : 2 ** 22 - 1;
+}
+
+function freeMemory(): number {
+  const available =
+    1024 * Number(/^MemAvailable:\s*(\d+)/m.exec(readFileSync("/proc/meminfo", "utf8"))?.[1]);
+  return Math.min(available, process.constrainedMemory() || Infinity);
+}
+
+/** tmpfs has had user.* attributes since Linux 6.6. */
+function keepsAttributesInMemory(): boolean {
+  return release().localeCompare("6.6", "en", { numeric: true }) >= 0;
+}

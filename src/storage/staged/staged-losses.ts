@@ -1,0 +1,43 @@
+import { open } from "node:fs/promises";
+import type { Host } from "../../host/host.js";
+import { isExt } from "../filesystems.js";
+import { subtract } from "./ranges.js";
+import { warnOfLoss, type StagedFile } from "./survey.js";
+import type { Mount } from "../volume.js";
+
+/** The flags that chattr can set. The others say how the host stores a file. */
+const SETTABLE_FLAGS = 0x6283c4ff;
+const SWAP_SIGNATURE = { text: "SWAPSPACE2", at: 4086 };
+
+/** Warns of what the filesystem that is made from a stage will lack. */
+export async function warnOfLosses(
+  host: Host,
+  mount: Mount,
+  files: readonly StagedFile[],
+  keptFlags: number,
+): Promise<void> {
+  const flagged = files.filter(({ flags }) => flags & SETTABLE_FLAGS & ~keptFlags);
+  warnOfLoss(host, mount, "some chattr flags", flagged);
+  const linked = files.filter(({ stats }) => stats.isSymbolicLink() && stats.nlink > 1);
+  if (isExt(mount.type)) warnOfLoss(host, mount, "hard links, which become copies", linked);
+
+  for (const file of files) {
+    const hasHoles = subtract([0, Number(file.stats.size)], file.allocated).length > 0;
+    // A host that compresses, as ZFS does, turns written zeros into holes.
+    if (hasHoles && (await isSwap(file)))
+      warnOfLoss(host, mount, "its use as swap, since it has holes", [file]);
+    else if (mount.type === "btrfs" && (await isSwap(file)))
+      warnOfLoss(host, mount, "its use as swap, which needs chattr +C", [file]);
+  }
+}
+
+async function isSwap({ stats, hasZeros, hostPath }: StagedFile): Promise<boolean> {
+  // The first block of a swap file is zeros.
+  if (!stats.isFile() || !hasZeros) return false;
+  const { text, at } = SWAP_SIGNATURE;
+  const file = await open(hostPath);
+  const { buffer } = await file
+    .read(Buffer.alloc(text.length), 0, text.length, at)
+    .finally(() => file.close());
+  return buffer.toString() === text;
+}
