@@ -1,20 +1,23 @@
-import type { Disk } from "./disk.js";
+import type { BackendName } from "./backend-name.js";
 import type { FilesystemOptions } from "./filesystems.js";
-import type { Mount, Volume } from "./volume.js";
-
-export type BackendName = "loop" | "staged";
+import type { Disk, Mount, Volume } from "./volume.js";
 
 /** How volumes are reached. Steps never see which back end they run on. */
 export interface Backend {
   readonly name: BackendName;
   /** Makes the partitions of a disk usable, or brings them up to date. */
   attach(disk: Disk): Promise<void>;
-  /** Told after each new partition. */
+  /** Is called after each partition is added. */
   partitioned?(disk: Disk): Promise<void>;
+  /** Readies the volumes for a script, and returns a command that is to start it, if any. */
+  prepareScript?(): Promise<string[]>;
   diskDevice(disk: Disk): Promise<string>;
   /** A path to the bytes of the partition that begins at `start`. */
   partitionDevice(disk: Disk, start: number): Promise<string>;
   format(volume: Volume, options: FilesystemOptions): Promise<void>;
-  /** Returns what completes the volume and unmounts it; it is told whether the build is good. */
+  /**
+   * Mounts a volume, and returns the function that unmounts it. With `keep`, that completes the
+   * volume first.
+   */
   mount(mount: Mount, uuid: string): Promise<(keep: boolean) => Promise<void>>;
 }

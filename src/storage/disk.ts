@@ -1,29 +1,18 @@
 import type { Host } from "../host/host.js";
-import { readPartitions, type Partition } from "../host/partition-table.js";
+import { readPartitions, type Partition } from "../host/devices/partition-table.js";
 import { BuildError } from "../report/errors.js";
 import type { Backend } from "./backend.js";
-import { Volume } from "./volume.js";
+import { Volume, type Disk, type PartitionOptions } from "./volume.js";
 
-export interface PartitionOptions {
-  /** primary, logical or extended on MBR; the partition's name on GPT. */
-  readonly kind: string;
-  /** Positions in parted's units. */
-  readonly start: string;
-  readonly end: string;
-  readonly filesystem: string;
-}
-
-/** An image file or a block device. The arithmetic is parted's, which specs rely on. */
-export class Disk {
+/** A disk whose table parted writes. Specs rely on parted's own arithmetic. */
+export class PartedDisk implements Disk {
   private readonly volumes = new Map<number, Volume>();
 
-  /** @internal */
   constructor(
     private readonly host: Host,
     private readonly backend: Backend,
     readonly path: string,
     readonly isDevice: boolean,
-    /** Whether this build made it. */
     readonly isNew: boolean,
   ) {}
 
@@ -49,23 +38,25 @@ export class Disk {
     await this.parted("set", String(partition.number), flag, enabled ? "on" : "off");
   }
 
-  /** The whole disk, as a boot loader's installer needs it. */
   device(): Promise<string> {
     return this.backend.diskDevice(this);
   }
 
-  /** Read afresh each time, since scripts may run parted too. */
+  /** The table is read afresh each time, since scripts may run parted too. */
   partitions(): Promise<Partition[]> {
     return readPartitions(this.host, this.path);
   }
 
-  /** Makes the partitions usable, and returns those that can hold data, in order of number. */
   async attach(): Promise<Volume[]> {
     await this.backend.attach(this);
     const partitions = await this.partitions();
     return partitions
       .filter(({ role }) => role !== "extended")
       .map((partition) => this.volume(partition));
+  }
+
+  volumeAt(start: number): Volume | undefined {
+    return this.volumes.get(start);
   }
 
   private volume({ start }: Partition): Volume {

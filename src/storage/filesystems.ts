@@ -1,26 +1,29 @@
-import { kernelMounts } from "../host/capabilities.js";
-import { tool, type Tool } from "../host/tools.js";
-import type { BackendName } from "./backend.js";
+import { tool, type Tool } from "../host/machine/tools.js";
+import type { BackendName } from "./backend-name.js";
 
+/** The filesystem that `state.format` makes. */
 export interface FilesystemOptions {
+  /** Its type, such as `ext4`, `vfat` or `swap`. Any type for which the host has a mkfs will do. */
   readonly type: string;
+  /** Its label. By default it has none. */
   readonly label?: string;
   /** More arguments for the mkfs command. */
   readonly options?: readonly string[];
+  /** The oldest Debian release that must be able to use it, such as 11. */
+  readonly release?: number;
 }
 
-interface Maker {
+interface MkfsProgram {
   readonly package: string;
   readonly labelFlag?: string;
   readonly flags?: readonly string[];
 }
 
-const FAT: Maker = { package: "dosfstools", labelFlag: "-n" };
-const MAKERS = new Map<string, Maker>([
+const FAT: MkfsProgram = { package: "dosfstools", labelFlag: "-n" };
+const MKFS_PROGRAMS = new Map<string, MkfsProgram>([
   ["ext2", { package: "e2fsprogs", flags: ["-F"] }],
   ["ext3", { package: "e2fsprogs", flags: ["-F"] }],
-  // Older GRUBs cannot read these two features.
-  ["ext4", { package: "e2fsprogs", flags: ["-F", "-O", "^large_dir,^metadata_csum_seed"] }],
+  ["ext4", { package: "e2fsprogs", flags: ["-F"] }],
   ["vfat", FAT],
   ["fat", FAT],
   ["msdos", FAT],
@@ -36,35 +39,34 @@ const MAKERS = new Map<string, Maker>([
   ["swap", { package: "util-linux" }],
 ]);
 
-export const FILESYSTEM_TYPES: readonly string[] = [...MAKERS.keys()];
+/** The filesystem types whose mkfs options and Debian packages are known. */
+export const FILESYSTEM_TYPES: readonly string[] = [...MKFS_PROGRAMS.keys()];
 
 export function isExt(type: string): boolean {
   return /^ext[234]$/.test(type);
 }
 
 export function isFat(type: string): boolean {
-  return MAKERS.get(type) === FAT;
+  return MKFS_PROGRAMS.get(type) === FAT;
 }
 
-/** Whether a filesystem of this type can be filled without mounting it. */
+/** Whether the staged back end, which needs no root, can make a filesystem of this type. */
 export function canStage(type: string): boolean {
   return isExt(type) || isFat(type) || ["btrfs", "swap"].includes(type);
 }
 
-/** What the host needs to make and fill a filesystem of this type. */
-export function filesystemTools(type: string, backend: BackendName = "loop"): Tool[] {
-  const maker = tool(mkfsName(type), MAKERS.get(type)?.package ?? `${type}-tools`);
-  return isFat(type) && (backend === "staged" || !kernelMounts("vfat"))
-    ? [maker, tool("mcopy", "mtools")]
-    : [maker];
+/** The tools that the host needs for a filesystem of this type. `backend` makes no difference. */
+export function filesystemTools(type: string, backend?: BackendName): Tool[];
+export function filesystemTools(type: string): Tool[] {
+  return [tool(mkfsName(type), MKFS_PROGRAMS.get(type)?.package ?? `${type}-tools`)];
 }
 
-/** The command, less its device. The spec's options come last, so that they win. */
+/** The mkfs command, without its device. The spec's options come last, so that they win. */
 export function mkfsCommand(
   { type, label, options = [] }: FilesystemOptions,
   ours: readonly string[] = [],
 ): string[] {
-  const { flags = [], labelFlag = "-L" } = MAKERS.get(type) ?? {};
+  const { flags = [], labelFlag = "-L" } = MKFS_PROGRAMS.get(type) ?? {};
   return [mkfsName(type), ...flags, ...ours, ...(label ? [labelFlag, label] : []), ...options];
 }
 

@@ -1,10 +1,11 @@
 import { existsSync } from "node:fs";
 import { rename, rm, stat, truncate, writeFile } from "node:fs/promises";
 import type { Host } from "../host/host.js";
-import { detachWithin } from "../host/mount-table.js";
-import { PendingFile, sidecar } from "../host/pending-file.js";
+import { detachWithin } from "../host/devices/mount-table.js";
+import { PendingFile, sidecar } from "../host/files/pending-file.js";
 import { BuildError, ifPresent } from "../report/errors.js";
-import { loopsOn } from "./loop-device.js";
+import { refuseIfInUse } from "./in-use.js";
+import { loopsOn } from "./loop/loop-device.js";
 
 /**
  * A new image. Scripts reach it by its final name, yet an earlier file of that name survives
@@ -35,6 +36,7 @@ export class ImageFile {
   async create(size: number): Promise<void> {
     const { path, temporary } = this.file;
     if (this.file.recovering) await this.recover();
+    await refuseIfInUse(this.host, path);
     await this.file.create();
     await truncate(temporary, size);
     this.placeholder = !existsSync(path);
@@ -48,7 +50,7 @@ export class ImageFile {
     this.shown = true;
   }
 
-  /** Gives the name back to the earlier file. The new image is then at `file.temporary`. */
+  /** Puts the earlier file back under its name. The new image is then at `file.temporary`. */
   async hide(): Promise<void> {
     const { path, temporary } = this.file;
     if (this.shown && this.host.isolated) await detachWithin(this.host, path);
@@ -60,6 +62,7 @@ export class ImageFile {
     this.shown = this.placeholder = false;
   }
 
+  /** Undoes what a killed build left: restores the earlier file, and detaches the loop devices. */
   private async recover(): Promise<void> {
     const { path, temporary } = this.file;
     if (existsSync(this.aside)) {

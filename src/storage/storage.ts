@@ -1,16 +1,17 @@
 import { mkdir, stat, truncate } from "node:fs/promises";
 import type { Host } from "../host/host.js";
-import { detachWithin, mountAt } from "../host/mount-table.js";
-import { realTarget } from "../host/pending-file.js";
-import { endStrays } from "../host/strays.js";
+import { detachWithin, mountAt } from "../host/devices/mount-table.js";
+import { realTarget } from "../host/files/pending-file.js";
+import { endStrays } from "../host/process/strays.js";
 import { BuildError, ifPresent } from "../report/errors.js";
 import { formatBytes } from "../report/units.js";
 import type { Backend } from "./backend.js";
-import { Disk } from "./disk.js";
+import { PartedDisk } from "./disk.js";
+import { compatibilityOptions } from "./features.js";
 import type { FilesystemOptions } from "./filesystems.js";
 import { ImageFile } from "./image-file.js";
 import { reserve } from "./in-use.js";
-import type { Mount, Volume } from "./volume.js";
+import type { Disk, Mount, Volume } from "./volume.js";
 
 export interface MountPoint {
   readonly directory: string;
@@ -18,17 +19,24 @@ export interface MountPoint {
   readonly root: Mount;
 }
 
+/** Is called before a volume is formatted or mounted, and may refuse by throwing. */
+export interface VolumeObserver {
+  beforeFormat(volume: Volume): Promise<void>;
+  beforeMount(volume: Volume, type: string): Promise<void>;
+}
+
 /** The disks, new images and mounts of one build. */
 export class Storage {
   readonly images: ImageFile[] = [];
   readonly mounts: Mount[] = [];
+  observer?: VolumeObserver;
   private readonly opened = new Map<string, Disk>();
 
   constructor(
     private readonly host: Host,
     readonly backend: Backend,
-    /** Whether volumes are worth completing as they are unmounted. */
-    private readonly worthKeeping: () => boolean,
+    /** Whether the image will be kept. If not, volumes are unmounted without being completed. */
+    private readonly shouldKeep: () => boolean,
   ) {}
 
   get disks(): Disk[] {
@@ -74,10 +82,12 @@ export class Storage {
     return this.open(path, stats.isBlockDevice());
   }
 
-  async format(volume: Volume, options: FilesystemOptions): Promise<void> {
+  async format(volume: Volume, format: FilesystemOptions): Promise<void> {
     if (this.mounts.some((mount) => mount.volume === volume))
       throw new BuildError(`"${volume.tag}" is mounted`);
-    await this.backend.format(volume, options);
+    await this.observer?.beforeFormat(volume);
+    const ours = await compatibilityOptions(this.host, format);
+    await this.backend.format(volume, { ...format, options: [...ours, ...(format.options ?? [])] });
   }
 
   /** Mounts a volume until teardown: at `point`, or else as a root of its own. */
@@ -87,6 +97,7 @@ export class Storage {
     await mkdir(place.directory, { recursive: true });
     const { type, uuid } = await volume.filesystem();
     const mount: Mount = { volume, type, ...place, zeroFree, implicit: false };
+    await this.observer?.beforeMount(volume, type);
     const unmount = await this.backend.mount(mount, uuid);
     const id = mountAt(mount.directory)?.id;
     this.mounts.push(mount);
@@ -96,13 +107,13 @@ export class Storage {
       if (strays.length > 0) host.info(`stopped what was left running: ${strays.join(", ")}`);
       await detachWithin(host, mount.directory, id);
       this.mounts.splice(this.mounts.indexOf(mount), 1);
-      await unmount(this.worthKeeping());
+      await unmount(this.shouldKeep());
     });
     return mount;
   }
 
   private open(path: string, isDevice: boolean): Disk {
-    const disk = new Disk(
+    const disk = new PartedDisk(
       this.host,
       this.backend,
       path,

@@ -1,4 +1,4 @@
-import type { Runner } from "../host/runner.js";
+import type { Runner } from "../host/process/runner.js";
 
 /** Gives every file that is newer than `epoch` that time. */
 export async function clampTimes(runner: Runner, directory: string, epoch: number): Promise<void> {
@@ -14,4 +14,11 @@ export async function clampTimes(runner: Runner, directory: string, epoch: numbe
     "{}",
     "+",
   ]);
+}
+
+/** Splits nanoseconds since 1970 as the kernel does, so that the fraction is never negative. */
+export function splitTime(time: bigint): { seconds: bigint; nanoseconds: number } {
+  const second = 1_000_000_000n;
+  const fraction = ((time % second) + second) % second;
+  return { seconds: (time - fraction) / second, nanoseconds: Number(fraction) };
 }

@@ -2,12 +2,12 @@ import { existsSync } from "node:fs";
 import { readdir, readFile } from "node:fs/promises";
 import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Devices } from "../host/devices.js";
-import type { Host } from "../host/host.js";
-import type { Partition } from "../host/partition-table.js";
-import type { Runner } from "../host/runner.js";
-import { BuildError, ifPresent } from "../report/errors.js";
-import type { Disk } from "./disk.js";
+import type { Devices } from "../../host/devices/devices.js";
+import type { Host } from "../../host/host.js";
+import type { Partition } from "../../host/devices/partition-table.js";
+import type { Runner } from "../../host/process/runner.js";
+import { BuildError, ifPresent } from "../../report/errors.js";
+import type { Disk } from "../volume.js";
 import { holdDevice } from "./held-device.js";
 
 const SECTOR = 512;
@@ -46,7 +46,7 @@ export class LoopDevice {
     );
     const known = await this.kernelPartitions();
     const absentFrom = (list: string[]) => (entry: string) => !list.includes(entry);
-    // Only those that changed, since the others may be in use.
+    // Only the partitions that changed are deleted and added, since the others may be in use.
     const partx = (action: string) => (entry: string) => [
       "partx",
       action,
@@ -61,14 +61,14 @@ export class LoopDevice {
     for (const { number } of usable) {
       const node = `${this.name}p${number}`;
       await this.devices.add(node, await readFile(`/sys/block/${this.name}/${node}/dev`, "utf8"));
-      // Where vmdb2's kpartx puts it, and scripts look.
+      // Scripts written for vmdb2 look for the partition where kpartx puts it.
       await this.devices.link(`mapper/${node}`, node);
     }
     this.table = table;
     return partitions;
   }
 
-  /** Each as "number start length", in sectors. */
+  /** The partitions that the kernel knows, each as "number start length" in sectors. */
   private async kernelPartitions(): Promise<string[]> {
     const directory = `/sys/block/${this.name}`;
     const describe = async (node: string): Promise<string> => {
@@ -82,7 +82,10 @@ export class LoopDevice {
     );
   }
 
-  /** Scripts and parted write to the file, so what the kernel has cached is dropped first. */
+  /**
+   * The loop device's path. Its cache is dropped first, since scripts and parted write to the file
+   * itself.
+   */
   async wholeDevice(): Promise<string> {
     const path = this.devices.path(this.name);
     await this.host.run(["blockdev", "--flushbufs", path]);

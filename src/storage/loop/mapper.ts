@@ -1,10 +1,10 @@
 import { basename } from "node:path";
-import type { Devices } from "../host/devices.js";
-import type { Host } from "../host/host.js";
-import type { RunOptions, RunResult } from "../host/runner.js";
-import { BuildError } from "../report/errors.js";
+import type { Devices } from "../../host/devices/devices.js";
+import type { Host } from "../../host/host.js";
+import type { RunOptions, RunResult } from "../../host/process/runner.js";
+import { BuildError } from "../../report/errors.js";
 import { holdDevice } from "./held-device.js";
-import { Volume, type Mapping } from "./volume.js";
+import { Volume, type Mapping } from "../volume.js";
 
 /** Device-mapper names are shared by the whole machine. This keeps a build's apart from the rest. */
 export class Mapper {
@@ -28,17 +28,21 @@ export class Mapper {
   }
 
   async isTaken(name: string): Promise<boolean> {
-    return (
-      (await this.run(["dmsetup", "info", name], { mayFail: true, onLine: () => true })).status ===
-      0
-    );
+    const { status } = await this.run(["dmsetup", "info", name], {
+      mayFail: true,
+      onLine: () => true,
+    });
+    return status === 0;
   }
 
   uniqueName(name: string): string {
     return `${basename(this.host.scratchPath("vmdb2-ts"))}-${name}`.slice(0, 127);
   }
 
-  /** Takes charge of the device just made as `kernelName`, and shows it under the image's name. */
+  /**
+   * Returns the new device `kernelName` as a volume, with a node under the image's name for it. It
+   * is removed at teardown.
+   */
   async adopt(kernelName: string, mapping: Omit<Mapping, "renamed">): Promise<Volume> {
     const info = [
       "dmsetup",

@@ -1,10 +1,10 @@
 import { mkdir, rm, symlink, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
-import type { Host } from "../host/host.js";
-import { BuildError } from "../report/errors.js";
-import { didYouMean } from "../report/suggest.js";
+import type { Host } from "../../host/host.js";
+import { BuildError } from "../../report/errors.js";
+import { didYouMean } from "../../report/suggest.js";
 import type { Mapper } from "./mapper.js";
-import type { Volume } from "./volume.js";
+import type { Volume } from "../volume.js";
 
 /**
  * Volume groups in the image. LVM sees only the build's volumes, uses none of the host's
@@ -24,6 +24,7 @@ export class Lvm {
     this.directory = host.scratchPath("lvm");
   }
 
+  /** Makes a volume group of these volumes. What they held is lost. */
   async createGroup(name: string, physical: readonly Volume[]): Promise<void> {
     const devices = await Promise.all(physical.map((volume) => this.link(volume)));
     await this.lvm(physical, ["pvcreate", "--force", "--force", "--yes", ...devices]);
@@ -31,28 +32,25 @@ export class Lvm {
     this.groups.set(name, physical);
   }
 
-  /** `size` is in LVM's units, or `fill` for all that is left. */
+  /**
+   * Makes and activates a logical volume, which has no tag yet. `size` is as LVM takes it, such as
+   * `2G` or `50%VG`, or is `fill` for all that is left.
+   */
   async createVolume(group: string, name: string, size: string): Promise<Volume> {
-    const amount =
-      size === "fill"
-        ? "--extents=100%FREE"
-        : size.includes("%")
-          ? `--extents=${size}`
-          : `--size=${size}`;
     await this.lvm(await this.physical(group), [
       "lvcreate",
       "--yes",
       "--activate=n",
       "--zero=n",
       "--wipesignatures=n",
-      amount,
+      sizeOption(size),
       `--name=${name}`,
       group,
     ]);
     return this.activate(group, name);
   }
 
-  /** Makes an existing logical volume usable until teardown. */
+  /** Makes an existing logical volume usable until teardown. Only linear volumes are supported. */
   async activate(group: string, name: string): Promise<Volume> {
     const physical = await this.physical(group);
     const columns =
@@ -65,17 +63,14 @@ export class Lvm {
         hint: didYouMean(name, names, "it has"),
       });
     }
-    const dataStarts = new Map(
-      (await this.report(physical, ["pvs", "--options", "pv_name,pe_start"])).map(([pv, start]) => [
-        pv,
-        Number(start),
-      ]),
-    );
+    const rows = await this.report(physical, ["pvs", "--options", "pv_name,pe_start"]);
+    const dataStarts = new Map(rows.map(([pv, start]) => [pv, Number(start)]));
     const table = segments.map(([, type, start = "", size = "", range = "", extent]) => {
       const [, device = "", first] = /^(.*):(\d+)-\d+$/.exec(range) ?? [];
       if (type !== "linear")
         throw new BuildError(`"${name}" is a ${type ?? ""} volume; only linear ones are supported`);
-      return `${start} ${size} linear ${device} ${(dataStarts.get(device) ?? NaN) + Number(first) * Number(extent)}\n`;
+      const offset = (dataStarts.get(device) ?? NaN) + Number(first) * Number(extent);
+      return `${start} ${size} linear ${device} ${offset}\n`;
     });
 
     // GRUB knows a logical volume by this UUID, and the image knows it by this name.
@@ -156,4 +151,9 @@ export class Lvm {
     };
     return (await this.mapper.run(this.host.anonymous(["lvm", ...command]), options)).stdout;
   }
+}
+
+function sizeOption(size: string): string {
+  if (size === "fill") return "--extents=100%FREE";
+  return size.includes("%") ? `--extents=${size}` : `--size=${size}`;
 }

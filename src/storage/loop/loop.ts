@@ -1,21 +1,22 @@
 import { statfs } from "node:fs/promises";
 import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { kernelMounts } from "../host/capabilities.js";
-import type { Devices } from "../host/devices.js";
-import { which } from "../host/environment.js";
-import type { Host } from "../host/host.js";
-import { mountAt } from "../host/mount-table.js";
-import { turns } from "../host/turns.js";
-import { BuildError } from "../report/errors.js";
-import type { Backend } from "./backend.js";
-import type { Disk } from "./disk.js";
-import { stageFat } from "./fat.js";
-import { isExt, isFat, mkfsCommand, type FilesystemOptions } from "./filesystems.js";
+import { kernelMounts } from "../../host/machine/capabilities.js";
+import type { Devices } from "../../host/devices/devices.js";
+import { which } from "../../host/process/environment.js";
+import type { Host } from "../../host/host.js";
+import { mountAt } from "../../host/devices/mount-table.js";
+import { turns } from "../../host/turns.js";
+import { BuildError } from "../../report/errors.js";
+import type { Backend } from "../backend.js";
+import { hideEfiVariables } from "../fat/efi-variables.js";
+import { stageFat } from "../fat/fat.js";
+import { isExt, isFat, mkfsCommand, type FilesystemOptions } from "../filesystems.js";
 import { LoopDevice } from "./loop-device.js";
-import type { Mount, Volume } from "./volume.js";
+import { runMkfs } from "../mkfs.js";
+import type { Disk, Mount, Volume } from "../volume.js";
 
-/** A build that is cut short is thrown away, so flushing at each fsync buys nothing. */
+/** Mount options by type. An interrupted build is thrown away, so write barriers are turned off. */
 const MOUNT_OPTIONS: Readonly<Record<string, string>> = {
   ext2: "defaults",
   ext3: "nobarrier",
@@ -55,15 +56,16 @@ export class LoopBackend implements Backend {
     const device = await volume.device();
     // mkfs.fat leaves the signatures of other filesystems, and blkid then sees two.
     await this.host.run(["wipefs", "--all", "--quiet", device]);
-    await this.host.run([...mkfsCommand(options), device]);
-    await this.announce(volume, device, (await volume.filesystem()).uuid);
+    await runMkfs(this.host, volume, [...mkfsCommand(options), device]);
+    await this.linkByUuid(volume, device, (await volume.filesystem()).uuid);
   }
 
   async mount(mount: Mount, uuid: string): Promise<(keep: boolean) => Promise<void>> {
     const { host } = this;
     const { volume, directory, type } = mount;
     const device = await volume.device();
-    await this.announce(volume, device, uuid);
+    await this.linkByUuid(volume, device, uuid);
+    if (isFat(type)) await hideEfiVariables(host, volume);
     const options = MOUNT_OPTIONS[type] ?? "defaults";
     const command = ["mount", "--no-canonicalize", "-t", type, "-o", options, device, directory];
     const { status, output } = await host.run(command, { mayFail: true, uninterruptible: true });
@@ -95,30 +97,43 @@ export class LoopBackend implements Backend {
     } finally {
       for (let attempt = 1; ; attempt++) {
         const mayFail = attempt < UNMOUNT_ATTEMPTS;
-        if (
-          (await host.run(["umount", directory], { mayFail, label: `unmounting "${volume.tag}"` }))
-            .status === 0
-        )
-          break;
+        const label = `unmounting "${volume.tag}"`;
+        const { status } = await host.run(["umount", directory], { mayFail, label });
+        if (status === 0) break;
         await sleep(200);
       }
     }
     if (!zeroFree || trimmed || volume.isEncrypted() || !isExt(type)) return;
-    if (which("zerofree")) await host.run(["zerofree", device]);
-    else if (
-      (await host.run(["e2fsck", "-fp", "-E", "discard", device], { mayFail: true })).status > 1
-    ) {
-      host.warn(`the free space of "${volume.tag}" was not zeroed`, "install the package zerofree");
-    }
+    await this.zeroFreeBlocks(volume, device);
   }
 
-  /** Does udev's job. Without this link GRUB would name the root by its build device. */
-  private async announce(volume: Volume, device: string, uuid: string): Promise<void> {
+  /** Zeroes the free blocks of an unmounted ext filesystem that fstrim could not clear. */
+  private async zeroFreeBlocks(volume: Volume, device: string): Promise<void> {
+    const { host } = this;
+    if (which("zerofree")) {
+      await host.run(["zerofree", device]);
+      return;
+    }
+    const { status } = await host.run(["e2fsck", "-fp", "-E", "discard", device], {
+      mayFail: true,
+    });
+    if (status > 1)
+      host.warn(`the free space of "${volume.tag}" was not zeroed`, "install the package zerofree");
+  }
+
+  /**
+   * Makes the /dev/disk/by-uuid link, as udev would. Without it, GRUB names the root by the build's
+   * device.
+   */
+  private async linkByUuid(volume: Volume, device: string, uuid: string): Promise<void> {
     const name = volume.mapping ? `mapper/${basename(device)}` : basename(device);
     if (/^[\w-]+$/.test(uuid)) await (await this.devices()).link(`disk/by-uuid/${uuid}`, name);
   }
 
-  /** One at a time: a step may ask for several devices at once, and a disk must get only one loop. */
+  /**
+   * Calls `use` with the disk's loop device. Calls are queued, so that concurrent ones cannot
+   * attach the disk twice.
+   */
   private withLoop<T>(disk: Disk, use: (loop: LoopDevice) => Promise<T>): Promise<T> {
     return this.inTurn(async () => {
       const loop =

@@ -1,15 +1,18 @@
-import type { Host } from "../host/host.js";
+import type { Host } from "../../host/host.js";
 import type { Mapper } from "./mapper.js";
-import type { Volume } from "./volume.js";
+import type { Volume } from "../volume.js";
 
+/** The LUKS volume that `state.encrypt` makes. */
 export interface LuksOptions {
   /** Its name under /dev/mapper. */
   readonly name: string;
+  /** The passphrase, or the bytes of a key file. */
   readonly key: string | Uint8Array;
-  /** GRUB must be able to open it, and GRUB cannot do Argon2. */
+  /** Derive the key with PBKDF2, so that GRUB can open the volume. GRUB does not support Argon2. */
   readonly forGrub?: boolean;
 }
 
+/** Formats `parent` as LUKS2, opens it until teardown, and returns the volume inside. */
 export async function openLuks(
   host: Host,
   mapper: Mapper,
@@ -22,11 +25,12 @@ export async function openLuks(
     ["cryptsetup", "luksFormat", "--batch-mode", "--type=luks2", ...kdf, "--key-file=-", device],
     { input: key },
   );
-  await (
-    await mapper.devices()
-  ).link(`disk/by-uuid/${(await parent.filesystem()).uuid}`, device.replace(/^.*\/dev\//, ""));
+  const devices = await mapper.devices();
+  const { uuid } = await parent.filesystem();
+  await devices.link(`disk/by-uuid/${uuid}`, device.replace(/^.*\/dev\//, ""));
 
-  // The initramfs hook looks the kernel's name up in crypttab, so the real name is best if free.
+  // The initramfs hook looks up the kernel's name in crypttab, so use the image's name if it is
+  // free.
   const open = (as: string, mayFail: boolean): ReturnType<Mapper["run"]> =>
     mapper.run(["cryptsetup", "open", "--allow-discards", "--key-file=-", device, as], {
       input: key,

@@ -1,14 +1,14 @@
 import { open, readFile } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Host } from "../host/host.js";
-import { BuildError } from "../report/errors.js";
+import type { Host } from "../../host/host.js";
+import { BuildError } from "../../report/errors.js";
 
 const RELEASE_POLLS = 500;
 
 /**
- * Ties a device's life to this process. `remove`, run while the device is open, only marks it to
- * go at its last close; so the kernel frees it at teardown, or after SIGKILL. `identity` is the
- * sysfs files that change when it has gone.
+ * Keeps a device until teardown, or until this process dies. The command `remove` is run while the
+ * device is open, so the kernel only removes it at its last close. `identity` lists sysfs files
+ * whose contents change once it has gone.
  */
 export async function holdDevice(
   host: Host,
