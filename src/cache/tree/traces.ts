@@ -1,10 +1,34 @@
 import { open } from "node:fs/promises";
-import { compressionByContent } from "../host/compression.js";
-import { which } from "../host/environment.js";
+import { compressionByContent } from "../../host/files/compression.js";
+import { which, type Environment } from "../../host/process/environment.js";
 import type { Tree } from "./tree.js";
 
 const INITRAMFS = /^\/boot\/(.*\/)?(initrd|initramfs)[^/]*$/;
 const CPIO_HEADER_BYTES = 110;
+
+/** Patterns may be secrets, so they are not arguments. */
+const GREP = 'grep --files-with-matches --null --file=<(printf %s "$PATTERNS") "$@"';
+
+/** Those of these regular files in which grep, with these options, finds one of the patterns. */
+export async function search(
+  tree: Tree,
+  files: readonly string[],
+  patterns: readonly string[],
+  options: readonly string[],
+): Promise<string[]> {
+  if (files.length === 0 || patterns.length === 0) return [];
+  const command = ["xargs", "-0", "bash", "-c", `${GREP} || [ $? = 1 ]`, "bash", ...options];
+  const env = patternEnvironment(patterns);
+  const found = await tree.readOn(files, command, { env, label: "searching the files" });
+  return found
+    .split("\0")
+    .slice(0, -1)
+    .map((path) => path.slice(1));
+}
+
+function patternEnvironment(patterns: readonly string[]): Environment {
+  return { LC_ALL: "C", BASH_ENV: undefined, PATTERNS: [...new Set(patterns)].join("\n") };
+}
 
 /** The first of these regular files that holds one of `ids`, even inside an initramfs. */
 export async function findTrace(
@@ -12,24 +36,21 @@ export async function findTrace(
   files: readonly string[],
   ids: readonly string[],
 ): Promise<string | undefined> {
-  const spellings = ids.flatMap((id) => [id, ...(id.length > 16 ? [id.replaceAll("-", "")] : [])]);
+  const spellings = ids
+    .flatMap((id) => [id, ...(id.length > 16 ? [id.replaceAll("-", "")] : [])])
+    .flatMap((id) => [id, id.toLowerCase(), id.toUpperCase()]);
   const named = files.find((path) => spellings.some((id) => path.includes(id)));
   if (named || ids.length === 0) return named;
-  const grep = [
-    "grep",
-    "--fixed-strings",
-    "--files-with-matches",
-    ...[...new Set(spellings)].flatMap((id) => ["-e", id]),
-  ];
-  const options = { capture: true, mayFail: true, env: { LC_ALL: "C" } };
-  const { stdout } = await tree.runOn(files, ["xargs", "-0r", ...grep], options);
-  if (stdout) return stdout.slice(1, stdout.indexOf("\n"));
+  const [holding] = await search(tree, files, spellings, ["--fixed-strings"]);
+  if (holding) return holding;
 
+  const grep = ["bash", "-c", GREP, "bash", "--fixed-strings"];
+  const options = { capture: true, mayFail: true, env: patternEnvironment(spellings) };
   for (const path of files.filter((name) => INITRAMFS.test(name))) {
     const packed = await compressedPart(tree.onHost(path));
     if (!packed) continue;
     const [tool] = packed.command ?? [];
-    // What cannot be looked into may hold anything.
+    // An initramfs that cannot be unpacked here may hold anything, so it counts as a find.
     if (!tool || !which(tool)) return path;
     const script = 'file=$1 tool=$2; shift 2; tail -c "+$0" "$file" | "$tool" -dc | "$@"';
     const command = ["sh", "-c", script, String(packed.start + 1), `.${path}`, tool, ...grep];
@@ -38,7 +59,10 @@ export async function findTrace(
   return undefined;
 }
 
-/** An initramfs is any number of plain cpio archives, and then perhaps a compressed one. */
+/**
+ * Finds where the compressed part of an initramfs starts. Any number of plain cpio archives may
+ * come before it.
+ */
 async function compressedPart(
   path: Buffer | string,
 ): Promise<{ start: number; command?: string[] } | undefined> {
