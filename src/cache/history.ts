@@ -1,167 +1,186 @@
-import { rm } from "node:fs/promises";
-import { digestOf } from "../host/digest.js";
-import { which } from "../host/environment.js";
-import { isWithin } from "../host/mount-table.js";
-import type { Cache } from "./cache.js";
-import { Entries, type Entry, type Manifest } from "./entries.js";
-import { differences, espOf, ingredientsOf } from "./key.js";
-import { applyLayer, layerBetween, packLayer } from "./layer.js";
+import type { FileHandle } from "node:fs/promises";
+import { digestOf } from "../host/files/digest.js";
+import { isWithin } from "../host/devices/mount-table.js";
+import { messageOf } from "../report/errors.js";
+import type { Cache } from "./store/cache.js";
+import { Entries, type Entry } from "./store/entries.js";
+import { hasAny, readFlags, setFlags, unlock } from "./tree/flags.js";
+import type { IdentityGuard } from "./identity.js";
+import { ingredientsOf, type Ingredients } from "./key.js";
+import { applyLayer } from "./layer.js";
 import { BLANK, folded, withEdits, withLayer, type Lineage } from "./lineage.js";
-import { wasUnread, watchReads } from "./reads.js";
+import type { Listing } from "./tree/listing.js";
+import { lookUp, type Lookup } from "./lookup.js";
+import { emptyManifest, type Manifest } from "./store/manifest.js";
 import type { Recipe } from "./recipe.js";
-import { findTrace } from "./traces.js";
-import type { Listing, Tree } from "./tree.js";
-
-const KERNEL_MOUNT = /^\/(proc|sys|dev|run)(\/|$)/;
-/** A change to one of these may have come out otherwise with, or without, an ESP. */
-const MINDS_ESP =
-  /^\/(boot\/)?efi(\/|$)|^\/var\/lib\/dpkg\/info\/.*(grub|efi|boot|shim|fwupd|refind)/;
-
-/** What no two machines may share, and so no cache entry may hold. */
-export interface Individuality {
-  /** Of the regular files that a step wrote: those to make anew, and the first that cannot be. */
-  review(files: readonly string[]): Promise<{ omitted: string[]; obstacle?: string }>;
-  renew(omitted: readonly string[]): Promise<void>;
-  identifiers(): Promise<string[]>;
-}
+import { record, type Recorder, type Start } from "./record.js";
+import { outsideMount, RuntimeFiles } from "./runtime.js";
+import type { Tree } from "./tree/tree.js";
 
 /** Follows one tree through a build, and stands in for work whose result is in the cache. */
 export class History {
   private lineage = BLANK;
   /** The tree as it was when `lineage` described it. */
   private listing: Listing = new Map();
+  /** Set once the tree could not be read. From then on, all work is done. */
+  private hasLostTrack = false;
+  private readonly entryIds = new Set<string>();
 
   constructor(
     private readonly cache: Cache,
     private readonly tree: Tree,
-    private readonly individuality: Individuality,
-  ) {}
+    private readonly guardFor: (recipe: Recipe) => Promise<IdentityGuard>,
+  ) {
+    tree.host.defer("stop watching files", async () => {
+      await tree.endWriteWatch().catch(() => undefined);
+    });
+  }
 
   /** Does the work, or puts its stored result in place. */
   async perform(recipe: Recipe, work: () => Promise<void>): Promise<void> {
-    const { host } = this.tree;
-    const mounts = this.tree.foreignMounts();
-    const outside = mounts.find((path) => !KERNEL_MOUNT.test(path));
-    if (outside) {
-      host.info(`${recipe.title}: not cached, since ${outside} is mounted from outside the image`);
-      return work();
+    const { cache, tree } = this;
+    const say = (text: string): void => tree.host.info(`${recipe.title}: ${text}`);
+    const outside = outsideMount(tree);
+    if (outside) say(`not cached, since ${outside} is mounted from outside the image`);
+    const found = outside ? undefined : await this.track(() => this.find(recipe));
+    if (!found) return work();
+
+    const { start, ingredients, lookup } = found;
+    if ("entry" in lookup) {
+      say("from the cache");
+      return this.restore(start, lookup.entry, lookup.file);
     }
-
-    const ingredients = await ingredientsOf(recipe, this.tree, await this.current());
-    const miss = await this.restore(recipe.title, ingredients);
-    if (miss === undefined) return;
-    host.info(`${recipe.title}: not in the cache: ${miss}`);
-
-    const watched = Object.keys(this.lineage.edits).filter(
-      (path) => this.lineage.edits[path]?.contents,
-    );
-    await watchReads(this.tree, watched);
-    if (watched.length > 0) this.listing = await this.tree.scan();
-    await work();
-    const obstacle =
-      this.tree.foreignMounts().join() === mounts.join()
-        ? await this.cache.tolerate(() => this.store(recipe, ingredients, watched))
-        : "it changed what is mounted";
-    if (obstacle) host.info(`${recipe.title}: not cached, since ${obstacle}`);
+    say(`not in the cache: ${lookup.miss}`);
+    await this.track(() => tree.watchWrites());
+    const recorder = await this.track(() => record(start));
+    await work().finally(() => recorder?.stop());
+    if (!recorder) return;
+    const obstacle = await cache.tolerate(() => this.store(recipe, ingredients, recorder));
+    if (obstacle) say(`not cached, since ${obstacle}`);
+    await this.track(() => tree.watchWrites());
   }
 
-  /** The lineage of the tree as it is now. */
-  async current(): Promise<Lineage> {
+  /** The lineage of the tree as it is now. Undefined if that is not known. */
+  current(): Promise<Lineage | undefined> {
+    return this.track(async () => {
+      await this.refresh();
+      await this.tree.watchWrites();
+      return this.lineage;
+    });
+  }
+
+  /**
+   * Does work that unpacks the archive `id`, whose own lineage may be known. The work returns
+   * whether it set any chattr flags.
+   */
+  async absorb(
+    id: string,
+    known: Lineage | undefined,
+    work: () => Promise<boolean>,
+  ): Promise<void> {
+    const { tree } = this;
+    await this.track(() => this.refresh());
+    const before = this.lineage;
+    const hasSetFlags = await work();
+    await this.track(async () => {
+      const leadsToVolume = (path: string): boolean =>
+        tree.sites().some((site) => isWithin(site.path, path));
+      const wasBlank = before.base === BLANK.base && Object.keys(before.edits).every(leadsToVolume);
+      this.listing = await tree.scan();
+      const flags = hasSetFlags || hasAny(before.flags) ? await readFlags(tree, this.listing) : {};
+      this.lineage = { ...(known && wasBlank ? known : folded(before, id)), flags };
+      await tree.watchWrites();
+    });
+  }
+
+  private async refresh(): Promise<void> {
     const now = await this.tree.scan();
     this.lineage = await withEdits(this.lineage, this.tree, this.listing, now);
     this.listing = now;
-    return this.lineage;
   }
 
-  /** For work that unpacks the archive `id`, whose own lineage may be known. */
-  async absorb(id: string, known: Lineage | undefined, work: () => Promise<void>): Promise<void> {
-    const before = await this.current();
-    await work();
-    const leadsToVolume = (path: string): boolean =>
-      this.tree.sites().some((site) => isWithin(site.path, path));
-    const wasBlank = before.base === BLANK.base && Object.keys(before.edits).every(leadsToVolume);
-    this.lineage = known && wasBlank ? known : folded(before, id);
-    this.listing = await this.tree.scan();
+  private async find(
+    recipe: Recipe,
+  ): Promise<{ start: Start; ingredients: Ingredients; lookup: Lookup }> {
+    const { tree } = this;
+    const [runtime, guard] = [await RuntimeFiles.read(tree), await this.guardFor(recipe)];
+    await this.refresh();
+    const { lineage, listing } = this;
+    const ingredients = await ingredientsOf(recipe, tree, lineage, runtime.ingredients);
+    const lookup = await lookUp(this.cache, {
+      ...{ title: recipe.title, ingredients, tree, lineage },
+      ownInputs: Object.keys(recipe.inputs),
+      taken: this.entryIds,
+    });
+    return { start: { tree, listing, lineage, runtime, guard }, ingredients, lookup };
   }
 
-  /** Returns why not, if it cannot. */
-  private async restore(
-    title: string,
-    ingredients: Manifest["ingredients"],
-  ): Promise<string | undefined> {
-    const { cache, tree } = this;
-    const distance = (entry: Entry): string[] =>
-      differences(entry, ingredients, tree, this.lineage);
-    let reason: string | undefined;
-    const damaged = async (name: string): Promise<void> => {
-      reason = "its entry was damaged";
-      await cache.directory.remove(name);
-    };
-    for (const entry of await cache.entries.list(digestOf(ingredients), damaged)) {
-      if (distance(entry).length > 0 || (entry.archive.zstd && !which("zstd"))) continue;
-      const file = await cache.entries.open(entry, tree.host.signal);
-      if (!file) {
-        await damaged(entry.name);
-        continue;
-      }
-      tree.host.info(`${title}: from the cache`);
-      await applyLayer(tree, entry, file).finally(() => file.close());
-      await this.individuality.renew(entry.manifest.omitted);
-      this.advance(entry.manifest, await tree.scan());
-      return undefined;
+  private async restore(start: Start, entry: Entry, file: FileHandle): Promise<void> {
+    const { tree, lineage, runtime, guard } = start;
+    const { manifest, archive } = entry;
+    try {
+      await unlock(tree, lineage.flags);
+      await applyLayer(tree, manifest.removed, { input: file.fd, zstd: archive.zstd });
+      await runtime.restore(manifest.runtime);
+      await guard.renew(manifest.renewals);
+      if (hasAny(lineage.flags) || hasAny(manifest.flags)) await setFlags(tree, manifest.flags);
+    } catch (error) {
+      // Half of the result is in place, so the step cannot run now. The next build will run it.
+      tree.host.signal.throwIfAborted();
+      await this.cache.tolerate(() => this.cache.directory.remove(entry.name));
+      throw error;
+    } finally {
+      await file.close();
     }
-    const [nearest] = (await cache.entries.list())
-      .filter(({ manifest }) => manifest.title === title)
-      .map(distance)
-      .sort((a, b) => a.length - b.length);
-    return reason ?? (nearest?.[0] ? `${nearest[0]} changed` : "it was not done before");
+    await this.track(async () => {
+      this.advance(manifest, await tree.scan());
+      await tree.watchWrites();
+    });
   }
 
-  /** Returns why not, if it must not. */
+  /** Stores what the step did. If that must not be kept, it stores and returns the reason. */
   private async store(
     { title, asked }: Recipe,
-    ingredients: Manifest["ingredients"],
-    watched: readonly string[],
+    ingredients: Ingredients,
+    recorder: Recorder,
   ): Promise<string | undefined> {
-    const { tree, individuality, lineage } = this;
-    if (!asked && tree.sites().some(({ encrypted }) => encrypted))
+    if (!asked && this.tree.sites().some(({ encrypted }) => encrypted))
       return 'a volume is encrypted; "cache: true" allows it';
-    const after = await tree.scan();
-    const { changed, removed } = layerBetween(tree, this.listing, after);
-    const touched = new Set([...changed, ...removed]);
-    const used = [];
-    for (const path of watched)
-      if (touched.has(path) || !(await wasUnread(tree, path))) used.push(path);
-
-    const files = changed.filter((path) => after.get(path)?.startsWith("f"));
-    const { omitted, obstacle } = await individuality.review(files);
-    if (obstacle && !asked) return `${obstacle} is a private key`;
-    const kept = (path: string): boolean => !omitted.includes(path);
-    const ids = [...(await tree.volumes.identifiers()), ...(await individuality.identifiers())];
-    const tar = tree.host.scratchPath("layer");
-    const [packing, search] = await Promise.allSettled([
-      packLayer(tree, changed.filter(kept), tar),
-      findTrace(tree, files.filter(kept), ids),
-    ]);
-    if (packing.status === "rejected" || search.status === "rejected" || search.value)
-      await rm(tar, { force: true });
-    if (packing.status === "rejected") throw packing.reason;
-    if (search.status === "rejected") throw search.reason;
-    if (search.value) return `${search.value} holds an id that is new in each build`;
-
-    const manifest: Manifest = {
-      id: Entries.newId(),
-      ...{ title, ingredients, lineage, used, removed, omitted },
-      overwritten: Object.keys(lineage.edits).filter((path) => touched.has(path)),
-      esp: asked || changed.some((path) => MINDS_ESP.test(path)) ? espOf(tree) : undefined,
+    const key = digestOf(ingredients);
+    const recording = await recorder.finish();
+    if (typeof recording === "string") {
+      // One id serves all refusals under a key, so that they do not pile up.
+      const note = { ...emptyManifest(key.slice(0, 32), title), ingredients, refusal: recording };
+      this.entryIds.add(note.id);
+      await this.cache.add(key, { ...note, lineage: this.lineage });
+      return recording;
+    }
+    const manifest = {
+      ...emptyManifest(Entries.newId(), title),
+      ingredients,
+      ...recording.changes,
     };
-    this.cache.addLater(digestOf(ingredients), manifest, tar);
-    this.advance(manifest, after);
+    this.cache.addLater(key, manifest, recording.tar);
+    this.advance(manifest, recording.listing);
     return undefined;
   }
 
-  private advance({ id, overwritten }: Manifest, listing: Listing): void {
-    this.lineage = withLayer(this.lineage, id, overwritten);
+  private advance(manifest: Manifest, listing: Listing): void {
+    this.entryIds.add(manifest.id);
+    this.lineage = withLayer(this.lineage, manifest);
     this.listing = listing;
+  }
+
+  /** Does some of the cache's own bookkeeping. A failure turns the cache off, but is no error. */
+  private async track<T>(work: () => Promise<T>): Promise<T | undefined> {
+    if (this.hasLostTrack) return undefined;
+    try {
+      return await work();
+    } catch (error) {
+      this.tree.host.signal.throwIfAborted();
+      this.hasLostTrack = true;
+      this.tree.host.warn(`going on without the cache: ${messageOf(error)}`);
+      return undefined;
+    }
   }
 }

@@ -1,75 +1,82 @@
 import { readdir, readlink, lstat, realpath } from "node:fs/promises";
+import { hostname, machine, release } from "node:os";
 import { join } from "node:path";
-import { mayMakeDevices } from "../host/capabilities.js";
-import { digestFile, digestOf } from "../host/digest.js";
+import { mayMakeDevices } from "../host/machine/capabilities.js";
+import { ESP_PATHS } from "../host/devices/esp-paths.js";
+import { digestFile, digestOf } from "../host/files/digest.js";
 import { VERSION } from "../host/version.js";
-import type { Entry } from "./entries.js";
-import { ESP_PATHS, shapesOf, type Lineage } from "./lineage.js";
+import { shapesOf, type Lineage } from "./lineage.js";
+import { shown } from "./tree/listing.js";
+import { MANIFEST_VERSION, type Manifest } from "./store/manifest.js";
 import type { Recipe } from "./recipe.js";
-import type { Tree } from "./tree.js";
+import type { Tree } from "./tree/tree.js";
 
-const EARLIER = "an earlier step's result";
+const KERNEL = "the host's kernel";
 const EDITS = "what earlier steps wrote";
-/** The variables that steer package scripts. */
-const STEERING = /^(DEB|DPKG_|UCF_|SYSTEMD_|INITRD$|SOURCE_DATE_EPOCH$)/;
+const FLAGS = "the chattr flags";
 
-/** The parts of an entry's key. */
+export type Ingredients = Manifest["ingredients"];
+
+/** The parts of an entry's key, with causes before their effects. `runtime` describes /run. */
 export async function ingredientsOf(
   recipe: Recipe,
   tree: Tree,
   lineage: Lineage,
-): Promise<Record<string, string>> {
+  runtime: Readonly<Record<string, unknown>>,
+): Promise<Ingredients> {
   const files: Record<string, string> = {};
   for (const path of recipe.files ?? [])
     files[`the file ${path}`] = await digestPath(await realpath(path));
+  const sites = tree.sites().toSorted((a, b) => (a.path < b.path ? -1 : 1));
+  const esps = sites.filter(({ path }) => ESP_PATHS.includes(path));
+  const others = sites.filter((site) => !esps.includes(site));
   const parts = {
     "the step": recipe.title,
-    "the step's version": [VERSION, recipe.version],
+    "the step's version": [VERSION, MANIFEST_VERSION, recipe.version],
     ...recipe.inputs,
     ...files,
-    "the environment": Object.entries(process.env)
-      .filter(([name]) => STEERING.test(name))
-      .sort(),
-    "the way of building": mayMakeDevices(),
-    "what is mounted": [
-      tree
-        .sites()
-        .flatMap(({ path, type }) => (ESP_PATHS.includes(path) ? [] : `${path} ${type}`))
-        .sort(),
-      tree.foreignMounts(),
-    ],
-    [EARLIER]: lineage.base,
+    ...recipe.common,
+    [KERNEL]: [release(), machine()],
+    "the host's name": tree.host.isolated ? "" : hostname(),
+    "what is mounted": [others.map(({ path, type }) => [path, type]), tree.foreignMounts()],
+    "a volume's label": await Promise.all(others.map(async (site) => site.label?.())),
+    "the way of building": [mayMakeDevices(), others.map(({ mountedType }) => mountedType)],
+    "the EFI system partition": recipe.ignoresEsp
+      ? []
+      : esps.map(({ path, type, mountedType }) => [path, type, mountedType]),
+    "an earlier step's result": lineage.base,
     [EDITS]: shapesOf(lineage),
+    [FLAGS]: lineage.flags,
+    ...runtime,
   };
   return Object.fromEntries(Object.entries(parts).map(([name, value]) => [name, digestOf(value)]));
 }
 
-export function espOf(tree: Tree): string {
-  return tree.sites().find(({ path }) => ESP_PATHS.includes(path))?.path ?? "";
-}
-
-/** What stands between an entry and the present build; nothing, if it can be used. */
-export function differences(
-  { manifest }: Entry,
-  ingredients: Readonly<Record<string, string>>,
-  tree: Tree,
-  { edits }: Lineage,
-): string[] {
-  const theirs = manifest.lineage?.edits ?? {};
-  const shown = (path: string): string => Buffer.from(path, "latin1").toString();
-  const reshaped = (): string =>
-    [...Object.keys(edits), ...Object.keys(theirs)].findLast(
-      (path) => edits[path]?.shape !== theirs[path]?.shape,
-    ) ?? EDITS;
+/** What has changed since an entry was made. If nothing has, the entry applies. */
+export function differences(manifest: Manifest, ingredients: Ingredients, ours: Lineage): string[] {
+  const { edits = {}, flags = {} } = manifest.lineage ?? {};
+  const reshaped = Object.keys({ ...ours.edits, ...edits }).findLast(
+    (path) => ours.edits[path]?.shape !== edits[path]?.shape,
+  );
+  const reflagged = Object.keys({ ...ours.flags, ...flags }).find(
+    (path) => ours.flags[path] !== flags[path],
+  );
+  const detailed: Record<string, string | undefined> = {
+    [EDITS]: reshaped && shown(reshaped),
+    [FLAGS]: reflagged && `${FLAGS} of ${shown(reflagged)}`,
+  };
+  // A variable that only the entry has is listed with the variables, before the effects that it had.
+  const names = Object.keys(ingredients);
+  const gone = Object.keys(manifest.ingredients).filter((name) => !(name in ingredients));
+  const changed = names
+    .toSpliced(names.indexOf(KERNEL), 0, ...gone)
+    .filter((name) => ingredients[name] !== manifest.ingredients[name]);
+  const rewritten = manifest.used.find(
+    (path) => ours.edits[path]?.contents !== edits[path]?.contents,
+  );
   return [
-    ...Object.keys({ ...ingredients, ...manifest.ingredients })
-      .filter((name) => ingredients[name] !== manifest.ingredients[name])
-      .map((name) => (name === EDITS ? shown(reshaped()) : name)),
-    ...manifest.used
-      .filter((path) => edits[path]?.contents !== theirs[path]?.contents)
-      .slice(0, 1)
-      .map(shown),
-    ...((manifest.esp ?? espOf(tree)) === espOf(tree) ? [] : ["the EFI system partition"]),
+    ...changed.map((name) => detailed[name] ?? name),
+    ...(rewritten ? [shown(rewritten)] : []),
   ];
 }
 

@@ -1,23 +1,28 @@
-import { lstat, rmdir, unlink, type FileHandle } from "node:fs/promises";
-import { TAR_CREATE, tarExtract } from "../host/tar.js";
+import { lstat, rmdir, unlink } from "node:fs/promises";
+import type { RunOptions } from "../host/process/runner.js";
+import { TAR_CREATE, tarExtract } from "../host/files/tar.js";
 import { ifPresent } from "../report/errors.js";
-import type { Entry } from "./entries.js";
-import { ESP_PATHS } from "./lineage.js";
-import { compare, type Listing, type Tree } from "./tree.js";
+import { ESP_PATHS } from "../host/devices/esp-paths.js";
+import { compare, type Listing } from "./tree/listing.js";
+import type { Tree } from "./tree/tree.js";
 
 /** What a step did to a tree. */
 export interface Layer {
   readonly changed: readonly string[];
-  /** With those that changed their type, and so must go before they come back. */
+  /**
+   * What the step removed. A path that changed its type is listed too, since the old file must go
+   * first.
+   */
   readonly removed: readonly string[];
 }
 
 export function layerBetween(tree: Tree, before: Listing, after: Listing): Layer {
   const { changed, removed } = compare(before, after);
   const retyped = changed.filter(
-    (path) => before.has(path) && before.get(path)?.[0] !== after.get(path)?.[0],
+    (path) => before.has(path) && before.get(path)?.type !== after.get(path)?.type,
   );
-  // Here /boot may have been made for the ESP; a system without one needs it from the layer.
+  // /boot may exist only as the way to the ESP's mount point. A build without an ESP must then get
+  // it from the layer.
   const esp = tree.sites().some(({ path }) => path === ESP_PATHS[0]) ? ["/boot"] : [];
   return {
     changed: [...new Set([...changed, ...esp])].sort(),
@@ -37,20 +42,20 @@ export async function packLayer(tree: Tree, paths: readonly string[], file: stri
   });
 }
 
-/** `file` is the entry, open at its archive. */
+/** Removes these paths, and then unpacks an archive that `packLayer` made. */
 export async function applyLayer(
   tree: Tree,
-  { manifest, archive }: Entry,
-  file: FileHandle,
+  removed: readonly string[],
+  archive: { readonly input: RunOptions["input"]; readonly zstd: boolean },
 ): Promise<void> {
-  // One by one, deepest first, so that nothing goes that the step did not remove.
-  for (const path of manifest.removed.toReversed()) {
+  // Files are removed one by one, deepest first, so that nothing goes that the step did not remove.
+  for (const path of removed.toReversed()) {
     const target = tree.onHost(path);
     const stats = await ifPresent(lstat(target));
     if (stats) await (stats.isDirectory() ? rmdir(target) : unlink(target));
   }
   await tree.run(tarExtract(archive.zstd ? ["zstd"] : undefined), {
-    input: file.fd,
-    label: `restoring "${manifest.title}" from the cache`,
+    input: archive.input,
+    label: "unpacking an entry of the cache",
   });
 }

@@ -1,35 +1,46 @@
 import { lstat, readFile, readlink } from "node:fs/promises";
-import { digestFile, digestOf } from "../host/digest.js";
-import { isWithin } from "../host/mount-table.js";
-import { KEEP_EVERYTHING } from "../host/tar.js";
-import { compare, metadataOf, type Listing, type Tree } from "./tree.js";
+import { ESP_PATHS } from "../host/devices/esp-paths.js";
+import { digestFile, digestOf } from "../host/files/digest.js";
+import { isWithin } from "../host/devices/mount-table.js";
+import { digestAttributes, withAttributes } from "./tree/attributes.js";
+import { readFlags, type Flags } from "./tree/flags.js";
+import { compare, ofType, type Listing } from "./tree/listing.js";
+import type { Tree } from "./tree/tree.js";
 
 /**
  * What a tree holds, said without reading all of it: the cached results that were laid down in
  * turn, and the files that other steps changed.
  */
 export interface Lineage {
+  /** A digest of the ids of the cached results, in order. */
   readonly base: string;
+  /** The files that steps outside the cache changed, by path. */
   readonly edits: Readonly<Record<string, Edit>>;
+  /** The chattr flags of all the tree's files. They are kept here because tar cannot hold them. */
+  readonly flags: Flags;
 }
 
+/** A file that a step outside the cache changed. */
 export interface Edit {
   /** What can be told without reading the file: its type, owner, mode, and whether it is empty. */
   readonly shape: string;
-  /** Only for a regular file that is not empty. */
+  /** A digest of the contents, if it is a regular file that is not empty. */
   readonly contents?: string;
-  /** It names a UUID of the build, which `contents` leaves out. */
+  /** Whether the file names a UUID of the build. Such ids are left out of the digest. */
   readonly anonymised?: boolean;
+  /** It has extended attributes. */
+  readonly marked?: boolean;
 }
 
-export const BLANK: Lineage = { base: "", edits: {} };
+export const BLANK: Lineage = { base: "", edits: {}, flags: {} };
 
-/** Where firmware's partition is mounted. While empty, it makes no difference to most steps. */
-export const ESP_PATHS = ["/boot/efi", "/efi"];
-
-/** Logs and indexes, which differ each time and on which no result depends. */
+/** Indexes and locks, which differ each time and on which no result depends. */
 const VOLATILE =
-  /^\/var\/(log\/(apt\/.|(dpkg|alternatives)\.log$)|cache\/(apt\/\w+\.bin|ldconfig\/aux-cache)$|lib\/(apt\/lists|dpkg)\/lock[\w-]*$)/;
+  /^\/var\/(cache\/(apt\/\w+\.bin|ldconfig\/aux-cache)|lib\/(apt\/lists|dpkg)\/lock[\w-]*)$/;
+/** Installs add to these logs, so what they hold counts; but the times in them do not. */
+const LOG = /^\/var\/log\/(apt\/\w+|dpkg|alternatives)\.log$/;
+const LOG_TIME = /\d{4}-\d\d-\d\d +\d\d:\d\d:\d\d/g;
+const LARGEST_LOG = 16 * 1024 * 1024;
 const LARGEST_TEXT = 256 * 1024;
 const LOOKS_LIKE_ID = /[\da-f]{4}-[\da-f]{2}/i;
 /** More edits than this would make manifests large, and are summed up in the base instead. */
@@ -48,40 +59,62 @@ export async function withEdits(
   for (const path of removed.filter(matters)) edits[path] = { shape: "removed" };
 
   const paths = changed.filter(matters);
-  const attributes = await extendedAttributes(tree, paths);
+  const [marked, flags] = await Promise.all([
+    withAttributes(tree, ofType(now, "fdlbcp", paths)),
+    updatedFlags(lineage.flags, tree, now, changed),
+  ]);
+  const attributes = await digestAttributes(tree, marked);
+  const isMarked = new Set(marked);
+  const linkNames = firstNames(now, paths);
   const esp = tree.sites().flatMap(({ path }) => (ESP_PATHS.includes(path) ? [path, "/boot"] : []));
   const mounts = tree.foreignMounts();
   let identifiers: Promise<string[]> | undefined;
   for (const path of paths) {
-    const metadata = metadataOf(now.get(path));
-    const usual =
-      metadataOf(before.get(path)) || (path === "/" || esp.includes(path) ? "d 755 0 0" : "");
-    if (metadata.startsWith("d") && metadata === usual && !attributes.has(path)) continue;
-    // Under a mount, no step can reach it.
+    const { metadata = "", type, inode = "" } = now.get(path) ?? {};
+    const isGiven = path === "/" || esp.includes(path);
+    const earlier = before.get(path)?.metadata ?? (isGiven ? "d 755 0 0" : "");
+    // A directory changes with each file in it, and those are recorded themselves.
+    const isPlain = !isMarked.has(path) && !edits[path]?.marked;
+    if (type === "d" && metadata === earlier && isPlain) continue;
+    // No step can reach a file under a mount.
     const { detail, ...rest } = mounts.some((mount) => isWithin(path, mount))
       ? { detail: "" }
       : await describe(tree, path, () => (identifiers ??= tree.volumes.identifiers()));
-    edits[path] = { shape: [metadata, detail, attributes.get(path) ?? ""].join(" "), ...rest };
+    const shape = [metadata, detail, linkNames.get(inode), isMarked.has(path) && attributes];
+    edits[path] = { shape: shape.join(" "), ...rest, ...(isMarked.has(path) && { marked: true }) };
   }
-  const edited = { base: lineage.base, edits };
+  const edited = { base: lineage.base, edits, flags };
   return Object.keys(edits).length > MOST_EDITS ? folded(edited, "") : edited;
 }
 
+/** The flags of a whole tree, given those that it had before some paths changed. */
+export async function updatedFlags(
+  earlier: Flags,
+  tree: Tree,
+  now: Listing,
+  changed: readonly string[],
+): Promise<Flags> {
+  const isChanged = new Set(changed);
+  const kept = Object.entries(earlier).filter(([path]) => now.has(path) && !isChanged.has(path));
+  const read = Object.entries(await readFlags(tree, now, changed));
+  return Object.fromEntries([...kept, ...read].sort(byKey));
+}
+
 /** A lineage with no edits, for the tree that `id` makes of this one. */
-export function folded({ base, edits }: Lineage, id: string): Lineage {
-  return { base: digestOf([base, Object.entries(edits).sort(byKey), id]), edits: {} };
+export function folded({ base, edits, flags }: Lineage, id: string): Lineage {
+  return { base: digestOf([base, Object.entries(edits).sort(byKey), id]), edits: {}, flags };
 }
 
 /** The lineage once a cached result is in place. */
 export function withLayer(
   { base, edits }: Lineage,
-  id: string,
-  overwritten: readonly string[],
+  layer: { readonly id: string; readonly overwritten: readonly string[]; readonly flags: Flags },
 ): Lineage {
-  const gone = new Set(overwritten);
+  const gone = new Set(layer.overwritten);
   return {
-    base: digestOf([base, id]),
+    base: digestOf([base, layer.id]),
     edits: Object.fromEntries(Object.entries(edits).filter(([path]) => !gone.has(path))),
+    flags: layer.flags,
   };
 }
 
@@ -97,6 +130,11 @@ function byKey([a]: [string, unknown], [b]: [string, unknown]): number {
   return a < b ? -1 : 1;
 }
 
+/** For each inode, the first of its names. That tells which files are hard links to one another. */
+function firstNames(listing: Listing, paths: readonly string[]): Map<string, string> {
+  return new Map(paths.toReversed().map((path) => [listing.get(path)?.inode ?? "", path]));
+}
+
 async function describe(
   tree: Tree,
   path: string,
@@ -108,6 +146,8 @@ async function describe(
   if (!stats.isFile()) return { detail: String(stats.rdev) };
   if (stats.size === 0) return { detail: "empty" };
   const detail = String(stats.nlink);
+  if (LOG.test(path) && stats.size <= LARGEST_LOG)
+    return { detail, contents: digestOf((await readFile(file, "latin1")).replace(LOG_TIME, "")) };
   if (stats.size > LARGEST_TEXT)
     return { detail, contents: await digestFile(file, tree.host.signal) };
 
@@ -117,39 +157,4 @@ async function describe(
     text,
   );
   return { detail, contents: digestOf(anonymous), ...(anonymous !== text && { anonymised: true }) };
-}
-
-/** A digest for each path that has capabilities, ACLs or other attributes. Node cannot read them; tar can. */
-async function extendedAttributes(
-  tree: Tree,
-  paths: readonly string[],
-): Promise<Map<string, string>> {
-  if (paths.length === 0) return new Map();
-  const tar = [
-    "tar",
-    "--create",
-    "--format=pax",
-    "--no-recursion",
-    ...KEEP_EVERYTHING,
-    "--null",
-    "--files-from=-",
-  ];
-  const marked: string[] = [];
-  let at = 0;
-  // Each file has one line, with a mark after its mode if it has attributes.
-  const onLine = (line: string): boolean => {
-    const [, mark] = /^[-a-zA-Z?][-rwxsStT]{9}([ *+.])/.exec(line) ?? [];
-    if (mark && mark !== " ") marked.push(paths[at] ?? "");
-    if (mark) at++;
-    return mark !== undefined;
-  };
-  await tree.runOn(paths, [...tar, "-vv", "--hard-dereference", "--file=/dev/null"], { onLine });
-  if (marked.length === 0) return new Map();
-  const timeless = ["--mtime=@0", "--pax-option=exthdr.name=x,delete=atime,delete=ctime"];
-  const { stdout } = await tree.runOn(
-    marked,
-    ["sh", "-c", '"$@" | sha256sum', "sh", ...tar, ...timeless],
-    { capture: true },
-  );
-  return new Map(marked.map((path) => [path, stdout.slice(0, 64)]));
 }

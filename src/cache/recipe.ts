@@ -2,20 +2,30 @@
 export interface Recipe {
   /** What to call it in messages and in `cache list`. */
   readonly title: string;
-  /** Raise it when the work starts to give other results. */
+  /** A version of the work itself. Raise it whenever your code starts to give other results. */
   readonly version?: number | string;
-  /** Each goes under the words that explain a miss: "the package list". */
+  /**
+   * The values that the work depends on. Each is named in the words that are to explain a miss,
+   * such as "the package list".
+   */
   readonly inputs: Readonly<Record<string, unknown>>;
-  /** Files or directories on the host. */
+  /** The files or directories of the host that the work reads. */
   readonly files?: readonly string[];
   /**
    * What the spec said. True allows keys, passwords and the contents of encrypted volumes into the
    * cache; with false the work is always done.
    */
   readonly asked?: boolean;
+  /** @internal Inputs that all steps share, such as the environment. */
+  readonly common?: Readonly<Record<string, unknown>>;
+  /** @internal The result is known to be the same with an empty EFI system partition as without. */
+  readonly ignoresEsp?: boolean;
 }
 
-/** The recipe of a script: its text, and the variables of the environment that it names. */
+/**
+ * The recipe of a script. Every key has the environment, less a terminal's and a CI run's own
+ * variables. A script sees those too, so the ones that it names are added here.
+ */
 export function scriptRecipe(title: string, script: string, asked: boolean): Recipe {
   const named = [...script.matchAll(/\$\{?(\w+)/g)].map(([, name = ""]) => process.env[name]);
   return {

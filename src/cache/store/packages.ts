@@ -1,25 +1,18 @@
 import { copyFile, readdir } from "node:fs/promises";
 import { join } from "node:path";
-import { digestFile } from "../host/digest.js";
-import { ifPresent } from "../report/errors.js";
+import { fileURLToPath } from "node:url";
+import { digestFile } from "../../host/files/digest.js";
+import { ifPresent } from "../../report/errors.js";
 import type { Cache } from "./cache.js";
+
+/** Where apt keeps the packages that it has downloaded. */
+export const ARCHIVE = "/var/cache/apt/archives";
 
 /** With these, apt-get install lists the files that it would fetch, as `LEND_PACKAGES` reads them. */
 export const LIST_DOWNLOADS = ["-qq", "--print-uris", "-o", "Acquire::ForceHash=SHA256"];
 
-/**
- * Copies the listed packages from the cache, $1, into apt's archive, $2. They go by their
- * checksums, since apt takes any file of the right name and size for the right one. It is shell so
- * that it can run as a hook of mmdebstrap.
- */
-export const LEND_PACKAGES = `while read -r _ name _ sum; do
-  sum=\${sum#SHA256:}; file=$1/$sum.deb
-  case $sum$name in */*) continue ;; esac
-  [ -f "$file" ] || continue
-  if [ "$(sha256sum <"$file")" = "$sum  -" ]; then
-    touch -c "$file"; install -m 644 -T "$file" "$2/$name" || true
-  else rm -f "$file"; fi
-done`;
+/** A script that copies packages from the cache. It is shell so that mmdebstrap's hook can run it too. */
+export const LEND_PACKAGES = fileURLToPath(new URL("lend-packages.sh", import.meta.url));
 
 export async function hasPackages({ directory }: Cache): Promise<boolean> {
   return (await directory.names()).some((name) => name.endsWith(".deb"));

@@ -3,9 +3,12 @@ import { chmod, lchown, mkdir, readdir, rename, rm, stat, utimes } from "node:fs
 import { randomUUID } from "node:crypto";
 import { homedir } from "node:os";
 import { dirname, isAbsolute, join, resolve } from "node:path";
-import { BuildError, ifPresent } from "../report/errors.js";
+import { BuildError, ifPresent } from "../../report/errors.js";
 
-/** Each version has a folder of its own, so that releases can share a cache directory. */
+/**
+ * The cache's format, which names its folder. So releases with different formats can share a
+ * directory.
+ */
 const FORMAT = "v1";
 const DEFAULT_CACHE_BYTES = 10 * 1024 ** 3;
 const PARTIAL = ".partial";
@@ -35,7 +38,10 @@ export class CacheDirectory {
     this.path = resolve(top, FORMAT);
   }
 
-  /** Under sudo, a cache in a directory of the user's own stays theirs. */
+  /**
+   * Makes the directory. Under sudo, a cache inside a directory that the user owns is given to that
+   * user.
+   */
   async create(): Promise<void> {
     const missing = [];
     let nearest = this.path;
@@ -60,7 +66,7 @@ export class CacheDirectory {
     return (await ifPresent(readdir(this.path))) ?? [];
   }
 
-  /** Most recently used first. */
+  /** Lists the cache's files, most recently used first. */
   async files(wanted: (name: string) => boolean = () => true): Promise<CachedFile[]> {
     const files = [];
     for (const name of (await this.names()).filter(wanted)) {
@@ -70,7 +76,7 @@ export class CacheDirectory {
     return files.sort((a, b) => b.used.getTime() - a.used.getTime());
   }
 
-  /** `fill` writes to the path that it is given; the file then appears whole. */
+  /** Writes a file atomically: `fill` writes to a temporary path, which then gets the name. */
   async write(name: string, fill: (path: string) => Promise<unknown>): Promise<void> {
     const partial = this.file(randomUUID() + PARTIAL);
     try {

@@ -1,14 +1,17 @@
 import { rm } from "node:fs/promises";
-import type { Host } from "../host/host.js";
-import { messageOf } from "../report/errors.js";
+import type { Host } from "../../host/host.js";
+import { messageOf } from "../../report/errors.js";
 import { CacheDirectory } from "./directory.js";
-import { Entries, type Manifest } from "./entries.js";
+import { Entries } from "./entries.js";
+import type { Manifest } from "./manifest.js";
 
+/** The options of a build that concern the cache. */
 export interface CacheSettings {
-  /** On by default. */
+  /** Whether to use the cache. It is on by default. */
   readonly cache?: boolean;
+  /** Where the cache is. By default it is `vmdb2-ts` in `$XDG_CACHE_HOME` or `~/.cache`. */
   readonly cacheDir?: string;
-  /** In bytes. */
+  /** The cache's cap, in bytes. It is 10 GiB by default. */
   readonly cacheSize?: number;
 }
 

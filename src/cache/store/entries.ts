@@ -1,34 +1,16 @@
 import { randomUUID } from "node:crypto";
 import { open, type FileHandle } from "node:fs/promises";
-import { digestFile, digestOf } from "../host/digest.js";
-import { which } from "../host/environment.js";
-import type { Runner } from "../host/runner.js";
-import { ifPresent } from "../report/errors.js";
+import { digestFile, digestOf } from "../../host/files/digest.js";
+import { which } from "../../host/process/environment.js";
+import type { Runner } from "../../host/process/runner.js";
+import { ifPresent } from "../../report/errors.js";
 import type { CacheDirectory, CachedFile } from "./directory.js";
-import type { Lineage } from "./lineage.js";
+import type { Manifest } from "./manifest.js";
 
 const SUFFIX = ".step";
 /** An entry is this line, its manifest, and its archive. The line has their digests, and a length. */
 const HEADER = /^vmdb2-ts step (\d{12}) ([\da-f]{64}) ([\da-f]{64}) (zstd|none)\n$/;
 const HEADER_BYTES = 162;
-
-/** What an entry is, and when it applies. Paths are the image's, with each byte as one character. */
-export interface Manifest {
-  readonly id: string;
-  readonly title: string;
-  /** What the key was made of, each under the words that explain a miss. */
-  readonly ingredients: Readonly<Record<string, string>>;
-  /** The tree that the step started from; for a tarball, the tree in it, if that is known. */
-  readonly lineage?: Lineage;
-  /** Those of the lineage's files that the step read or wrote. */
-  readonly used: readonly string[];
-  readonly overwritten: readonly string[];
-  readonly removed: readonly string[];
-  /** Files that each machine must have its own of, and that are therefore not in the archive. */
-  readonly omitted: readonly string[];
-  /** Set if the result holds only with the same EFI system partition. */
-  readonly esp?: string;
-}
 
 export interface Entry extends CachedFile {
   readonly manifest: Manifest;
@@ -43,7 +25,10 @@ export class Entries {
     return randomUUID().replaceAll("-", "");
   }
 
-  /** Most recently used first. Those that cannot be read are handed to `damaged`. */
+  /**
+   * Lists the entries under a key, most recently used first. Those that cannot be read are handed
+   * to `damaged`.
+   */
   async list(
     key = "",
     damaged: (name: string) => Promise<void> | void = () => undefined,
