@@ -29,7 +29,7 @@ debianTest(
     const miss = "not in the cache: ";
     box.write("src", "a");
     expect(await build("echo x >/etc/scripted; echo 1 >/etc/unread", "one")).toEqual([
-      `${miss}it was not done before`,
+      `${miss}no earlier result of it is stored`,
       "1",
       undefined,
       "ax",
@@ -150,11 +150,10 @@ debianTest(
 );
 
 debianTest(
-  "BIOS and UEFI layouts share an entry, unless it concerns the boot loader",
+  "a package can see the EFI system partition, so layouts with and without one share no install",
   THOROUGH,
   async ({ box, debian, repository }) => {
-    repository.add("one", "1", { postinst: "touch /boot/one" });
-    repository.add("loader", "1", { postinst: "[ ! -d /boot/efi ] || touch /boot/efi/loader" });
+    repository.add("one", "1", { postinst: "ls /boot >/seen" });
     const uefi = [
       ...partitionSteps("gpt", ["root", "esp"], [1, 1000, 1040]),
       { mkfs: "ext4", partition: "root" },
@@ -164,17 +163,12 @@ debianTest(
       { mount: "esp", "mount-on": "root", dirname: "/boot/efi" },
     ];
     const build = async (start) =>
-      said(
-        await box.build(
-          [...start, repository.step, install("one"), install("loader")],
-          debian.flags,
-        ),
-      );
+      said(await box.build([...start, repository.step, install("one")], debian.flags));
     await build(uefi);
+    expect(box.image().read("/seen")).toBe("efi\n");
     expect(await build(debian.steps)).toEqual([
-      "from the cache",
       "not in the cache: the EFI system partition changed",
     ]);
-    expect(box.image().list("/boot")).toEqual(["one"]);
+    expect(box.image().read("/seen")).toBe("");
   },
 );

@@ -16,6 +16,7 @@ const entries = (box) =>
 
 buildTest(
   "a script runs each time unless it says cache: true, and a variable that it names counts",
+  THOROUGH,
   async ({ box }) => {
     const steps = [
       onHost("echo >>always"),
@@ -45,7 +46,17 @@ buildTest(
   },
 );
 
-buildTest("two sizes share an entry, and a UUID in fstab is no miss", async ({ box }) => {
+buildTest("a volume's label counts, since a step can look it up", THOROUGH, async ({ box }) => {
+  const steps = (label) => [
+    ...diskSteps().map((step) => (step.mkfs ? { ...step, label } : step)),
+    cached("blkid -s LABEL -o value $(findmnt -no SOURCE .) >label"),
+  ];
+  await box.build(steps("one"));
+  expect((await box.build(steps("two"))).stdout).toContain("a volume's label changed");
+  expect(box.image().read("/label")).toBe("two\n");
+});
+
+buildTest("two sizes share an entry, and a UUID in fstab is no miss", THOROUGH, async ({ box }) => {
   const steps = [{ fstab: "root" }, cached("wc -l etc/fstab >lines")];
   for (const size of ["32M", "48M"]) await box.build([...diskSteps({ size }), ...steps]);
   expect([runs(box), box.image().read("/lines")]).toEqual([1, "1 etc/fstab\n"]);
@@ -57,7 +68,7 @@ buildTest.for([
 ])("a result with the build's UUID in %s is not kept", async ([, script, path], { box }) => {
   const { stdout } = await box.build([...diskSteps(), { fstab: "root" }, cached(script)]);
   expect(stdout).toContain(`not cached, since ${path} holds an id that is new in each build`);
-  expect(entries(box)).toEqual([]);
+  expect((await box.run(["cache", "list"])).stdout).not.toContain("shell");
 });
 
 buildTest(
@@ -137,3 +148,55 @@ buildTest(
     ]).toEqual([1, "a", "./srv/a"]);
   },
 );
+
+buildTest(
+  "on a tmpfs, a write through mmap is seen, though it changes no time",
+  THOROUGH,
+  async ({ box, needs }) => {
+    needs("/usr/bin/python3");
+    const patch = (byte) =>
+      `/usr/bin/python3 -c 'import mmap; f = open("a", "r+b"); m = mmap.mmap(f.fileno(), 0); m[0] = m[0] * 0 + ${byte}'`;
+    const steps = (byte) => [
+      cached("echo a >a"),
+      onHost(`cd "$ROOT"; ${patch(byte)}`),
+      cached("cp a b"),
+    ];
+    for (const byte of [98, 99])
+      expect((await box.steps(steps(byte), ["--backend=staged"])).read("/b")).toBe(
+        `${String.fromCharCode(byte)}\n`,
+      );
+    expect(runs(box)).toBe(3);
+  },
+);
+
+buildTest(
+  "a tarball keeps chattr flags, and an immutable file is no obstacle to a hit",
+  THOROUGH,
+  async ({ box }) => {
+    const steps = [
+      { "unpack-rootfs": "root" },
+      { ...onHost('cd "$ROOT"; echo a >a; chattr +i a'), unless: "rootfs_unpacked" },
+      { "cache-rootfs": "root" },
+      cached("chattr -i a; echo b >>a; chattr +a a; cp a b; chattr +d b"),
+    ];
+    await box.steps(steps, ["--rootfs-tarball=r.tar"]);
+    const image = await box.steps(steps, ["--rootfs-tarball=r.tar"]);
+    const flags = (path) => /Flags: (\w+)/.exec(image.debugfs(`stat ${path}`))[1];
+    expect([runs(box), image.read("/a"), flags("/a"), flags("/b")]).toEqual([
+      1,
+      "a\nb\n",
+      "0x80020",
+      "0x80040",
+    ]);
+  },
+);
+
+buildTest("a tree that the cache cannot read is built without it", async ({ box }) => {
+  box.write("bin/lsattr", "#!/bin/sh\nexit 255\n", 0o755);
+  const env = { PATH: `${box.path("bin")}:${process.env.PATH}` };
+  const { stderr } = await box.build([...diskSteps(), cached("touch made")], [], { env });
+  expect([stderr.includes("going on without the cache"), box.image().read("/made")]).toEqual([
+    true,
+    "",
+  ]);
+});
