@@ -1,20 +1,11 @@
-import { defineStep, key } from "vmdb2-ts";
+import { readFile } from "node:fs/promises";
+import { defineStep, key, type ImageFiles } from "vmdb2-ts";
 
-const SERVICE = "ssh-host-keys.service";
-
-const UNIT = `[Unit]
-Description=Make this machine's SSH host keys
-ConditionFileIsExecutable=/usr/bin/ssh-keygen
-ConditionPathExistsGlob=!/etc/ssh/ssh_host_*_key
-Before=ssh.service sshd-keygen.service
-
-[Service]
-Type=oneshot
-ExecStart=/usr/bin/ssh-keygen -A
-
-[Install]
-WantedBy=multi-user.target ssh.service
-`;
+const SSH_UNIT = "ssh-host-keys.service";
+const IDS_UNIT = "renew-ids.service";
+/** This file lists, one path a line, what renew-ids.sh must make again at first boot. */
+const PENDING = "/var/lib/renew-ids";
+const RANDOM_INITIATOR = /^InitiatorName=\S+:[\da-f]{6,}$/m;
 
 export default defineStep({
   name: "generalize",
@@ -22,7 +13,8 @@ export default defineStep({
   keys: { generalize: key.mountedTag().about("The root filesystem.") },
   async run({ generalize }, { state }) {
     const { files } = state.root(generalize);
-    // Empty, not absent: systemd would take an absent one for a first boot, and reset which units are enabled.
+    // The file is emptied, not removed. Without it systemd assumes a first boot, and resets which
+    // units are enabled.
     await files.write("/etc/machine-id", "", { mode: 0o444 });
     if (await files.stat("/var/lib/dbus/machine-id", false))
       await files.symlink("/etc/machine-id", "/var/lib/dbus/machine-id");
@@ -33,9 +25,66 @@ export default defineStep({
       /^ssh_host_.*_key(\.pub)?$/.test(name),
     );
     for (const name of keys) await files.remove(`/etc/ssh/${name}`);
-    if (keys.length === 0 && !(await files.exists("/usr/sbin/sshd"))) return;
-    await files.write(`/etc/systemd/system/${SERVICE}`, UNIT);
-    for (const unit of ["multi-user.target", "ssh.service"])
-      await files.symlink(`../${SERVICE}`, `/etc/systemd/system/${unit}.wants/${SERVICE}`);
+    if (keys.length > 0 || (await files.exists("/usr/sbin/sshd")))
+      await enable(files, SSH_UNIT, ["multi-user.target", "ssh.service"]);
+
+    await rewrite(files, "/etc/iscsi/initiatorname.iscsi", RANDOM_INITIATOR, "GenerateName=yes");
+    const pending = await clearOthers(files);
+    if (pending.length === 0) return;
+    await files.write(PENDING, `${pending.join("\n")}\n`);
+    await files.write("/usr/local/sbin/renew-ids", await resource("renew-ids.sh"), { mode: 0o755 });
+    await enable(files, IDS_UNIT, ["sysinit.target"]);
   },
 });
+
+/** Clears the ids and keys that no package makes again at boot, and returns their paths. */
+async function clearOthers(files: ImageFiles): Promise<string[]> {
+  const cleared = [];
+  for (const path of ["/etc/nvme/hostnqn", "/etc/nvme/hostid"]) {
+    // A name without a UUID was chosen by the spec.
+    if (!/[\da-f-]{36}/i.test((await files.read(path)) ?? "")) continue;
+    await files.remove(path);
+    cleared.push(path);
+  }
+  const popcon = "/etc/popularity-contest.conf";
+  if (await rewrite(files, popcon, /^MY_HOSTID="?\w+"?/m, 'MY_HOSTID=""')) cleared.push(popcon);
+  const snakeoil = "/etc/ssl/private/ssl-cert-snakeoil.key";
+  // Servers do not start without it, so it goes only if systemd will make it again.
+  if ((await files.exists(snakeoil)) && (await files.exists("/lib/systemd/systemd"))) {
+    for (const path of [snakeoil, "/etc/ssl/certs/ssl-cert-snakeoil.pem"]) await files.remove(path);
+    await removeDanglingLinks(files, "/etc/ssl/certs", "ssl-cert-snakeoil.pem");
+    cleared.push(snakeoil);
+  }
+  return cleared;
+}
+
+async function removeDanglingLinks(
+  files: ImageFiles,
+  directory: string,
+  target: string,
+): Promise<void> {
+  for (const path of (await files.list(directory)).map((name) => `${directory}/${name}`))
+    if ((await files.realPath(path)) === `${directory}/${target}`) await files.remove(path);
+}
+
+/** Replaces `old` with `text` in a file, and returns whether it was there. */
+async function rewrite(
+  files: ImageFiles,
+  path: string,
+  old: RegExp,
+  text: string,
+): Promise<boolean> {
+  const contents = (await files.read(path)) ?? "";
+  if (old.test(contents)) await files.write(path, contents.replace(old, text));
+  return old.test(contents);
+}
+
+async function enable(files: ImageFiles, unit: string, wantedBy: readonly string[]): Promise<void> {
+  await files.write(`/etc/systemd/system/${unit}`, await resource(unit));
+  for (const target of wantedBy)
+    await files.symlink(`../${unit}`, `/etc/systemd/system/${target}.wants/${unit}`);
+}
+
+function resource(name: string): Promise<string> {
+  return readFile(new URL(`generalize/${name}`, import.meta.url), "utf8");
+}

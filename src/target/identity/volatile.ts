@@ -1,5 +1,5 @@
-import type { ImageFiles } from "./files.js";
-import { machineId, MACHINE_ID_FILES } from "./identity.js";
+import type { ImageFiles } from "../files/files.js";
+import { machineId, MACHINE_ID_FILES } from "./machine-id.js";
 
 /** Indexes that are made again on demand, and backups that depend on the order of work. */
 const REMOVED = [
