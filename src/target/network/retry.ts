@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Host } from "../host/host.js";
-import { BuildError } from "../report/errors.js";
+import type { Host } from "../../host/host.js";
+import { BuildError } from "../../report/errors.js";
 
 const ATTEMPTS = 3;
 
