@@ -1,6 +1,6 @@
-import { lstat, readdir, readlink } from "node:fs/promises";
-import { dirname, join } from "node:path";
-import { BuildError, defineStep, key, type ImageFiles } from "vmdb2-ts";
+import { join } from "node:path";
+import { BuildError, defineStep, key, type ImageFiles, type State } from "vmdb2-ts";
+import { handleLink, replaceLink } from "./files/links.js";
 
 export default defineStep({
   name: "copy-dir",
@@ -17,6 +17,8 @@ export default defineStep({
     gid: key.integer().optional().about("The group of all that is copied. By default root."),
     user: key.name().optional().about("The owner, as a name in the image."),
     group: key.name().optional().about("The group, as a name in the image."),
+    acls: key.boolean().default(false).about("Copy ACLs too."),
+    "replace-link": replaceLink,
   },
   check({ uid, gid, user, group }, checker) {
     if (uid !== undefined && user !== undefined)
@@ -24,36 +26,36 @@ export default defineStep({
     if (gid !== undefined && group !== undefined)
       checker.warn("gid", '"gid" is ignored, since "group" is given too');
   },
-  async run(values, { state }) {
-    const { files } = state.root();
+  async run(values, { state, host }) {
+    const root = state.root();
+    const { files } = root;
     const uid = (await lookUp(files, "user", values.user)) ?? values.uid ?? 0;
     const gid = (await lookUp(files, "group", values.group)) ?? values.gid ?? 0;
-    const attributes = (mode: number) => ({ mode: mode & 0o7777 & ~values.umask, uid, gid });
-
-    // A directory that is there keeps its owner and mode: copying into / must not change /etc.
-    const make = async (path: string, mode: number): Promise<void> => {
-      if ((await files.stat(path))?.isDirectory()) return;
-      await make(dirname(path), values.perm);
-      await files.mkdir(path, attributes(mode));
-    };
-    const copy = async (source: string, target: string): Promise<void> => {
-      for (const name of (await readdir(source)).sort()) {
-        const [from, to] = [join(source, name), join(target, name)];
-        const stats = await lstat(from);
-        if (stats.isSymbolicLink()) await files.symlink(await readlink(from), to, { uid, gid });
-        else if (stats.isFile()) await files.copyIn(from, to, attributes(stats.mode));
-        else if (stats.isDirectory()) {
-          await make(to, stats.mode);
-          await copy(from, to);
-        } else
-          throw new BuildError(`${from} is a special file, which cannot be copied`, { key: "src" });
-      }
-    };
-    const target = await files.realPath(values["copy-dir"]);
-    await make(target, values.perm);
-    await copy(values.src, target);
+    await root.copyTree(values.src, values["copy-dir"], {
+      uid,
+      gid,
+      umask: values.umask,
+      parentMode: values.perm,
+      acls: values.acls,
+      isOnFat: fatTest(state, files),
+      beforeFile: (path) => handleLink(host, files, path, values["replace-link"]),
+    });
   },
 });
+
+/**
+ * Returns a test for whether a path is on FAT. It goes by the mounts, since a staged FAT volume is
+ * a tmpfs until the end.
+ */
+function fatTest(state: State, files: ImageFiles): (path: string) => boolean {
+  const all = state.volumes.flatMap(({ tag }) => state.mountOf(tag) ?? []);
+  const top = all.find(({ directory }) => directory === files.directory);
+  const mounts = top ? state.mountsWith(top.volume.tag) : [];
+  return (path) => {
+    const holder = mounts.findLast((mount) => path.startsWith(join(mount.path, "/")));
+    return /fat$/.test(holder?.type ?? "");
+  };
+}
 
 async function lookUp(
   files: ImageFiles,

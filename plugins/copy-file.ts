@@ -1,4 +1,5 @@
 import { defineStep, key } from "vmdb2-ts";
+import { handleLink, replaceLink } from "./files/links.js";
 
 export default defineStep({
   name: "copy-file",
@@ -9,7 +10,11 @@ export default defineStep({
     perm: key.mode().default(0o644).about("Its mode."),
     uid: key.integer().default(0).about("Its owner."),
     gid: key.integer().default(0).about("Its group."),
+    "replace-link": replaceLink,
   },
-  run: ({ "copy-file": path, src, perm, uid, gid }, { state }) =>
-    state.root().files.copyIn(src, path, { mode: perm, uid, gid }),
+  async run({ "copy-file": path, src, perm, uid, gid, "replace-link": replace }, { state, host }) {
+    const { files } = state.root();
+    await handleLink(host, files, path, replace);
+    await files.copyIn(src, path, { mode: perm, uid, gid });
+  },
 });

@@ -2,8 +2,8 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync }
 import { dirname, join } from "node:path";
 import fc from "fast-check";
 import { BuildError } from "vmdb2-ts";
-import { ImageFiles } from "../../src/target/files.js";
-import { buildTest, expect, sh, test } from "../support/index.js";
+import { ImageFiles } from "../../src/target/files/files.js";
+import { buildTest, expect, sh, test, THOROUGH } from "../support/index.js";
 
 const name = fc.constantFrom("a", "b", "c");
 const pathOf = (part) =>
@@ -64,31 +64,37 @@ test("no tree of links leads an operation out of the image", async ({ box }) => 
   );
 });
 
-buildTest("a path resolves to where the kernel takes it inside a chroot", async ({ box }) => {
-  const root = box.path("root");
-  let compared = 0;
-  await fc.assert(
-    fc.asyncProperty(
-      trees(wandering),
-      fc.array(wandering, { minLength: 10 }),
-      async (tree, paths) => {
-        plant(root, tree);
-        const script = paths
-          .map((path) => `(cd -P /${path} 2>/dev/null && pwd -P) || echo none`)
-          .join("\n")
-          .replaceAll(" 2>/dev/null", " 2>&-");
-        const expected = sh(
-          `cp "$(command -v busybox)" busybox; chroot . /busybox sh -c '${script}'`,
-          root,
-        ).split("\n");
-        for (const [at, path] of paths.entries()) {
-          if (expected[at] === "none") continue;
-          compared++;
-          expect(await new ImageFiles(root).realPath(path)).toBe(expected[at].replace(/^\/+/, "/"));
-        }
-      },
-    ),
-    { numRuns: 100 },
-  );
-  expect(compared).toBeGreaterThan(100);
-});
+buildTest(
+  "a path resolves to where the kernel takes it inside a chroot",
+  THOROUGH,
+  async ({ box }) => {
+    const root = box.path("root");
+    let compared = 0;
+    await fc.assert(
+      fc.asyncProperty(
+        trees(wandering),
+        fc.array(wandering, { minLength: 10 }),
+        async (tree, paths) => {
+          plant(root, tree);
+          const script = paths
+            .map((path) => `(cd -P /${path} 2>/dev/null && pwd -P) || echo none`)
+            .join("\n")
+            .replaceAll(" 2>/dev/null", " 2>&-");
+          const expected = sh(
+            `cp "$(command -v busybox)" busybox; chroot . /busybox sh -c '${script}'`,
+            root,
+          ).split("\n");
+          for (const [at, path] of paths.entries()) {
+            if (expected[at] === "none") continue;
+            compared++;
+            expect(await new ImageFiles(root).realPath(path)).toBe(
+              expected[at].replace(/^\/+/, "/"),
+            );
+          }
+        },
+      ),
+      { numRuns: 100 },
+    );
+    expect(compared).toBeGreaterThan(100);
+  },
+);

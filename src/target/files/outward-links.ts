@@ -1,6 +1,6 @@
 import { lstat, readlink, symlink, unlink } from "node:fs/promises";
-import type { Runner } from "../host/runner.js";
-import { ifPresent } from "../report/errors.js";
+import type { Runner } from "../../host/process/runner.js";
+import { ifPresent } from "../../report/errors.js";
 
 /**
  * Runs a host tool that fills `directory` and would follow the links already there. Those that
