@@ -1,4 +1,6 @@
 import { defineStep, key, scriptRecipe } from "vmdb2-ts";
+import { expectsRoot } from "./planning/root-variable.js";
+import { scriptCache } from "./keys/cache.js";
 
 export default defineStep({
   name: "chroot",
@@ -6,14 +8,18 @@ export default defineStep({
   keys: {
     chroot: key.mountedTag().about("The root filesystem."),
     shell: key.body().about("The script. It stops at the first command that fails."),
-    cache: key
-      .boolean()
-      .default(false)
-      .about(
-        "Promise that the result depends only on the script and the image, so that it can be cached.",
-      ),
+    cache: scriptCache(),
   },
   scripted: true,
+  check({ shell }, checker) {
+    // This is no error: "$ROOT/etc" happens to name the right directory.
+    if (process.env.ROOT === undefined && expectsRoot(shell))
+      checker.warn(
+        "chroot",
+        "the script uses $ROOT, which is empty in a chroot step",
+        'the image is "/" here, and the host is out of reach; a shell step has both',
+      );
+  },
   async run({ chroot, shell, cache }, { state }) {
     const root = state.root(chroot);
     await root.cached(scriptRecipe("chroot", shell, cache), () => root.script(shell));

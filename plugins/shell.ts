@@ -1,4 +1,5 @@
 import { defineStep, key, scriptRecipe } from "vmdb2-ts";
+import { scriptCache } from "./keys/cache.js";
 
 export default defineStep({
   name: "shell",
@@ -6,12 +7,7 @@ export default defineStep({
   keys: {
     shell: key.body().about("The script. It stops at the first command that fails."),
     "root-fs": key.mountedTag().about("The volume whose directory the script gets as `$ROOT`."),
-    cache: key
-      .boolean()
-      .default(false)
-      .about(
-        "Promise that the result depends only on the script and the image, so that it can be cached.",
-      ),
+    cache: scriptCache(),
   },
   scripted: true,
   async run(values, { state }) {

@@ -1,4 +1,13 @@
-import { buildTest, busyboxSteps, diskSteps, expect, inImage } from "../support/index.js";
+import { debianTest } from "../support/debian.js";
+import {
+  buildTest,
+  busyboxSteps,
+  diskSteps,
+  expect,
+  inImage,
+  onHost,
+  THOROUGH,
+} from "../support/index.js";
 
 buildTest(
   "the script runs inside, with the caller's variables but not their locale or umask",
@@ -40,21 +49,62 @@ buildTest("a script's own mount of /proc works, lasts, and need not be undone", 
   expect(image.read("/seen")).toBe("/proc/version\n");
 });
 
+debianTest(
+  "a script finds no policy-rc.d, yet its dpkg does; GRUB gets /proc as soon as it is unpacked",
+  THOROUGH,
+  async ({ box, debian, repository }) => {
+    const postinst = "/usr/sbin/policy-rc.d || echo $? $(ls -d /proc/self) >>/seen";
+    repository.add("daemon", "1", { postinst });
+    repository.add("grub", "1", { postinst, files: { "/usr/sbin/grub-probe": "" } });
+    const install = (name) =>
+      `dpkg --unpack /opt/${name}_1_all.deb; dpkg --configure --pending; test ! -e /usr/sbin/policy-rc.d`;
+    await box.build(
+      [
+        ...debian.steps,
+        { "copy-dir": "/opt", src: "repository" },
+        // Naming a tool changes nothing.
+        inImage(`: update-grub policy-rc.d; test ! -e /proc/self; ${install("daemon")}`),
+        inImage(install("grub")),
+        inImage(
+          "printf '#!/bin/sh\\nexit 7' >/own; chmod +x /own; ln -s /own /usr/sbin/policy-rc.d; dpkg -i /opt/daemon_*",
+        ),
+      ],
+      debian.flags,
+    );
+    const image = box.image();
+    expect(image.read("/seen")).toBe("101\n101 /proc/self\n7 /proc/self\n");
+    expect(image.stat("/usr/sbin/policy-rc.d").target).toBe("/own");
+    expect(image.list("/etc/dpkg/dpkg.cfg.d")).toEqual([]);
+  },
+);
+
 buildTest(
-  "daemons are forbidden meanwhile, but a policy of the spec's own stays",
+  "no copy of the host's name servers stays, and chattr is no obstacle",
+  THOROUGH,
   async ({ box }) => {
-    const ask = inImage('/usr/sbin/policy-rc"."d || echo $? >/seen');
-    const image = await box.steps([...busyboxSteps(), ask]);
-    expect([image.read("/seen"), image.list("/usr/sbin")]).toEqual(["101\n", []]);
-    const own = await box.steps([
-      ...busyboxSteps(),
-      inImage("printf '#!/bin/sh\\nexit 7' >/usr/sbin/policy-rc.d; chmod +x /usr/sbin/*"),
-      ask,
-    ]);
-    expect([own.read("/seen"), own.read("/usr/sbin/policy-rc.d")]).toEqual([
-      "7\n",
-      "#!/bin/sh\nexit 7",
-    ]);
+    box.write("resolv.conf", "search host.example\nnameserver 192.0.2.53\n");
+    const under = [
+      "unshare",
+      "-m",
+      "sh",
+      "-ec",
+      'mount --bind resolv.conf /etc/resolv.conf; exec "$@"',
+      "sh",
+    ];
+    await box.steps([...busyboxSteps(), { "cache-rootfs": "root" }], ["--rootfs-tarball=r.tar"]);
+    const script = `cd "$ROOT"; grep -q 192.0.2.53 etc/resolv.conf; mkdir opt
+    cp etc/resolv.conf etc/resolv.conf.orig; grep ^nameserver etc/resolv.conf >opt/servers
+    cp etc/resolv.conf opt/locked; echo own | tee -a opt/servers opt/locked >>etc/resolv.conf
+    chattr +i opt/locked etc/resolv.conf`;
+    const image = await box.steps(
+      [{ "unpack-rootfs": "root" }, onHost(script), { ...onHost("true"), cache: true }],
+      ["--rootfs-tarball=r.tar"],
+      { under },
+    );
+    const paths = ["/etc/resolv.conf", "/opt/locked", "/opt/servers", "/etc/resolv.conf.orig"];
+    expect(paths.map((path) => image.read(path))).toEqual(["own\n", "own\n", "own\n", ""]);
+    for (const path of paths.slice(0, 2))
+      expect(image.debugfs(`stat ${path}`)).toContain("Flags: 0x80010");
   },
 );
 

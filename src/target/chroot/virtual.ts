@@ -1,19 +1,25 @@
 import { existsSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
-import type { Devices } from "../host/devices.js";
-import type { Host } from "../host/host.js";
-import { detach, mountAt } from "../host/mount-table.js";
-import type { ImageFiles } from "./files.js";
+import type { Devices } from "../../host/devices/devices.js";
+import type { Host } from "../../host/host.js";
+import { detach, mountAt } from "../../host/devices/mount-table.js";
+import type { ImageFiles } from "../files/files.js";
 
 export type VirtualPath = "/proc" | "/dev" | "/sys" | "/run" | "/run/lock";
 
-/** No firmware: nothing in the image may take the host's EFI variables or board for its own. */
+/**
+ * The parts of /sys that the image sees. /sys/firmware is left out, so that nothing in the image
+ * takes the host's EFI variables or board for its own.
+ */
 const SYS_DIRECTORIES = ["block", "bus", "class", "dev", "devices", "module"];
 
-/** The kernel's filesystems inside an image. What is still mounted goes with the volume. */
+/**
+ * Mounts /proc, /dev, /sys and /run in an image. Whatever is left mounted is detached with the
+ * volume.
+ */
 export class VirtualFilesystems {
-  /** The mount ids of those that last only while a step needs them. */
+  /** The mounts that last only while a step needs them: each one's id, by its path. */
   private readonly borrowed = new Map<string, number>();
 
   constructor(
@@ -22,13 +28,13 @@ export class VirtualFilesystems {
     private readonly devices: () => Promise<Devices>,
   ) {}
 
-  /** Mounts them all until teardown. */
+  /** Mounts all of these filesystems until teardown. */
   async keep(): Promise<void> {
     await this.borrow(["/proc", "/dev", "/sys", "/run", "/run/lock"]);
     this.borrowed.clear();
   }
 
-  /** Mounts those that nobody has, until `giveBack`. */
+  /** Mounts each of these that is not mounted yet, until `giveBack` is called. */
   async borrow(paths: readonly VirtualPath[]): Promise<void> {
     for (const path of paths) {
       const target = await this.files.resolve(path);
@@ -40,7 +46,10 @@ export class VirtualFilesystems {
     }
   }
 
-  /** One that a script has mounted over stays, since the script's mount must last. */
+  /**
+   * Unmounts what `borrow` mounted. If a script has mounted something on top, both stay, since a
+   * script's mounts must last.
+   */
   async giveBack(): Promise<void> {
     for (const [target, id] of this.borrowed) {
       if (mountAt(target)?.id !== id) continue;
@@ -64,7 +73,8 @@ export class VirtualFilesystems {
         target,
       );
     if (path !== "/sys") return;
-    // Bound piece by piece, since the kernel would refuse a script's own sysfs on top of another.
+    // /sys is bound one directory at a time, since the kernel would refuse a script's own sysfs on
+    // top of another.
     const names = SYS_DIRECTORIES.filter((name) => existsSync(join("/sys", name)));
     for (const name of names) await mkdir(join(target, name));
     await this.host.runAll(

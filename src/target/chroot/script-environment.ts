@@ -1,0 +1,31 @@
+import { BLKID_FILE } from "../../host/devices/devices.js";
+import { SYSTEM_PATH } from "../../host/process/environment.js";
+
+/** Once the image has GRUB, this name in its /dev leads to stand-ins for tools that GRUB calls. */
+export const GRUB_STAND_INS = ".grub";
+
+/** The PATH that apt gives to dpkg, with those stand-ins at its end. */
+export const PACKAGE_PATH = `/usr/sbin:/usr/bin:/sbin:/bin:/dev/${GRUB_STAND_INS}`;
+
+/**
+ * How the environment differs for programs in the image, where the caller's directories and sockets
+ * do not exist.
+ */
+export const IMAGE_ENVIRONMENT = {
+  PATH: `${SYSTEM_PATH}:/dev/${GRUB_STAND_INS}`,
+  HOME: "/root",
+  BLKID_FILE,
+  DEBIAN_FRONTEND: "noninteractive",
+  ...Object.fromEntries(
+    [
+      "TMPDIR",
+      "TMP",
+      "TEMP",
+      "TEMPDIR",
+      "XDG_RUNTIME_DIR",
+      "DBUS_SESSION_BUS_ADDRESS",
+      "APT_CONFIG",
+      "TZ",
+    ].map((name) => [name, undefined]),
+  ),
+};
