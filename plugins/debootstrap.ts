@@ -1,5 +1,6 @@
 import { basename } from "node:path";
 import { bootstrapTools, defineStep, hostArchitecture, key } from "vmdb2-ts";
+import { installCache } from "./keys/cache.js";
 
 export default defineStep({
   name: "debootstrap",
@@ -17,6 +18,10 @@ export default defineStep({
     variant: key.name().optional().about("A debootstrap variant, such as `minbase` or `buildd`."),
     components: key.list(key.name()).default(["main"]).about("The archive's components."),
     include: key.list(key.name()).default([]).about("More packages to install."),
+    exclude: key
+      .list(key.name())
+      .default([])
+      .about("Packages to leave out, unless others depend on them."),
     keyring: key
       .hostFile()
       .optional()
@@ -33,12 +38,15 @@ export default defineStep({
       .boolean()
       .default(true)
       .about("Refuse a target that already holds files."),
-    cache: key
-      .boolean()
-      .optional()
-      .about("`false` always does the work. `true` caches it even on an encrypted volume."),
+    cache: installCache,
   },
-  check({ install_keyring, keyring }, checker) {
+  check({ install_keyring, keyring, include }, checker) {
+    for (const item of include.filter((name) => /^\.{0,2}\/|\.deb$/.test(name)))
+      checker.warn(
+        "include",
+        `"include" takes the names of packages, and ${item} is a file`,
+        "copy it in with a copy-file step, and install it with an apt step",
+      );
     if (install_keyring && keyring === undefined)
       checker.warn("install_keyring", '"install_keyring" does nothing without "keyring"');
   },
@@ -52,6 +60,7 @@ export default defineStep({
       suite: values.debootstrap,
       architecture: values.arch ?? hostArchitecture(),
       include: [...values.include, ...(certificates.length > 0 ? ["ca-certificates"] : [])],
+      exclude: values.exclude,
       requireEmpty: values.require_empty_target,
       cache: values.cache,
       mirror,

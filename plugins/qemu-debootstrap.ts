@@ -1,4 +1,5 @@
 import { bootstrapTools, defineStep, key } from "vmdb2-ts";
+import { installCache } from "./keys/cache.js";
 
 export default defineStep({
   name: "qemu-debootstrap",
@@ -17,10 +18,7 @@ export default defineStep({
       .hostFile()
       .optional()
       .about("The keyring that signs the mirror, if it is not Debian's."),
-    cache: key
-      .boolean()
-      .optional()
-      .about("`false` always does the work. `true` caches it even on an encrypted volume."),
+    cache: installCache,
   },
   needs: ({ arch, keyring }) => bootstrapTools({ architecture: arch, keyring }),
   async run({ "qemu-debootstrap": suite, target, arch, ...options }, { state }) {

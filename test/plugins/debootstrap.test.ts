@@ -33,24 +33,28 @@ debianTest(
   },
 );
 
-debianTest("a machine-id that is the host's does not stay", async ({ box, debian, needs }) => {
-  needs("/etc/machine-id");
-  const id = "0123456789abcdef0123456789abcdef\n";
-  const under = [
-    "unshare",
-    "--mount",
-    "sh",
-    "-ec",
-    `mount --bind ${box.write("id", id)} /etc/machine-id; exec "$@"`,
-    "sh",
-  ];
-  await box.build([...debian.steps, onHost("cp /etc/machine-id $ROOT/etc")], debian.flags, {
-    under,
-  });
-  expect(box.image().read("/etc/machine-id")).toSatisfy(
-    (text) => /^[\da-f]{32}\n$/.test(text) && text !== readFileSync(box.path("id"), "utf8"),
-  );
-});
+debianTest(
+  "a machine-id that is the host's does not stay",
+  THOROUGH,
+  async ({ box, debian, needs }) => {
+    needs("/etc/machine-id");
+    const id = "0123456789abcdef0123456789abcdef\n";
+    const under = [
+      "unshare",
+      "--mount",
+      "sh",
+      "-ec",
+      `mount --bind ${box.write("id", id)} /etc/machine-id; exec "$@"`,
+      "sh",
+    ];
+    await box.build([...debian.steps, onHost("cp /etc/machine-id $ROOT/etc")], debian.flags, {
+      under,
+    });
+    expect(box.image().read("/etc/machine-id")).toSatisfy(
+      (text) => /^[\da-f]{32}\n$/.test(text) && text !== readFileSync(box.path("id"), "utf8"),
+    );
+  },
+);
 
 debianTest(
   "a wrong suite, a dead mirror, a foreign key and a missing keyring are told apart",

@@ -2,8 +2,8 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { execa } from "execa";
-import { hostMirror } from "../../src/host/mirror.js";
-import { Runner } from "../../src/host/runner.js";
+import { hostMirror } from "../../src/host/machine/mirror.js";
+import { Runner } from "../../src/host/process/runner.js";
 import { asNobody, buildTest, diskSteps, expect, inImage, sh } from "../support/index.js";
 import { buildSpec, CACHE } from "./support.js";
 

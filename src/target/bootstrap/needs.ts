@@ -1,11 +1,11 @@
-import { compressionByName } from "../host/compression.js";
-import { emulatorTools } from "../host/emulator.js";
-import { speedUp, tool, type Tool } from "../host/tools.js";
-import type { BootstrapOptions } from "./bootstrap.js";
+import { compressionByName } from "../../host/files/compression.js";
+import { emulatorTools } from "../../host/emulation/needs.js";
+import { speedUp, tool, type Tool } from "../../host/machine/tools.js";
+import type { BootstrapOptions } from "./bootstrap-options.js";
 
 export const DEBIAN_KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg";
 
-/** What the host needs for `Root.bootstrap`. */
+/** The tools that the host needs for `Root.bootstrap`. Return them from a step's `needs`. */
 export function bootstrapTools({
   architecture,
   keyring,
@@ -26,7 +26,7 @@ export function bootstrapTools({
   ];
 }
 
-/** What the host needs to read and write a tarball of this name. */
+/** The tools that the host needs to read and write a tarball of this name. */
 export function tarballTools(path: string | undefined): Tool[] {
   const compression = path === undefined ? undefined : compressionByName(path);
   const faster = compression?.tool.name === "gzip" ? [speedUp("pigz")] : [];

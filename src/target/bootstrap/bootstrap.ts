@@ -1,0 +1,136 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { ARCHIVE, keepPackages } from "../../cache/store/packages.js";
+import { NEUTRAL_NAME } from "../../host/host.js";
+import { isWithin, mountsWithin } from "../../host/devices/mount-table.js";
+import { CommandError } from "../../host/process/runner.js";
+import { BuildError } from "../../report/errors.js";
+import type { ImageFiles } from "../files/files.js";
+import { explainApt } from "../apt/apt-errors.js";
+import type { BootstrapOptions } from "./bootstrap-options.js";
+import { debootstrap, defaultMirror } from "./debootstrap.js";
+import { warnOfUnexcluded } from "./exclusions.js";
+import { mmdebstrap, suitsMmdebstrap, type MmdebstrapParts } from "./mmdebstrap.js";
+import { fetchRelease, findHostMirror } from "../network/release.js";
+import { retrying } from "../network/retry.js";
+import { unlessSecret, type StepCache } from "../step-cache.js";
+import type { Resolver } from "../chroot/resolver.js";
+import type { Emulators } from "../../host/emulation/emulators.js";
+
+export interface BootstrapParts extends MmdebstrapParts {
+  readonly resolver: Resolver;
+  readonly emulators: Emulators;
+  readonly stepCache: StepCache;
+}
+
+/** Installs a Debian base system, from the cache or with whichever tool suits. */
+export async function bootstrap(parts: BootstrapParts, given: BootstrapOptions): Promise<void> {
+  const { host, files, resolver, emulators, network, stepCache } = parts;
+  const { suite, keyring } = given;
+  const address =
+    given.mirror ?? (await findHostMirror(host, network)) ?? (await defaultMirror(suite));
+  const mirror = address && (await network.use(address));
+  const components = given.components.flatMap((names) => names.split(/[, ]+/));
+  const excluded = (given.exclude ?? []).flatMap((names) => names.match(/[^,\s]+/g) ?? []);
+  const exclude = [...new Set(excluded)].sort();
+  const options = { ...given, mirror, components, exclude };
+  if (keyring && !existsSync(keyring))
+    throw new BuildError(`the keyring ${keyring} does not exist`, { key: "keyring" });
+  const occupant = await firstOccupant(parts, "/");
+  if (occupant && options.requireEmpty) {
+    throw new BuildError(`the target is not empty: it holds ${occupant}`, {
+      hint: 'after unpack-rootfs, add "unless: rootfs_unpacked"; or set "require_empty_target: false"',
+    });
+  }
+  const release = mirror ? await fetchRelease(host, network, mirror, suite) : undefined;
+  const install = !occupant && suitsMmdebstrap(options, release) ? mmdebstrap : debootstrap;
+  const inputs = {
+    "the mirror": mirror,
+    "the mirror's Release file": release,
+    "the variant": options.variant,
+    "the list of components": options.components,
+    "the package list": options.include ?? [],
+    ...(exclude.length > 0 && { "the list of excluded packages": exclude }),
+    "the bootstrap tool": install.name,
+  };
+  const title = `bootstrap ${suite} ${options.architecture}`;
+  const recipe = {
+    title,
+    inputs,
+    files: keyring ? [keyring] : [],
+    asked: release === undefined ? false : options.cache,
+    // No package of Debian's own base system looks for the EFI system partition.
+    ignoresEsp: /^Origin: Debian$/m.test(release ?? "") && !options.include?.length,
+  };
+
+  // A password that auth.conf cannot hold is still in the address, and so in the result.
+  const credentials = /^\w+:\/\/[^/]*@/.exec(mirror ?? "")?.[0] ?? "";
+  await stepCache.perform(unlessSecret(host, recipe, credentials), async () => {
+    await emulators.enable(options.architecture);
+    await retrying(host, () => install(parts, options)).catch((error: unknown) => {
+      throw explain(error, options);
+    });
+    const cache = await parts.cache();
+    if (cache) await keepPackages(cache, await files.resolve(ARCHIVE));
+    await files.write("/etc/hostname", `${NEUTRAL_NAME}\n`, { mode: 0o644 });
+    await resolver.dropCopy();
+  });
+  await warnOfUnexcluded(host, files, exclude);
+  await resolver.lendFromNowOn();
+  if (given.mirror && mirror && given.mirror !== mirror)
+    await nameMirror(files, mirror, given.mirror);
+}
+
+/** A password that the spec itself put in the mirror's address is meant for the image's apt too. */
+async function nameMirror(files: ImageFiles, used: string, given: string): Promise<void> {
+  const path = "/etc/apt/sources.list";
+  const [from = "", to = ""] = [used, given].map((address) => address.replace(/\/+$/, ""));
+  const text = await files.read(path);
+  if (text) await files.write(path, text.split(from).join(to));
+}
+
+/**
+ * Finds a file that makes the target not empty. Empty mount points, and the directories that lead
+ * to them, do not count.
+ */
+async function firstOccupant(parts: BootstrapParts, path: string): Promise<string | undefined> {
+  const { files, tree } = parts;
+  const mounted = mountsWithin(tree.directory).map(
+    (mount) => mount.path.slice(tree.directory.length) || "/",
+  );
+  const volumes = tree.sites().map(({ directory }) => directory);
+  for (const name of await files.list(path)) {
+    const child = resolve(path, name);
+    if (name === "lost+found") continue;
+    if (!mounted.some((point) => isWithin(point, child))) return child;
+    if (mounted.includes(child) && !volumes.includes(tree.directory + child)) continue;
+    const inside = await firstOccupant(parts, child);
+    if (inside) return inside;
+  }
+  return undefined;
+}
+
+function explain(error: unknown, { suite, keyring }: BootstrapOptions): unknown {
+  if (!(error instanceof CommandError)) return error;
+  const { output } = error;
+  const text = output.join("\n");
+  if (/No such script/.test(text)) {
+    return new BuildError(`this host's debootstrap does not know the suite "${suite}"`, {
+      output,
+      hint: "check the name, or update debootstrap",
+    });
+  }
+  if (/signed by unknown key|Invalid Release signature|NO_PUBKEY|Missing key/.test(text)) {
+    return new BuildError(
+      `${keyring ?? "this host's keyring"} lacks the key that signs "${suite}"`,
+      {
+        output,
+        hint: "update the package debian-archive-keyring, or name the right file with the keyring key",
+      },
+    );
+  }
+  const unknown = /(?:Couldn't find these debs:|Unable to locate package) (.*)/.exec(text)?.[1];
+  return unknown
+    ? new BuildError(`no such package in "${suite}": ${unknown}`, { output, key: "include" })
+    : explainApt(error);
+}

@@ -1,0 +1,105 @@
+import { existsSync } from "node:fs";
+import { chmod, copyFile, mkdir, readFile } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { mayMakeDevices } from "../../host/machine/capabilities.js";
+import { commandEnvironment, which, type Environment } from "../../host/process/environment.js";
+import { CommandError } from "../../host/process/runner.js";
+import { ifPresent } from "../../report/errors.js";
+import type { BootstrapOptions } from "./bootstrap-options.js";
+import { APT_HELPER } from "../network/host-settings.js";
+import type { Network } from "../network/network.js";
+import { withoutOutwardLinks } from "../files/outward-links.js";
+import { packageEnvironment } from "../apt/package-environment.js";
+import type { Host } from "../../host/host.js";
+import type { Chroot } from "../chroot/chroot.js";
+import type { ImageFiles } from "../files/files.js";
+
+const SCRIPTS = "/usr/share/debootstrap/scripts";
+
+/** The mirror that debootstrap would choose for a suite of Debian's. */
+export async function defaultMirror(suite: string): Promise<string | undefined> {
+  const [program, script] = await Promise.all(
+    [which("debootstrap") ?? "", resolve(SCRIPTS, suite)].map((path) =>
+      ifPresent(readFile(path, "utf8")),
+    ),
+  );
+  if (script === undefined || script.includes("default_mirror")) return undefined;
+  return /^DEF_MIRROR="(http[^"$]+)"$/m.exec(program ?? "")?.[1];
+}
+
+/** The variables with which debootstrap's calls of wget go to apt's client, which knows the network. */
+async function throughApt(network: Network, mirror = ""): Promise<Environment> {
+  if (!/^https?:/.test(mirror) || !existsSync(APT_HELPER)) return {};
+  // The work directory may be mounted noexec, but this one is not.
+  const directory = join(await network.privateDirectory(), "bin");
+  await mkdir(directory, { recursive: true });
+  await copyFile(new URL("../network/wget.sh", import.meta.url), join(directory, "wget"));
+  await chmod(join(directory, "wget"), 0o755);
+  return {
+    PATH: `${directory}:${commandEnvironment().PATH ?? ""}`,
+    VMDB2_TS_APT_CONFIG: (await network.helperEnvironment()).APT_CONFIG,
+  };
+}
+
+export interface DebootstrapParts {
+  readonly host: Host;
+  readonly files: ImageFiles;
+  readonly network: Network;
+  readonly chroot: Chroot;
+}
+
+/** Installs a base system with debootstrap, which can do every suite, variant and mirror. */
+export async function debootstrap(
+  { host, files, network, chroot }: DebootstrapParts,
+  options: BootstrapOptions,
+): Promise<void> {
+  const { variant, include = [], exclude = [], keyring, mirror } = options;
+  const command = [
+    "debootstrap",
+    `--arch=${options.architecture}`,
+    `--components=${options.components.join(",")}`,
+    ...(variant && variant !== "-" ? [`--variant=${variant}`] : []),
+    ...(include.length > 0 ? [`--include=${include.join(",")}`] : []),
+    ...(exclude.length > 0 ? [`--exclude=${exclude.join(",")}`] : []),
+    ...(keyring ? [`--keyring=${resolve(keyring)}`] : []),
+    ...[options.suite, files.directory, ...(mirror ? [mirror] : [])],
+  ];
+  // Each package is fetched, then unpacked, then configured.
+  let [packages, done] = [0, 0];
+  const onLine = (line: string): boolean => {
+    if (/^I: Validating \S+ \S/.test(line)) packages++;
+    if (/^I: (Unpacking|Configuring) \S+\.\.\.$/.test(line))
+      host.progress({ label: "installing", done: ++done, total: packages * 2 });
+    if (line.startsWith("W: Cannot check Release signature"))
+      host.warn("the mirror's signature was not checked", "name its keyring with the keyring key");
+    return false;
+  };
+  try {
+    await withoutOutwardLinks(host, files.directory, async () => {
+      await host.run(host.anonymous(command), {
+        label: "debootstrap",
+        onLine,
+        env: {
+          ...(await packageEnvironment(host)),
+          ...(await chroot.packageEmulation(options.architecture)),
+          ...(await throughApt(network, mirror)),
+          APT_CONFIG: undefined,
+          TMPDIR: undefined,
+          ...(!mayMakeDevices() && { container: "lxc" }),
+        },
+      });
+    });
+  } catch (error) {
+    if (!(error instanceof CommandError)) throw error;
+    // The reason why a package failed is only in the log, which goes with the image.
+    const log = ((await files.read("/debootstrap/debootstrap.log")) ?? "")
+      .trim()
+      .split("\n")
+      .slice(-8);
+    throw new CommandError(
+      error.message,
+      error.status,
+      [...log, ...error.output.slice(-8)].filter(Boolean),
+    );
+  }
+}
