@@ -1,4 +1,6 @@
 import { defineStep, key } from "vmdb2-ts";
+import { packageProblem } from "./planning/packages.js";
+import { installCache } from "./keys/cache.js";
 
 export default defineStep({
   name: "apt",
@@ -18,10 +20,13 @@ export default defineStep({
     tag: key.mountedTag().alias("fs-tag").about("The root filesystem."),
     recommends: key.boolean().default(true).about("Install recommended packages too."),
     clean: key.boolean().default(true).about("Remove the downloaded package files from the image."),
-    cache: key
-      .boolean()
-      .optional()
-      .about("`false` always does the work. `true` caches it even on an encrypted volume."),
+    cache: installCache,
+  },
+  check({ packages, tag }, checker) {
+    for (const item of packages) {
+      const problem = packageProblem(item, tag, checker.earlier);
+      if (problem) checker[problem.level]("packages", problem.message, problem.hint);
+    }
   },
   run: ({ tag, packages, recommends, clean, cache }, { state }) =>
     state.root(tag).apt.install(packages, { recommends, clean, cache }),

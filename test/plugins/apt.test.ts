@@ -5,6 +5,7 @@ const install = (packages, more = {}) => ({ apt: "install", tag: "root", package
 
 debianTest(
   "installs with or without recommends, starts no daemon, and updates only when needed",
+  THOROUGH,
   async ({ box, debian, repository }) => {
     for (const name of ["wanted", "unwanted"]) repository.add(name);
     repository.add("one", "1", {
@@ -53,7 +54,8 @@ debianTest.for([
         repository.step,
         install(["one"]),
         onHost(
-          '[ "$(grep -m1 ^nameserver $ROOT/during)" = "$(grep -m1 ^nameserver /etc/resolv.conf)" ]',
+          `first() { awk '/^nameserver/ { print $2; exit }' $1; }
+          [ "$(first $ROOT/during)" = "$(first /etc/resolv.conf)" ]`,
         ),
       ],
       debian.flags,
@@ -63,6 +65,9 @@ debianTest.for([
       expected,
     );
     expect(image.stat("/run/resolve")).toBeUndefined();
+    expect(image.read("/during"), "the package's copy").toBe(
+      expected?.endsWith("\n") ? expected : "",
+    );
   },
 );
 

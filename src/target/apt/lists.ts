@@ -1,10 +1,17 @@
-import { BuildError } from "../report/errors.js";
-import { fetchText } from "./release.js";
-import type { Root } from "./root.js";
+import { BuildError } from "../../report/errors.js";
+import type { Host } from "../../host/host.js";
+import type { ImageFiles } from "../files/files.js";
+import type { Network } from "../network/network.js";
 
 const LISTS = "/var/lib/apt/lists";
 
-export interface Survey {
+export interface ListsParts {
+  readonly host: Host;
+  readonly files: ImageFiles;
+  readonly network: Network;
+}
+
+export interface ListsStatus {
   /** The Release file that each source has now. */
   readonly releases: readonly string[];
   /** Whether apt-get update would change nothing. */
@@ -15,35 +22,32 @@ export interface Survey {
  * Compares the image's package lists with their sources, in a tenth of the time of an update.
  * `wanted` is the output of `apt-get update --print-uris`. Undefined if only apt can reach a source.
  */
-export async function surveyLists(root: Root, wanted: string): Promise<Survey | undefined> {
+export async function checkLists(
+  parts: ListsParts,
+  wanted: string,
+): Promise<ListsStatus | undefined> {
+  const { files } = parts;
   const targets = [...wanted.matchAll(/^'(.*)' (\S+) /gm)].map(([, uri = "", file = ""]) => ({
     uri,
     file,
   }));
-  const present = await root.files.list(LISTS);
+  const present = await files.list(LISTS);
+  const uncompressed = present.map((name) => name.replace(/\.(gz|lz4|xz|zst)$/, ""));
+  const signed = targets.filter(({ uri }) => uri.endsWith("/InRelease"));
   const sources = await Promise.all(
-    targets
-      .filter(({ uri }) => uri.endsWith("/InRelease"))
-      .map(async ({ uri, file }) => {
-        const [base, prefix] = [
-          uri.slice(0, -"InRelease".length),
-          file.slice(0, -"InRelease".length),
-        ];
-        const release = await fetchEither(root, base);
-        if (!release) return undefined;
-        const lacking = targets.some(
-          (index) =>
-            index.uri.startsWith(base) &&
-            isPublished(index.uri.slice(base.length), release.text) &&
-            !present.some((name) => name.replace(/\.(gz|lz4|xz|zst)$/, "") === index.file),
-        );
-        const name = prefix + release.name;
-        return {
-          name,
-          text: release.text,
-          current: !lacking && (await root.files.read(`${LISTS}/${name}`)) === release.text,
-        };
-      }),
+    signed.map(async ({ uri, file }) => {
+      const base = uri.slice(0, -"InRelease".length);
+      const release = await fetchRelease(parts, base);
+      if (!release) return undefined;
+      const name = file.slice(0, -"InRelease".length) + release.name;
+      const indexes = targets.filter(
+        (index) =>
+          index.uri.startsWith(base) && isPublished(index.uri.slice(base.length), release.text),
+      );
+      const hasIndexes = indexes.every((index) => uncompressed.includes(index.file));
+      const hasRelease = (await files.read(`${LISTS}/${name}`)) === release.text;
+      return { name, text: release.text, current: hasIndexes && hasRelease };
+    }),
   );
   const known = sources.filter((source) => source !== undefined);
   if (known.length < sources.length) return undefined;
@@ -56,20 +60,22 @@ export async function surveyLists(root: Root, wanted: string): Promise<Survey | 
   };
 }
 
-async function fetchEither(
-  root: Root,
+/** A source's InRelease file, or else its Release file. Undefined if neither can be used. */
+async function fetchRelease(
+  { host, network }: ListsParts,
   base: string,
 ): Promise<{ name: string; text: string } | undefined> {
   if (!/^https?:/.test(base)) return undefined;
   try {
     for (const name of ["InRelease", "Release"]) {
-      const text = await fetchText(root.workshop.host, base + name, 5);
-      // Without checksums, it may stay the same while the lists change.
+      const text = await network.fetchText(base + name, 5);
+      // A Release file without checksums proves nothing: it may stay the same while the lists
+      // change.
       if (text !== undefined) return /^(SHA\d+|MD5Sum):/m.test(text) ? { name, text } : undefined;
     }
   } catch (error) {
     if (!(error instanceof BuildError)) throw error;
-    root.workshop.host.signal.throwIfAborted();
+    host.signal.throwIfAborted();
   }
   return undefined;
 }

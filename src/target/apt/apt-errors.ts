@@ -1,5 +1,5 @@
-import { CommandError } from "../host/runner.js";
-import { BuildError } from "../report/errors.js";
+import { CommandError } from "../../host/process/runner.js";
+import { BuildError } from "../../report/errors.js";
 
 /** Puts the cause that apt printed into the message. */
 export function explainApt(error: unknown, updateFailure?: string): unknown {

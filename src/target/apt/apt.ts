@@ -1,0 +1,200 @@
+import {
+  ARCHIVE,
+  hasPackages,
+  keepPackages,
+  LEND_PACKAGES,
+  LIST_DOWNLOADS,
+} from "../../cache/store/packages.js";
+import { CommandError } from "../../host/process/runner.js";
+import { BuildError } from "../../report/errors.js";
+import { isInstalled } from "./dpkg-status.js";
+import { explainApt } from "./apt-errors.js";
+import { retrying, TRANSIENT } from "../network/retry.js";
+import { type KernelHooks, SHIMMED_PATH } from "./kernel-hooks.js";
+import { checkLists } from "./lists.js";
+import { packageEnvironment, warnOfWithheld } from "./package-environment.js";
+import type { Host } from "../../host/host.js";
+import type { ImageFiles } from "../files/files.js";
+import type { Tree } from "../../cache/tree/tree.js";
+import type { Chroot } from "../chroot/chroot.js";
+import type { Network } from "../network/network.js";
+import type { StepCache } from "../step-cache.js";
+import type { Cache } from "../../cache/store/cache.js";
+import { namesSystemdBoot, warnOfMissingCmdline } from "../chroot/systemd-boot.js";
+
+/** How `Apt.install` installs. */
+export interface InstallOptions {
+  /** Install recommended packages too. It is on by default. */
+  readonly recommends?: boolean;
+  /** Remove the downloaded packages from the image afterwards. */
+  readonly clean?: boolean;
+  /**
+   * `false` never uses the cache. `true` uses it even for an encrypted volume, or a result with
+   * private files.
+   */
+  readonly cache?: boolean;
+}
+
+const SETTINGS = [
+  "Acquire::Retries=2",
+  "APT::Status-Fd=4",
+  "Dpkg::Use-Pty=0",
+  "Dpkg::Options::=--force-unsafe-io",
+  // Nobody can answer dpkg's question about a changed configuration file, so the spec's version is
+  // kept.
+  "Dpkg::Options::=--force-confdef",
+  "Dpkg::Options::=--force-confold",
+];
+
+export interface AptParts {
+  readonly host: Host;
+  readonly files: ImageFiles;
+  readonly tree: Tree;
+  readonly chroot: Chroot;
+  readonly network: Network;
+  readonly stepCache: StepCache;
+  readonly kernelHooks: KernelHooks;
+  readonly cache: () => Promise<Cache | undefined>;
+}
+
+/** The package manager of the system being built. */
+export class Apt {
+  private updateFailure?: string;
+
+  /** @internal */
+  constructor(private readonly parts: AptParts) {}
+
+  /** Renews the package lists, as apt-get update does, unless they are already current. */
+  async update(): Promise<void> {
+    const { host, chroot, stepCache } = this.parts;
+    const wanted = await chroot.run(["apt-get", "update", "--print-uris"], {
+      capture: true,
+      mayFail: true,
+    });
+    const lists = wanted.status === 0 ? await checkLists(this.parts, wanted.stdout) : undefined;
+    this.updateFailure = undefined;
+    if (lists?.current) return;
+    const inputs = { "a source's Release file": lists?.releases };
+    try {
+      await stepCache.perform(
+        { title: "apt-get update", inputs, asked: lists ? undefined : false },
+        () =>
+          retrying(host, async () => {
+            // apt only warns of a source that it cannot reach.
+            const failure = (await this.aptGet(["update"])).find(
+              (line) => line.startsWith("W: Failed to fetch") && TRANSIENT.test(line),
+            );
+            if (failure) throw new BuildError(failure.replace(/^W: Failed/, "failed"));
+          }),
+      );
+    } catch (error) {
+      host.signal.throwIfAborted();
+      if (!(error instanceof BuildError) || error instanceof CommandError) throw explainApt(error);
+      // A source that cannot be reached is no error yet: it may be meant for the finished system's
+      // network.
+      this.updateFailure = error.message;
+      host.warn(error.message, "going on with the package lists that the image has");
+    }
+  }
+
+  /** Renews the package lists, and installs these packages, named as apt-get takes them. The result is cached. */
+  async install(
+    packages: readonly string[],
+    { recommends = true, clean = true, cache }: InstallOptions = {},
+  ): Promise<void> {
+    const { host, files, chroot, stepCache } = this.parts;
+    const command = [
+      "install",
+      "--yes",
+      ...(recommends ? [] : ["--no-install-recommends"]),
+      ...packages,
+    ];
+    // The lists are now current, and part of the tree, so the recipe need not name the sources.
+    await this.update();
+    const inputs = { "the package list": packages, "an option": [recommends, clean] };
+    const kernelFilesystems = namesSystemdBoot(packages) || undefined;
+    await stepCache.perform({ title: "apt-get install", inputs, asked: cache }, () =>
+      chroot.enter({ network: true, kernelFilesystems }, async () => {
+        const start = Date.now();
+        await this.withCachedPackages(command, () => this.installOnce(command)).catch(
+          (error: unknown) => {
+            throw explainApt(error, this.updateFailure);
+          },
+        );
+        if (clean) await this.aptGet(["clean"]);
+        await warnOfWithheld(host, files, start);
+      }),
+    );
+    await warnOfMissingCmdline(host, files);
+  }
+
+  /** Whether the package is installed and configured. */
+  isInstalled(name: string): Promise<boolean> {
+    return isInstalled(this.parts.files, name);
+  }
+
+  private async installOnce(command: readonly string[]): Promise<void> {
+    const attempt = (...settings: string[]): Promise<unknown> =>
+      retrying(this.parts.host, () => this.aptGet([...command, ...settings]));
+    const hooks = this.parts.kernelHooks;
+    await hooks.postpone();
+    try {
+      await attempt("-o", SHIMMED_PATH);
+      await hooks.catchUp();
+    } catch (error) {
+      if (!(error instanceof CommandError && error.status === 100 && (await hooks.arePending())))
+        throw error;
+      // The install may have failed because a package needs the initramfs, as flash-kernel does. So
+      // that is made, and the install is tried again without the shims.
+      await hooks.catchUp().catch(() => Promise.reject(error));
+      await attempt();
+    }
+  }
+
+  private async withCachedPackages(
+    command: readonly string[],
+    install: () => Promise<void>,
+  ): Promise<void> {
+    const { host, files, tree, chroot } = this.parts;
+    const cache = await this.parts.cache();
+    if (!cache) return install();
+    const archive = await files.resolve(ARCHIVE);
+    if (await hasPackages(cache)) {
+      const { stdout } = await chroot.run(["apt-get", ...command, ...LIST_DOWNLOADS], {
+        capture: true,
+        mayFail: true,
+      });
+      await host.run(["sh", LEND_PACKAGES, cache.directory.path, archive], {
+        input: stdout,
+        mayFail: true,
+      });
+    }
+    await install();
+    if (!tree.sites().some(({ encrypted }) => encrypted)) await keepPackages(cache, archive);
+  }
+
+  /** Runs apt-get in the image, shows its progress, and returns its warnings. */
+  private async aptGet(command: readonly string[]): Promise<string[]> {
+    const { host, chroot } = this.parts;
+    const warnings: string[] = [];
+    const onLine = (line: string): boolean => {
+      if (line.startsWith("W: ") && warnings.length < 100) warnings.push(line);
+      const [, kind, percent] = /^(dl|pm)status:.*?:(\d+(?:\.\d+)?):/.exec(line) ?? [];
+      if (kind)
+        host.progress({
+          label: kind === "dl" ? "downloading" : "installing",
+          done: Number(percent),
+          total: 100,
+        });
+      return kind !== undefined;
+    };
+    const settings = SETTINGS.flatMap((setting) => ["-o", setting]);
+    await chroot.run(["sh", "-c", 'exec apt-get "$@" 4>&1', "sh", ...settings, ...command], {
+      label: `apt-get ${command[0] ?? ""}`,
+      env: { ...(await packageEnvironment(host)), ...(await chroot.packageEmulation()) },
+      network: true,
+      onLine,
+    });
+    return warnings;
+  }
+}

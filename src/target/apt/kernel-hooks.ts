@@ -1,0 +1,84 @@
+import { readFile, writeFile } from "node:fs/promises";
+import { detach } from "../../host/devices/mount-table.js";
+import { packageEnvironment } from "./package-environment.js";
+import type { Host } from "../../host/host.js";
+import type { ImageFiles } from "../files/files.js";
+import type { Chroot } from "../chroot/chroot.js";
+import { PACKAGE_PATH } from "../chroot/script-environment.js";
+
+/** While packages are installed, this directory of the image holds the shims and their notes. */
+export const SHIMS = "/.vmdb2-ts";
+/** The apt setting that puts the shims first on the PATH of package scripts. */
+export const SHIMMED_PATH = `DPkg::Path=${SHIMS}:${PACKAGE_PATH}`;
+
+const FUNCTIONS = "/usr/share/initramfs-tools/hook-functions";
+/** The text in that file where modprobe's list of modules is piped into the loop that copies them. */
+const MODULE_LIST = '--show-depends "$@"; } |\n';
+
+/** Each has a script of its name in shims/. */
+const SHIMMED_COMMANDS = ["efibootmgr", "run-parts", "update-initramfs"];
+
+/**
+ * Packages have an initramfs made several times over, and that is the slowest part of a build. So
+ * the hooks of a new kernel, and calls of update-initramfs, are put off until all are installed.
+ */
+export class KernelHooks {
+  constructor(
+    private readonly host: Host,
+    private readonly files: ImageFiles,
+    private readonly chroot: Chroot,
+  ) {}
+
+  /** Puts the shims in place. They note each call instead of running it. */
+  async postpone(): Promise<void> {
+    for (const name of SHIMMED_COMMANDS)
+      await this.files.write(`${SHIMS}/${name}`, await readScript(`shims/${name}.sh`), {
+        mode: 0o755,
+      });
+  }
+
+  async arePending(): Promise<boolean> {
+    return (await this.files.list(SHIMS)).some((name) => !SHIMMED_COMMANDS.includes(name));
+  }
+
+  /** Runs what was put off, and removes the shims. */
+  async catchUp(): Promise<void> {
+    if (await this.arePending()) {
+      const { host } = this;
+      host.progress({ label: "making the initramfs", done: 0, total: 0 });
+      const env = {
+        ...(await packageEnvironment(host)),
+        ...(await this.chroot.packageEmulation()),
+        // Thousands of short commands start faster without a locale to load.
+        LC_ALL: "C",
+        LANG: undefined,
+      };
+      const replay = await readScript("run-kernel-hooks.sh");
+      await this.withoutRepeats(() =>
+        this.chroot.script(replay, { label: "making the initramfs", env }),
+      );
+    }
+    await this.files.remove(SHIMS);
+  }
+
+  /**
+   * Until Debian 12, mkinitramfs spends half its time on finding that it has copied a module already.
+   * Meanwhile it gets a copy of its functions that drops the repeats; the result is the same.
+   */
+  private async withoutRepeats(work: () => Promise<unknown>): Promise<unknown> {
+    const { host, files } = this;
+    const text = await files.read(FUNCTIONS);
+    if (!text?.includes(MODULE_LIST)) return work();
+    const [copy, target] = [host.scratchPath("functions"), await files.resolve(FUNCTIONS)];
+    await writeFile(
+      copy,
+      text.replace(MODULE_LIST, () => `${MODULE_LIST.trimEnd()} awk '!seen[$0]++' |\n`),
+    );
+    await host.run(["mount", "--bind", copy, target], { uninterruptible: true });
+    return work().finally(() => detach(host, target));
+  }
+}
+
+function readScript(name: string): Promise<string> {
+  return readFile(new URL(name, import.meta.url), "utf8");
+}

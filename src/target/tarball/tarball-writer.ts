@@ -1,0 +1,144 @@
+import { existsSync } from "node:fs";
+import { rm, statfs } from "node:fs/promises";
+import { basename } from "node:path";
+import { Entries } from "../../cache/store/entries.js";
+import type { Lineage } from "../../cache/lineage.js";
+import { emptyManifest } from "../../cache/store/manifest.js";
+import {
+  compressionByName,
+  withRedirection,
+  type Compression,
+} from "../../host/files/compression.js";
+import { digestFile } from "../../host/files/digest.js";
+import { PendingFile, realTarget, sidecar } from "../../host/files/pending-file.js";
+import { TAR_CREATE } from "../../host/files/tar.js";
+import type { Host } from "../../host/host.js";
+import type { ImageFiles } from "../files/files.js";
+import type { Tree } from "../../cache/tree/tree.js";
+import type { Resolver } from "../chroot/resolver.js";
+import type { StepCache } from "../step-cache.js";
+import type { Cache } from "../../cache/store/cache.js";
+import { removeHostTraces } from "../identity/host-traces.js";
+import { flagsLine } from "./tarball-flags.js";
+import { FORMAT_VERSION, tarballKey } from "./tarball.js";
+
+const RECORD_BYTES = 10240;
+
+/** How `Root.pack` writes a tarball. */
+export interface PackOptions {
+  /** Letters and digits that say what the tarball was made from. See `rootfsFingerprint`. */
+  readonly fingerprint?: string;
+  /** More arguments for tar. */
+  readonly options: readonly string[];
+}
+
+export interface PackParts {
+  readonly host: Host;
+  readonly files: ImageFiles;
+  readonly tree: Tree;
+  readonly resolver: Resolver;
+  readonly stepCache: StepCache;
+  readonly cache: () => Promise<Cache | undefined>;
+}
+
+/**
+ * Writes the root and the volumes below it. The file is compressed, and appears, while later steps
+ * run. Returns false if another build is writing it.
+ */
+export async function packTarball(
+  parts: PackParts,
+  path: string,
+  { fingerprint = "", options }: PackOptions,
+): Promise<boolean> {
+  const { host, files, tree, resolver, stepCache } = parts;
+  // An earlier step of this build may still be writing it.
+  if (existsSync(sidecar(await realTarget(path), "lock"))) await host.settle();
+  const pending = await PendingFile.claim(host, path);
+  if (!pending) return false;
+  // tar must cross into the image's other volumes, so this option is dropped. Mounts such as /proc
+  // are hidden from it instead.
+  const own = options.filter((option) => option !== "--one-file-system");
+  const compression = compressionByName(path);
+  const plain = compression ? host.scratchPath("rootfs") : pending.temporary;
+  const cleanUp = async (): Promise<void> => {
+    await rm(plain, { force: true });
+    await pending.release();
+  };
+  try {
+    const wasLent = await resolver.isLent();
+    await removeHostTraces(files, resolver);
+    await pending.create();
+    const comment = `vmdb2-ts rootfs ${FORMAT_VERSION} ${fingerprint}${await flagsLine(tree)}`;
+    const label = `--pax-option=delete=atime,delete=ctime,globexthdr.name=vmdb2-ts,comment=${comment}`;
+    await archive(tree, [`--file=${plain}`, label, ...own], path);
+    // With options of the spec's own, the tarball may not hold the whole tree.
+    const history = own.length === 0 ? await stepCache.history() : undefined;
+    const lineage = await history?.current();
+    if (wasLent) await resolver.lend();
+    host.inBackground(complete(parts, pending, { plain, compression, lineage }).finally(cleanUp));
+  } catch (error) {
+    await cleanUp();
+    throw error;
+  }
+  return true;
+}
+
+async function archive(tree: Tree, options: readonly string[], name: string): Promise<void> {
+  const { blocks, bfree, bsize } = await statfs(tree.directory);
+  const onLine = (line: string): boolean => {
+    const records = /^tar: records (\d+)$/.exec(line)?.[1];
+    if (records)
+      tree.host.progress({
+        label: "packing",
+        done: Number(records) * RECORD_BYTES,
+        total: (blocks - bfree) * bsize,
+      });
+    return records !== undefined;
+  };
+  const command = [
+    ...TAR_CREATE,
+    "--checkpoint=1000",
+    "--checkpoint-action=echo=records %u",
+    ...options,
+    `--directory=${tree.directory}`,
+    ".",
+  ];
+  await tree.run(command, { onLine, label: `writing ${name}`, cwd: undefined });
+}
+
+interface Packed {
+  readonly plain: string;
+  readonly compression?: Compression;
+  readonly lineage?: Lineage;
+}
+
+/**
+ * Compresses the tarball and gives it its name. The cache notes which tree it holds, and keeps a
+ * zstd copy if that would unpack faster.
+ */
+async function complete(
+  parts: PackParts,
+  pending: PendingFile,
+  { plain, compression, lineage }: Packed,
+): Promise<void> {
+  const { host, tree } = parts;
+  if (compression) {
+    const compress = ["nice", ...compression.command(true)];
+    const command = withRedirection(compress, plain, pending.temporary);
+    await host.run(command, { label: `writing ${pending.path}` });
+  }
+  const cache = await parts.cache();
+  const key = cache && tarballKey(await digestFile(pending.temporary, host.signal));
+  await pending.commit();
+  if (!key || tree.sites().some(({ encrypted }) => encrypted)) return;
+  const portable = Object.values(lineage?.edits ?? {}).every(({ anonymised }) => !anonymised);
+  const manifest = {
+    ...emptyManifest(Entries.newId(), `tarball ${basename(pending.path)}`),
+    lineage: portable ? lineage : undefined,
+  };
+  await cache.add(
+    key,
+    manifest,
+    compression && compression.tool.name !== "zstd" ? plain : undefined,
+  );
+}
