@@ -1,8 +1,10 @@
-import { defineStep, key, tool } from "vmdb2-ts";
+import { BuildError, defineStep, key, tool } from "vmdb2-ts";
 import { writeDefaults } from "./grub/defaults.js";
 import { installLoader } from "./grub/install.js";
 import { platformFor } from "./grub/platform.js";
 import { prepareDestination } from "./grub/destination.js";
+import { prepareForUpgrades } from "./grub/upgrades.js";
+import { plannedArchitecture } from "./planning/earlier.js";
 
 export default defineStep({
   name: "grub",
@@ -39,6 +41,13 @@ export default defineStep({
         `"grub: ${values.grub}" needs the tag of its boot partition`,
       );
     }
+    const architecture = plannedArchitecture(checker.earlier, values.tag);
+    try {
+      if (architecture) platformFor(values.grub, architecture.name);
+    } catch (error) {
+      if (!(error instanceof BuildError)) throw error;
+      checker[architecture?.certain ? "error" : "warn"]("grub", error.message, error.hint);
+    }
     if (values.console !== undefined && values.console !== "serial") {
       checker.warn(
         "console",
@@ -54,7 +63,7 @@ export default defineStep({
     ...(grub === "ieee1275" ? [{ loopTo: "install GRUB on a PReP partition" }] : []),
   ],
 
-  async run(values, { state }) {
+  async run(values, { state, host }) {
     const root = state.root(values.tag);
     const platform = platformFor(values.grub, await root.architecture());
     const destination = await prepareDestination(state, platform, {
@@ -71,8 +80,9 @@ export default defineStep({
         quiet: values.quiet,
         timeout: values.timeout,
       });
+      await prepareForUpgrades(host, root, platform, destination);
       await root.files.mkdir("/boot/grub");
-      // Neither reads what the other writes, and each is slow.
+      // grub-install and grub-mkconfig are slow and independent, so they run side by side.
       const work = [
         installLoader(root, platform, destination),
         root.run(["grub-mkconfig", "--output=/boot/grub/grub.cfg"]),

@@ -13,7 +13,7 @@ interface Choices {
 /** Edits /etc/default/grub in place, which is where later scripts look for these settings. */
 export async function writeDefaults(
   root: Root,
-  { serialPort }: Platform,
+  { serialPort, target }: Platform,
   choices: Choices,
 ): Promise<void> {
   const { serial, quiet } = choices;
@@ -26,15 +26,12 @@ export async function writeDefaults(
   ];
   const settings = {
     GRUB_TIMEOUT: String(choices.timeout),
-    GRUB_CMDLINE_LINUX_DEFAULT: `"${parameters
-      .join(" ")
-      .replace(/\s/g, " ")
-      .replace(/["$`\\]/g, "\\$&")}"`,
+    GRUB_CMDLINE_LINUX_DEFAULT: doubleQuote(parameters.join(" ")),
     GRUB_ENABLE_CRYPTODISK: "y",
     GRUB_DISABLE_OS_PROBER: "true",
-    // Elsewhere the firmware's own console is the serial port.
+    // Only on a PC does GRUB drive the port. Elsewhere the firmware's own console is that port.
     ...(serial &&
-      serialPort === "ttyS0" && {
+      /^(i386|x86_64)-/.test(target) && {
         GRUB_TERMINAL: "serial",
         GRUB_SERIAL_COMMAND: '"serial --speed=115200 --unit=0 --word=8 --parity=no --stop=1"',
       }),
@@ -48,4 +45,10 @@ export async function writeDefaults(
       : `${text}${name}=${value}\n`;
   }
   await root.files.write(PATH, text);
+}
+
+/** Quotes text as one line of a shell script. */
+function doubleQuote(text: string): string {
+  const oneLine = text.replace(/\s/g, " ");
+  return `"${oneLine.replace(/["$`\\]/g, "\\$&")}"`;
 }

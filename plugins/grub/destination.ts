@@ -1,10 +1,10 @@
-import { BuildError, type Disk, type State, type Volume } from "vmdb2-ts";
+import { BuildError, type Disk, type Mount, type State, type Volume } from "vmdb2-ts";
 import type { Platform } from "./platform.js";
 
 /** Where the part of GRUB that the firmware loads is to go. */
 export type Destination =
-  | { readonly firmware: "bios"; readonly disk: Disk }
-  | { readonly firmware: "uefi"; readonly directory: string }
+  | { readonly firmware: "bios"; readonly disk: Disk; readonly isApartFromBoot: boolean }
+  | { readonly firmware: "uefi"; readonly mount: Mount }
   | { readonly firmware: "ieee1275"; readonly partition: Volume };
 
 interface Names {
@@ -20,7 +20,7 @@ export async function prepareDestination(
   { firmware }: Platform,
   names: Names,
 ): Promise<Destination> {
-  if (firmware === "bios") return { firmware, disk: await biosDisk(state, names) };
+  if (firmware === "bios") return biosDestination(state, names);
 
   const tag = names.partition ?? "";
   const partition = state.volume(tag);
@@ -38,17 +38,15 @@ export async function prepareDestination(
   const mount =
     state.mountOf(tag) ??
     (await state.mount(tag, { at: { on: names.root, path: "/boot/efi" }, implicit: true }));
-  return { firmware, directory: mount.path };
+  return { firmware, mount };
 }
 
-async function biosDisk(state: State, names: Names): Promise<Disk> {
+async function biosDestination(state: State, names: Names): Promise<Destination> {
   const boot = state
     .mountsWith(names.root)
     .findLast(({ path }) => path === "/" || path === "/boot");
-  const disk =
-    names.disk === undefined
-      ? boot?.volume.stack().find((volume) => volume.disk)?.disk
-      : await state.disk(names.disk);
+  const bootDisks = boot?.volume.stack().flatMap((volume) => volume.disk ?? []) ?? [];
+  const disk = names.disk === undefined ? bootDisks[0] : await state.disk(names.disk);
   if (!disk)
     throw new BuildError("cannot tell which disk holds /boot", {
       hint: 'name it with "image-dev"',
@@ -59,5 +57,5 @@ async function biosDisk(state: State, names: Names): Promise<Disk> {
       hint: 'add a 1 MiB partition, and give it "flag: bios_grub" with a set_part_flag step',
     });
   }
-  return disk;
+  return { firmware: "bios", disk, isApartFromBoot: !bootDisks.includes(disk) };
 }

@@ -23,6 +23,7 @@ const PLATFORMS: Readonly<Record<Firmware, Readonly<Record<string, Row>>>> = {
     i386: { package: "grub-efi-ia32", target: "i386-efi", serialPort: "ttyS0" },
     arm64: { package: "grub-efi-arm64", target: "arm64-efi", serialPort: "ttyAMA0" },
     armhf: { package: "grub-efi-arm", target: "arm-efi", serialPort: "ttyAMA0" },
+    riscv64: { package: "grub-efi-riscv64", target: "riscv64-efi", serialPort: "ttyS0" },
   },
   ieee1275: { ppc64el: POWER, ppc64: POWER, powerpc: POWER },
 };

@@ -4,6 +4,7 @@ import {
   device,
   expect,
   inImage,
+  onHost,
   partitionSteps,
   sh,
   tableOf,
@@ -34,7 +35,7 @@ const reachesKernel = (box) =>
   ]);
 
 debianTest(
-  "bios on GPT boots, names the root by UUID, and lets scripts run update-grub",
+  "bios on GPT boots, names the root by UUID, and lets scripts run update-grub and the package's postinst",
   THOROUGH,
   async ({ box, debian, needs }) => {
     needs("qemu-system-x86_64", "mdir");
@@ -53,6 +54,9 @@ debianTest(
         ...KERNEL,
         grub,
         inImage("rm /boot/grub/grub.cfg; update-grub"),
+        // The image boots only if the package renews what this destroys.
+        onHost("dd if=/dev/zero of={{ output }} bs=440 count=1 conv=notrunc"),
+        inImage("rm /boot/grub/i386-pc/normal.mod; dpkg-reconfigure grub-pc"),
       ),
       debian.flags,
     );
@@ -60,6 +64,7 @@ debianTest(
     expect(image.read("/boot/grub/grub.cfg")).toContain(
       `root=UUID=${image.probe().UUID} ro  a=1 b=\`id\` loglevel=3 console=tty0 console=ttyS0,115200n8 quiet`,
     );
+    expect(image.stat("/usr/sbin/systemd-detect-virt")).toBeUndefined();
     expect(await reachesKernel(box)).toMatchObject({ status: 0 });
   },
 );
@@ -82,6 +87,9 @@ debianTest(
     expect(sh("mdir -b -i test.img@@1M ::/EFI/BOOT", box.directory)).toContain("BOOTX64.EFI");
     expect(box.image("test.img", 2).read("/boot/grub/grub.cfg")).toContain("set timeout=3");
     expect(box.image("test.img", 2).read("/etc/fstab")).not.toContain("vfat");
+    expect(box.image("test.img", 2).read("/usr/local/lib/systemd/system/boot-efi.mount")).toContain(
+      `What=/dev/disk/by-uuid/${box.image().probe().UUID}\n`,
+    );
   },
 );
 
