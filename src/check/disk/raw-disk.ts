@@ -1,0 +1,21 @@
+import { open } from "node:fs/promises";
+import type { Runner } from "../../host/process/runner.js";
+import type { Disk } from "../../storage/volume.js";
+import type { RawDisk } from "./table.js";
+
+/** Opens a disk for reading while `use` runs. */
+export async function withRawDisk<T>(
+  runner: Runner,
+  { path, isDevice }: Disk,
+  use: (raw: RawDisk) => Promise<T>,
+): Promise<T> {
+  const file = await open(path);
+  try {
+    if (!isDevice) return await use({ file, size: (await file.stat()).size, sector: 512 });
+    const geometry = await runner.read(["blockdev", "--getsize64", "--getss", path]);
+    const [size = 0, sector = 512] = geometry.split("\n").map(Number);
+    return await use({ file, size, sector });
+  } finally {
+    await file.close();
+  }
+}

@@ -1,0 +1,126 @@
+import type { FileHandle } from "node:fs/promises";
+import { gzipSync } from "node:zlib";
+import { formatBytes } from "../../report/units.js";
+import { readAt } from "../../host/files/read-at.js";
+import type { Range } from "./ranges.js";
+
+const PROTECTIVE = 0xee;
+const EXTENDED = [0x05, 0x0f, 0x85];
+const MOST_LOGICAL = 1000;
+const LARGEST_GPT_ARRAY = 4 * 1024 * 1024;
+
+/** An open disk, with its size and its sector's in bytes. */
+export interface RawDisk {
+  readonly file: FileHandle;
+  readonly size: number;
+  readonly sector: number;
+}
+
+export interface Table {
+  readonly partitions: readonly Range[];
+  /** Why the table cannot be used. */
+  readonly fault?: string;
+  /** What is wrong with a GPT's backup, which a later step may still repair. */
+  readonly backupFault?: string;
+}
+
+/**
+ * Reads a partition table strictly. partx and parted cannot be asked, because they quietly use
+ * whichever copy of a GPT is whole, and drop the logical partitions after a broken link.
+ */
+export async function inspectTable(disk: RawDisk): Promise<Table> {
+  const entries = await readBootRecord(disk, 0);
+  if (!entries) return broken("the MBR is overwritten");
+  const isGpt = entries.some(({ type }) => type === PROTECTIVE);
+  const table = isGpt ? await inspectGpt(disk) : await inspectMbr(disk, entries);
+  const end = Math.max(0, ...table.partitions.map((partition) => partition.end));
+  if (end <= disk.size) return table;
+  return broken(
+    `the disk is cut short at ${formatBytes(disk.size)}, but its partitions reach ${formatBytes(end)}`,
+  );
+}
+
+type Entry = Range & { readonly type: number };
+
+/** The used entries of an MBR or EBR, counted from `offset`. Undefined if there is none there. */
+async function readBootRecord(disk: RawDisk, offset: number): Promise<Entry[] | undefined> {
+  const record = await readAt(disk.file, offset, 512);
+  if (record.readUInt16BE(510) !== 0x55aa) return undefined;
+  const entries = [];
+  for (let at = 446; at < 510; at += 16) {
+    const bootFlag = record.readUInt8(at);
+    if (bootFlag !== 0 && bootFlag !== 0x80) return undefined;
+    const start = record.readUInt32LE(at + 8) * disk.sector;
+    const size = record.readUInt32LE(at + 12) * disk.sector;
+    if (size > 0) entries.push({ type: record.readUInt8(at + 4), start, end: start + size });
+  }
+  return entries;
+}
+
+async function inspectMbr(disk: RawDisk, entries: readonly Entry[]): Promise<Table> {
+  const isLink = ({ type }: Entry): boolean => EXTENDED.includes(type);
+  const partitions: Range[] = entries.filter((entry) => !isLink(entry));
+  const extended = entries.find(isLink);
+  if (!extended) return { partitions };
+
+  for (let offset = extended.start; partitions.length < MOST_LOGICAL;) {
+    const record = await readBootRecord(disk, offset);
+    if (!record) return broken(`the EBR at byte ${offset} is overwritten`);
+    for (const { start, end } of record.filter((entry) => !isLink(entry)))
+      partitions.push({ start: offset + start, end: offset + end });
+    const link = record.find(isLink);
+    if (!link || extended.start + link.start === offset) break;
+    offset = extended.start + link.start;
+  }
+  return { partitions };
+}
+
+async function inspectGpt(disk: RawDisk): Promise<Table> {
+  const primary = await readGpt(disk, disk.sector);
+  if (!primary) return broken("the primary GPT is overwritten");
+  const { partitions, other } = primary;
+  if (other >= disk.size) return { partitions, backupFault: "the backup GPT is cut off" };
+  if (await readGpt(disk, other)) return { partitions };
+  return { partitions, backupFault: "the backup GPT is overwritten" };
+}
+
+/** One copy of a GPT, and the offset of the other. Undefined unless its checksums hold. */
+async function readGpt(
+  { file, sector }: RawDisk,
+  offset: number,
+): Promise<{ partitions: Range[]; other: number } | undefined> {
+  const offsetAt = (bytes: Buffer, at: number): number =>
+    Number(bytes.readBigUInt64LE(at)) * sector;
+  const header = await readAt(file, offset, sector);
+  if (header.toString("latin1", 0, 8) !== "EFI PART") return undefined;
+  const checksum = header.readUInt32LE(16);
+  header.writeUInt32LE(0, 16);
+  if (crc32(header.subarray(0, header.readUInt32LE(12))) !== checksum) return undefined;
+
+  const entrySize = header.readUInt32LE(84);
+  const arraySize = header.readUInt32LE(80) * entrySize;
+  if (entrySize < 128 || arraySize > LARGEST_GPT_ARRAY) return undefined;
+  const array = await readAt(file, offsetAt(header, 72), arraySize);
+  if (crc32(array) !== header.readUInt32LE(88)) return undefined;
+
+  const partitions = [];
+  for (let at = 0; at < arraySize; at += entrySize) {
+    const isUsed = array.subarray(at, at + 16).some(Boolean);
+    if (isUsed)
+      partitions.push({ start: offsetAt(array, at + 32), end: offsetAt(array, at + 40) + sector });
+  }
+  return { partitions, other: offsetAt(header, 32) };
+}
+
+/**
+ * The CRC-32 of some bytes, read from the end of a gzip stream. Node before 20.15 has no
+ * zlib.crc32.
+ */
+function crc32(bytes: Buffer): number {
+  const stream = gzipSync(bytes, { level: 0 });
+  return stream.readUInt32LE(stream.length - 8);
+}
+
+function broken(fault: string): Table {
+  return { partitions: [], fault };
+}
