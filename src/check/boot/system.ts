@@ -1,0 +1,36 @@
+import type { Host } from "../../host/host.js";
+import { BuildError } from "../../report/errors.js";
+import type { Mount } from "../../storage/volume.js";
+import type { State } from "../../state/state.js";
+import { readBootFiles } from "./boot-files.js";
+import { checkEsp } from "./esp.js";
+import { readIdentifiers } from "./identifiers.js";
+import { checkNames } from "./names.js";
+import { buildDevices, leftovers } from "./traces.js";
+
+/** Cheap checks that catch a system which cannot boot, or which carries traces of the builder. */
+export async function checkSystem(host: Host, state: State, root: Mount): Promise<void> {
+  const { files } = state.rootAt(root);
+  const bootFiles = await readBootFiles(files);
+  const faults = [...(await leftovers(files)), ...buildDevices(bootFiles)];
+  if (bootFiles.some(({ lines }) => lines.length > 0)) {
+    const mounts = state.storage.mounts.filter((mount) => (mount.root ?? mount) === root);
+    const names = checkNames(bootFiles, mounts, await readIdentifiers(host, state));
+    faults.push(...names.faults);
+    for (const warning of names.warnings)
+      host.warn(warning, "that is fine for another disk; in fstab or crypttab, nofail says so");
+  }
+  refuse(faults, "name volumes by their own UUID or label");
+  refuse(
+    await checkEsp(host, state, root),
+    "mount the ESP before the loader is installed, and use a grub step or run bootctl install",
+  );
+}
+
+function refuse([first, ...rest]: readonly string[], hint: string): void {
+  if (first === undefined) return;
+  throw new BuildError(`the image would not work: ${first}`, {
+    output: rest.slice(0, 10),
+    hint: `${hint}; --no-verify skips this check`,
+  });
+}
