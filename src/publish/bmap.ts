@@ -1,15 +1,16 @@
-import { readPartitions } from "../host/partition-table.js";
-import type { Runner } from "../host/runner.js";
+import { readPartitions } from "../host/devices/partition-table.js";
+import type { Runner } from "../host/process/runner.js";
 
-/** Makes the block map of a raw image. `mounted`: the kernel, not a tool, wrote its filesystems. */
+/** Writes the block map of a raw image. `mounted` says that the kernel wrote its filesystems. */
 export async function writeBmap(
   runner: Runner,
   image: string,
   bmap: string,
   mounted: boolean,
 ): Promise<void> {
-  // A disk keeps its old bytes where the image has holes. Other types count on zeros there.
-  const indifferent = ["ext4", "swap", "crypto_LUKS", ...(mounted ? ["btrfs", "xfs"] : [])];
+  // bmaptool skips the image's holes, so the target disk keeps its old bytes there. These types do
+  // not mind. The others expect zeros.
+  const toleratesOldBytes = ["ext4", "swap", "crypto_LUKS", ...(mounted ? ["btrfs", "xfs"] : [])];
   for (const { start, size, role } of await readPartitions(runner, image)) {
     const probe = [
       "blkid",
@@ -20,8 +21,12 @@ export async function writeBmap(
       "--match-tag=TYPE",
       image,
     ];
-    if (role === "extended" || indifferent.includes(await runner.read(probe, { mayFail: true })))
+    if (
+      role === "extended" ||
+      toleratesOldBytes.includes(await runner.read(probe, { mayFail: true }))
+    )
       continue;
+    // Copying the partition onto itself fills its holes, so that the map includes them.
     const range = [
       `skip=${start}`,
       `seek=${start}`,

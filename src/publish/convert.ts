@@ -1,10 +1,10 @@
 import { rename } from "node:fs/promises";
-import { compressionNamed } from "../host/compression.js";
-import type { PendingFile } from "../host/pending-file.js";
-import type { Runner } from "../host/runner.js";
+import { compressionNamed, withRedirection } from "../host/files/compression.js";
+import type { PendingFile } from "../host/files/pending-file.js";
+import type { Runner } from "../host/process/runner.js";
 import type { Delivery } from "./delivery.js";
 
-/** Turns a raw image that has no name yet into the form that was asked for. */
+/** Converts and compresses a finished raw image, before it is renamed into place. */
 export async function convert(
   runner: Runner,
   file: PendingFile,
@@ -18,13 +18,8 @@ export async function convert(
   if (format !== "raw") {
     await rewrite(["qemu-img", "convert", "-f", "raw", "-O", format, file.temporary, file.spare]);
   }
-  if (compress)
-    await rewrite([
-      "sh",
-      "-c",
-      'to=$1; shift; exec "$@" <"$0" >"$to"',
-      file.temporary,
-      file.spare,
-      ...compressionNamed(compress).command(),
-    ]);
+  if (compress) {
+    const compressor = compressionNamed(compress).command();
+    await rewrite(withRedirection(compressor, file.temporary, file.spare));
+  }
 }

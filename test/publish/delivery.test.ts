@@ -106,20 +106,32 @@ buildTest.for(["loop", "staged"])(
   },
 );
 
-debianTest("the SBOM agrees with dpkg-query", async ({ box, debian }) => {
+debianTest("the SBOM agrees with dpkg-query", THOROUGH, async ({ box, debian }) => {
   await box.build(
-    [...debian.steps, inImage("dpkg-query -Wf '${Package} ${Version}\\n' >/listed")],
+    [
+      ...debian.steps,
+      inImage(
+        "dpkg-query -Wf '${Package} ${Version} built package from: ${source:Package} ${source:Version}\\n' >/listed",
+      ),
+    ],
     [...debian.flags, "--sbom=sbom.json"],
   );
-  const { packages, spdxVersion } = JSON.parse(readFileSync(box.path("sbom.json"), "utf8"));
-  expect(packages.map(({ name, versionInfo }) => `${name} ${versionInfo}`).sort()).toEqual(
-    box.image().read("/listed").trim().split("\n").sort(),
-  );
+  const sbom = JSON.parse(readFileSync(box.path("sbom.json"), "utf8"));
+  const { spdxVersion } = sbom;
+  const packages = sbom.packages.slice(0, -1);
+  expect(sbom.packages.at(-1)).toMatchObject({ name: "debian", versionInfo: "12" });
+  expect(
+    packages
+      .map(({ name, versionInfo, sourceInfo }) => `${name} ${versionInfo} ${sourceInfo}`)
+      .sort(),
+  ).toEqual(box.image().read("/listed").trim().split("\n").sort());
   expect(packages.filter(({ SPDXID }) => !/^SPDXRef-[a-z\d.-]+$/.test(SPDXID))).toEqual([]);
   const purl = packages.find(({ name }) => name === "libstdc++6").externalRefs[0].referenceLocator;
   expect([spdxVersion, purl]).toEqual([
     "SPDX-2.3",
-    expect.stringMatching(/^pkg:deb\/debian\/libstdc%2B%2B6@12[^+]*\?arch=\w+&distro=debian-12$/),
+    expect.stringMatching(
+      /^pkg:deb\/debian\/libstdc%2B%2B6@12[^+]*\?arch=\w+&distro=debian-12&upstream=gcc-12$/,
+    ),
   ]);
   expect((await box.attempt(diskSteps(), ["--sbom=other.json"])).stderr).toContain(
     "has no /var/lib/dpkg/status",

@@ -1,51 +1,55 @@
-import { once } from "node:events";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import { Host } from "../host/host.js";
-import { Runner } from "../host/runner.js";
-import { endStrays } from "../host/strays.js";
+import { Runner } from "../host/process/runner.js";
+import { endStrays } from "../host/process/strays.js";
 import {
   createWorkDirectory,
   sweepWorkDirectories,
   type WorkDirectory,
-} from "../host/work-directory.js";
+} from "../host/files/work-directory.js";
 import type { Delivery } from "../publish/delivery.js";
 import { BuildError, BuildFailure, toProblem, type Problem } from "../report/errors.js";
 import type { Listener, StepTime } from "../report/events.js";
 import { maskEvents } from "../report/secrets.js";
-import type { BackendName } from "../storage/backend.js";
-import type { Seed } from "../storage/seed.js";
-import { debugShell } from "../target/debug-shell.js";
-import { chooseBackend, type BackendChoice } from "./backend-choice.js";
+import type { BackendName } from "../storage/backend-name.js";
+import type { Seed } from "../storage/staged/seed.js";
+import { chooseBackend, type BackendChoice } from "../plan/backend-choice.js";
+import { StorageChecks } from "../check/storage-checks.js";
+import { Failures } from "./failures.js";
+import { withGracePeriod } from "./grace-period.js";
+import { runStep } from "./run-step.js";
 import { billOfMaterials, finishSystems } from "./finish.js";
-import { atStep, titleOf, type Plan, type PlanEntry } from "./plan.js";
-import { discard, publish, type Published } from "./publish.js";
+import { atStep, type Plan, type PlanEntry } from "../plan/plan.js";
+import { discard, publish, type Published } from "../publish/publish.js";
 import { seedFor } from "./seed.js";
 import { explainSpace } from "./space.js";
-import { State, type StateSettings } from "./state.js";
-import type { Context } from "./step.js";
+import { State, type StateSettings } from "../state/state.js";
+import type { Context } from "../steps/step.js";
 import { TeardownStack } from "./teardown.js";
 
-/** How long a step may take to notice a signal before the teardowns start without it. */
-const PATIENCE_MS = 4000;
-
+/** The settings that affect how a plan is run. */
 export interface RunSettings extends StateSettings, Delivery {
+  /** Receives each event of the build, with secrets masked. Without it, the build is silent. */
   readonly onEvent?: Listener;
+  /** How volumes are reached. By default it is `loop` where the host allows, and else `staged`. */
   readonly backend?: BackendChoice;
-  /** What ids are derived from when SOURCE_DATE_EPOCH is set. By default, the plan. */
+  /** The text from which UUIDs are derived when SOURCE_DATE_EPOCH is set. By default, the plan. */
   readonly seed?: string;
-  /** Stops the running step; the teardowns still run. */
+  /** Aborting this stops the running step and fails the build. The teardowns still run. */
   readonly signal?: AbortSignal;
   /** Keep the image of a failed build as NAME.failed. */
   readonly keepFailed?: boolean;
   /** If a step fails, open a shell on this process's terminal before the teardowns. */
   readonly debugShell?: boolean;
-  /** Check the boot configuration before reporting success. On by default. */
+  /** Check the disks, filesystems and boot configuration before reporting success. On by default. */
   readonly verify?: boolean;
 }
 
+/** What a successful build made, and how long it took. */
 export interface BuildResult extends Published {
+  /** The time that each step took, in order. */
   readonly steps: readonly StepTime[];
+  /** The time that the whole build took. */
   readonly seconds: number;
 }
 
@@ -59,7 +63,7 @@ export async function runPlan(
   const runner = new Runner(emit);
   const umask = process.umask(0o022);
   try {
-    // In a PID namespace, what a killed build left running is out of sight; the caller sweeps.
+    // From a PID namespace a killed build's processes cannot be seen, so the caller has cleaned up.
     if (!isolated) await sweepWorkDirectories(emit);
     const work = await createWorkDirectory(runner);
     return await new Build(plan, settings, emit, work, { isolated, umask }).run();
@@ -72,16 +76,19 @@ export async function runPlan(
   }
 }
 
+/** One run of a plan: the steps, then the teardowns, then publishing or discarding the images. */
 class Build {
   private readonly host: Host;
   private readonly state: State;
   private readonly teardowns = new TeardownStack<PlanEntry | undefined>();
   private readonly times: StepTime[] = [];
-  private readonly failures: { problem: Problem; error: unknown }[] = [];
+  private readonly failures: Failures;
   private readonly backend: BackendName;
   private readonly seed?: Seed;
   private readonly signal: AbortSignal;
+  private readonly checks?: StorageChecks;
   private sbom?: object;
+  /** The step that is running, or whose teardown is. Warnings and errors name it. */
   private current?: PlanEntry;
 
   constructor(
@@ -91,56 +98,56 @@ class Build {
     private readonly work: WorkDirectory,
     machine: { isolated: boolean; umask: number },
   ) {
-    const own = new AbortController();
-    this.signal = AbortSignal.any([own.signal, ...(settings.signal ? [settings.signal] : [])]);
+    const aborter = new AbortController();
+    this.signal = AbortSignal.any([aborter.signal, ...(settings.signal ? [settings.signal] : [])]);
+    this.failures = new Failures(this.signal, this.describe.bind(this));
     this.backend = chooseBackend(settings.backend);
     this.seed = this.backend === "staged" ? seedFor(plan, settings.seed) : undefined;
     this.host = new Host({
       ...machine,
       emit,
       signal: this.signal,
-      abort: (reason) => own.abort(reason),
+      abort: (reason) => aborter.abort(reason),
       secrets: plan.secrets,
       workDirectory: work.path,
       defer: (label, teardown) => this.teardowns.push({ owner: this.current, label, teardown }),
       warn: (message, hint) =>
         emit({ type: "problem", problem: this.locate({ severity: "warning", message, hint }) }),
     });
+    const isGood = (): boolean => this.failures.isEmpty() && !this.signal.aborted;
     this.state = new State(
       this.host,
       settings,
       { backend: this.backend, seed: this.seed },
-      () => (settings.keepFailed ?? false) || (this.failures.length === 0 && !this.signal.aborted),
+      () => (settings.keepFailed ?? false) || isGood(),
     );
+    if (settings.verify ?? true)
+      this.checks = new StorageChecks(this.host, this.state.storage, isGood);
   }
 
   async run(): Promise<BuildResult> {
     const { host, state, failures, settings } = this;
     const started = performance.now();
-    await this.attempt(() => this.patiently(this.runSteps()));
-    await this.attempt(() => host.settle());
-    if (settings.debugShell) await this.attempt(() => this.offerShell());
+    await failures.attempt(() => withGracePeriod(this.runSteps(), this.signal));
+    await failures.attempt(() => host.settle());
+    if (settings.debugShell) await failures.attempt(() => this.offerShell());
     host.ignoreInterruption();
     await this.tearDown();
 
     let published: Published = { images: [], files: [] };
-    if (failures.length === 0) {
-      await this.attempt(async () => {
-        published = await publish(
-          host,
-          new Runner(this.emit, this.signal),
-          state.storage,
-          settings,
-          this.sbom,
-        );
+    if (failures.isEmpty()) {
+      await failures.attempt(async () => {
+        // The host's commands ignore signals by now, but publishing may still be stopped.
+        const runner = new Runner(this.emit, this.signal);
+        published = await publish(host, runner, state.storage, settings, this.sbom);
       });
     }
-    if (failures.length > 0)
-      await this.attempt(() => discard(host, state.storage, settings.keepFailed ?? false));
-    await this.attempt(() => this.work.remove());
+    if (!failures.isEmpty())
+      await failures.attempt(() => discard(host, state.storage, settings.keepFailed ?? false));
+    await failures.attempt(() => this.work.remove());
 
-    const problems = failures.map(({ problem }) => this.plan.secrets.maskProblem(problem));
-    if (problems.length > 0) throw new BuildFailure(problems, { cause: failures[0]?.error });
+    const problems = failures.all.map(({ problem }) => this.plan.secrets.maskProblem(problem));
+    if (problems.length > 0) throw new BuildFailure(problems, { cause: failures.all[0]?.error });
     return { ...published, steps: this.times, seconds: (performance.now() - started) / 1000 };
   }
 
@@ -154,32 +161,25 @@ class Build {
       backend: this.backend,
       steps: plan.steps,
     };
-    const of = plan.steps.length;
+    const overwrites = this.checks?.overwrites;
     for (const entry of plan.steps) {
       this.signal.throwIfAborted();
       this.current = entry;
-      const { number, definition, values, conditions } = entry;
-      const title = plan.secrets.mask(titleOf(entry));
-      const skipped = conditions.some((flags) => flags.every((flag) => state.flags.has(flag)));
-      const started = performance.now();
-      this.emit({ type: "step-start", number, of, title });
-      await (skipped ? definition.skipped?.(values, context) : definition.run(values, context));
-      const time = { number, title, skipped, seconds: (performance.now() - started) / 1000 };
-      this.times.push(time);
-      this.emit({ type: "step-end", of, ...time });
+      this.times.push(await runStep(entry, { plan, context, emit: this.emit, overwrites }));
     }
     this.signal.throwIfAborted();
     this.current = undefined;
-    await finishSystems(state, this.settings.verify ?? true, this.seed);
+    await overwrites?.finish();
+    await finishSystems(host, state, this.settings.verify ?? true, this.seed);
     if (this.settings.sbom) this.sbom = await billOfMaterials(state, this.seed);
   }
 
   private async offerShell(): Promise<void> {
-    const [failure] = this.failures;
+    const [failure] = this.failures.all;
     if (!failure || this.signal.aborted || this.state.storage.mounts.length === 0) return;
     this.emit({ type: "pause" });
     this.emit({ type: "problem", problem: failure.problem });
-    await debugShell(this.state.root());
+    await this.state.root().debugShell();
   }
 
   private async tearDown(): Promise<void> {
@@ -188,51 +188,28 @@ class Build {
         this.current = owner;
         this.emit({ type: "teardown", number: owner?.number ?? 0, label });
       },
-      ({ label }, error) => this.fail(error, `could not ${label}: `),
+      ({ label }, error) => this.failures.add(error, `could not ${label}: `),
     );
     this.current = undefined;
-    await this.attempt(() => endStrays(this.work.path, this.host.isolated));
+    await this.failures.attempt(() => endStrays(this.work.path, this.host.isolated));
   }
 
-  /** A plugin that ignores the signal must not hold up the teardowns. */
-  private async patiently(work: Promise<void>): Promise<void> {
-    const { signal } = this;
-    const finished = new AbortController();
-    const impatience = async (): Promise<void> => {
-      if (!signal.aborted) await once(signal, "abort", finished);
-      await sleep(PATIENCE_MS, 0, finished);
-      signal.throwIfAborted();
-    };
-    await Promise.race([work, impatience()]).finally(() => finished.abort());
+  /** Describes an error, says if a full disk caused it, and names the step that was running. */
+  private async describe(error: unknown, prefix: string, isCause: boolean): Promise<Problem> {
+    let problem = toProblem(error);
+    problem = { ...problem, message: prefix + problem.message };
+    if (isCause) problem = await explainSpace(problem, this.state.storage.mounts, this.hostFiles());
+    return this.locate(problem, error instanceof BuildError ? error.key : undefined);
   }
 
-  private async attempt(work: () => Promise<unknown>): Promise<void> {
-    try {
-      await work();
-    } catch (error) {
-      if (this.failures.some((failure) => failure.error === error)) return;
-      await this.fail(
-        this.signal.aborted && this.failures.length === 0 ? this.signal.reason : error,
-      );
-    }
-  }
-
-  private async fail(error: unknown, prefix = ""): Promise<void> {
-    const { storage } = this.state;
+  /** A path in each directory of the host that the build writes to. */
+  private hostFiles(): string[] {
     const { rootfsTarball } = this.plan.settings;
-    const hostFiles = [
-      ...storage.images.map(({ file }) => file.path),
+    return [
+      ...this.state.storage.images.map(({ file }) => file.path),
       ...(rootfsTarball ? [rootfsTarball] : []),
       join(this.work.path, "files"),
     ];
-    let problem = toProblem(error);
-    problem = { ...problem, message: prefix + problem.message };
-    if (this.failures.length === 0 && !this.signal.aborted)
-      problem = await explainSpace(problem, storage.mounts, hostFiles);
-    this.failures.push({
-      error,
-      problem: this.locate(problem, error instanceof BuildError ? error.key : undefined),
-    });
   }
 
   private locate(problem: Problem, key?: string): Problem {

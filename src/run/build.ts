@@ -1,21 +1,20 @@
-import { createReadStream } from "node:fs";
-import type { Readable } from "node:stream";
-import { mayMount } from "../host/capabilities.js";
-import { BuildFailure, hasCode, messageOf, usageError } from "../report/errors.js";
-import { LIMITS } from "../spec/limits.js";
-import type { SpecFile } from "./includes.js";
-import { makePlan, type Plan, type PlanOptions } from "./plan.js";
-import { preflight } from "./preflight.js";
-import { Registry } from "./registry.js";
+import { mayMount } from "../host/machine/capabilities.js";
+import { BuildFailure } from "../report/errors.js";
+import { makePlan, type PlanOptions } from "../plan/make-plan.js";
+import type { Plan } from "../plan/plan.js";
+import { preflight } from "../plan/preflight.js";
+import { readSpec } from "../plan/read-spec.js";
+import { Registry } from "../steps/registry.js";
 import type { BuildResult, RunSettings } from "./run.js";
-import type { Step } from "./step.js";
+import type { Step } from "../steps/step.js";
 
+/** What `build` and `plan` take. Only `spec` is required. */
 export interface BuildOptions extends PlanOptions, RunSettings {
   /** The spec's path, or its text with a name for messages. */
   readonly spec: string | { readonly name: string; readonly text: string };
   /** Steps of your own, beside the built-in ones. */
   readonly steps?: readonly Step[];
-  /** Files, directories or packages with more of them. */
+  /** Files, directories or packages from which to load more steps. */
   readonly plugins?: readonly string[];
 }
 
@@ -49,21 +48,4 @@ export async function build(options: BuildOptions): Promise<BuildResult> {
   if (errors.length > 0) throw new BuildFailure(errors);
   // Loaded late, so that planning alone starts quickly.
   return (await import("./run.js")).runPlan(planned, options);
-}
-
-/** Reads no more than it takes to know that a file is too large. */
-export async function readSpec(name: string, stream?: Readable): Promise<SpecFile> {
-  const chunks: Buffer[] = [];
-  let length = 0;
-  try {
-    for await (const chunk of (stream ?? createReadStream(name)) as AsyncIterable<Buffer>) {
-      chunks.push(chunk);
-      if ((length += chunk.length) > LIMITS.specBytes) break;
-    }
-  } catch (error) {
-    throw usageError(
-      `cannot read the spec ${name}: ${hasCode(error, "ENOENT") ? "no such file" : messageOf(error)}`,
-    );
-  }
-  return { name, bytes: Buffer.concat(chunks), path: stream ? undefined : name };
 }

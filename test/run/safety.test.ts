@@ -55,6 +55,7 @@ buildTest.for([
 
 buildTest(
   "when every process is killed the kernel clears up, and the next run removes the files",
+  THOROUGH,
   async ({ box }) => {
     box.write("test.img", "earlier");
     const running = await startWaiting(box);
@@ -85,6 +86,7 @@ buildTest(
 
 buildTest(
   "a second build of the same output is refused, and the first is unharmed",
+  THOROUGH,
   async ({ box }) => {
     const first = box.start([
       "--output",
@@ -217,6 +219,7 @@ buildTest.for([
 
 buildTest(
   "the checks accept the image's own ids and optional disks, and can be turned off",
+  THOROUGH,
   async ({ box }) => {
     const foreign = "UUID=11111111-2222-3333-4444-555555555555 /srv ext4";
     const own = onHost(

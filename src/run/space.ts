@@ -7,8 +7,9 @@ import { tooSmall, type Mount } from "../storage/volume.js";
 
 const NO_SPACE =
   /No space left|ENOSPC|EDQUOT|quota exceeded|enough free space|disk full|File too large/i;
-/** Less than this is as good as full. */
-const CRUMBS = 1024 * 1024;
+const FLAG_REFUSED = /chattr: Operation not (supported|permitted) while setting flags/;
+/** A disk with less free space than this counts as full. */
+const NEARLY_FULL_BYTES = 1024 * 1024;
 const TMPFS_MAGIC = 0x01021994;
 
 interface Usage {
@@ -19,8 +20,10 @@ interface Usage {
 }
 
 /**
- * Says so if a failure came from a lack of space. Tools rarely do: under a loop device, a full
- * host disk shows as an I/O error. `hostFiles` are the files that the build writes on the host.
+ * Rewrites a problem that came from a lack of space, to say which disk or volume is full. Tools
+ * rarely say so: under a loop device, a full host disk shows as an I/O error. `hostFiles` are the
+ * files that the build writes on the host. It also adds a hint if a staged volume refused a chattr
+ * flag.
  */
 export async function explainSpace(
   problem: Problem,
@@ -28,7 +31,12 @@ export async function explainSpace(
   hostFiles: readonly string[],
 ): Promise<Problem> {
   const text = [problem.message, ...(problem.output ?? [])].join("\n");
-  const saysSo = NO_SPACE.test(text);
+  if (FLAG_REFUSED.test(text) && mounts.some(({ capacity }) => capacity !== undefined)) {
+    const hint =
+      "a staged volume takes only some chattr flags, and i and a only from root; build as root, with --backend loop";
+    return { ...problem, hint };
+  }
+  const mentionsSpace = NO_SPACE.test(text);
   const restate = (message: string, hint: string): Problem => ({
     ...problem,
     message,
@@ -39,10 +47,8 @@ export async function explainSpace(
   for (const file of hostFiles) {
     const usage = await usageOf(dirname(file));
     // A half-written file has been removed by now, so its disk no longer looks full.
-    if (
-      usage &&
-      (usage.free < CRUMBS || (saysSo && problem.message.startsWith(`writing ${file} `)))
-    ) {
+    const failedWriting = mentionsSpace && problem.message.startsWith(`writing ${file} `);
+    if (usage && (usage.free < NEARLY_FULL_BYTES || failedWriting)) {
       return restate(
         `the host's disk is full at ${dirname(file)}: ${describe(usage)}`,
         "free some space there, or write to another disk",
@@ -54,7 +60,7 @@ export async function explainSpace(
   for (const mount of mounts) {
     const usage = await usageOf(mount.directory);
     if (usage)
-      volumes.push({ mount, usage, share: usage.outOfInodes ? 0 : usage.free / usage.size });
+      volumes.push({ mount, usage, freeShare: usage.outOfInodes ? 0 : usage.free / usage.size });
   }
   for (const { mount, usage } of volumes) {
     const { volume, capacity = Infinity, type } = mount;
@@ -66,8 +72,9 @@ export async function explainSpace(
   const named = volumes.findLast(
     ({ mount }) => mount.path !== "/" && text.includes(`${mount.path}/`),
   );
-  const [tightest] = volumes.sort((a, b) => a.share - b.share);
-  const full = tightest?.share === 0 ? tightest : saysSo ? (named ?? tightest) : undefined;
+  const [fullest] = volumes.sort((a, b) => a.freeShare - b.freeShare);
+  const suspect = mentionsSpace ? (named ?? fullest) : undefined;
+  const full = fullest?.freeShare === 0 ? fullest : suspect;
   if (!full) return problem;
   const { mount, usage } = full;
   return restate(

@@ -6,7 +6,7 @@ export interface Deferred<Owner> {
   readonly teardown: Teardown;
 }
 
-/** What must be undone, most recent first. */
+/** The teardowns of a build, which run in reverse order. */
 export class TeardownStack<Owner> {
   private readonly stack: Deferred<Owner>[] = [];
 

@@ -1,0 +1,70 @@
+import { basename } from "node:path";
+import type { Host } from "../host/host.js";
+import { VERSION } from "../host/version.js";
+import { spdx } from "../publish/sbom.js";
+import { BuildError } from "../report/errors.js";
+import type { Seed } from "../storage/staged/seed.js";
+import type { Mount } from "../storage/volume.js";
+import { normalise } from "../target/identity/volatile.js";
+import { checkSystem } from "../check/boot/system.js";
+import { BUILD_DEVICE } from "../check/boot/traces.js";
+import type { State } from "../state/state.js";
+
+const GRUB_CONFIG = "/boot/grub/grub.cfg";
+
+/** Cleans up and checks each system after the last step, while its volumes are still mounted. */
+export async function finishSystems(
+  host: Host,
+  state: State,
+  verify: boolean,
+  seed?: Seed,
+): Promise<void> {
+  for (const mount of systems(state)) {
+    const root = state.rootAt(mount);
+    await root.finish({ keepResolvConf: mount.keepResolvConf });
+    await root.warnOfLocalSources();
+    if (seed) await normalise(root.files, seed.hex("machine-id", 32));
+    await nameRootByUuid(state, mount);
+    if (verify) await checkSystem(host, state, mount);
+  }
+}
+
+/** Lists the packages of every system in the image, as an SPDX document. */
+export async function billOfMaterials(state: State, seed?: Seed): Promise<object> {
+  const inventories = [];
+  for (const mount of systems(state)) {
+    const { files } = state.rootAt(mount);
+    const status = await files.read("/var/lib/dpkg/status");
+    if (status)
+      inventories.push({ status, osRelease: (await files.read("/etc/os-release")) ?? "" });
+  }
+  if (inventories.length === 0)
+    throw new BuildError(
+      "--sbom lists installed packages, and the image has no /var/lib/dpkg/status",
+    );
+  const fixed = seed && { uuid: seed.uuid(JSON.stringify(inventories)), epoch: seed.epoch };
+  return spdx(inventories, {
+    name: basename(state.storage.disks[0]?.path ?? "image"),
+    toolVersion: VERSION,
+    fixed,
+  });
+}
+
+/**
+ * Replaces the build's device with the root's UUID in grub.cfg. update-grub writes the device if a
+ * script ran it with a /dev that has no by-uuid links.
+ */
+async function nameRootByUuid(state: State, root: Mount): Promise<void> {
+  const { files } = state.rootAt(root);
+  const config = await files.read(GRUB_CONFIG);
+  if (!config || !BUILD_DEVICE.test(config)) return;
+  const deviceName = basename(await root.volume.device());
+  const parameter = new RegExp(`\\broot=/dev/(mapper/)?${deviceName}\\b`, "g");
+  const { uuid } = await root.volume.filesystem();
+  await files.write(GRUB_CONFIG, config.replace(parameter, `root=UUID=${uuid}`));
+}
+
+/** The root mount of each system in the image. */
+function systems(state: State): Mount[] {
+  return state.storage.mounts.filter(({ root }) => !root);
+}
