@@ -1,12 +1,12 @@
 import { EventEmitter, once } from "node:events";
 import type { Readable, Writable } from "node:stream";
-import { printable } from "../host/lines.js";
+import { printable } from "../host/process/lines.js";
 import { BuildError } from "../report/errors.js";
 
 const HISTORY = 256 * 1024;
 const TAIL_LINES = 30;
 
-/** A guest's serial console. Bytes are held as Latin-1, so that none is lost. */
+/** A guest's serial console. Its bytes are stored as Latin-1 text, which can hold any byte. */
 export class SerialConsole {
   private history = "";
   private unread = "";
@@ -41,7 +41,10 @@ export class SerialConsole {
     return readable(this.history);
   }
 
-  /** Waits for one of the patterns, skips all that came so far, and returns the pattern's name. */
+  /**
+   * Waits until the unread output matches one of the patterns, marks it all as read, and returns
+   * the name of that pattern. `what` names the awaited thing in errors.
+   */
   expect<Name extends string>(
     what: string,
     patterns: Readonly<Record<Name, RegExp>>,
@@ -58,8 +61,7 @@ export class SerialConsole {
   async readUntil(what: string, marker: string, receive: (bytes: Buffer) => void): Promise<void> {
     await this.until(what, () => {
       const at = this.unread.indexOf(marker);
-      let end = at < 0 ? Math.max(this.unread.length - marker.length, 0) : at;
-      while (at < 0 && !marker.startsWith(this.unread.slice(end))) end++;
+      const end = at < 0 ? startOfPartialMarker(this.unread, marker) : at;
       if (end > 0) receive(Buffer.from(this.unread.slice(0, end), "latin1"));
       this.unread = this.unread.slice(at < 0 ? end : end + marker.length);
       return at < 0 ? undefined : true;
@@ -76,6 +78,7 @@ export class SerialConsole {
     }
   }
 
+  /** Makes an error that shows the console's last lines. */
   failure(message: string, hint?: string): BuildError {
     const output = this.text
       .split("\n")
@@ -91,4 +94,11 @@ export class SerialConsole {
 
 function readable(raw: string): string {
   return printable(Buffer.from(raw, "latin1").toString());
+}
+
+/** Where `text` ends with the beginning of `marker`, whose rest may be yet to arrive. */
+function startOfPartialMarker(text: string, marker: string): number {
+  let start = Math.max(text.length - marker.length, 0);
+  while (!marker.startsWith(text.slice(start))) start++;
+  return start;
 }

@@ -2,16 +2,19 @@ import { randomUUID } from "node:crypto";
 import { Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
-import { commandEnvironment } from "../host/environment.js";
-import { readLines, Tail } from "../host/lines.js";
-import { BuildError } from "../report/errors.js";
+import { commandEnvironment } from "../host/process/environment.js";
+import { readLines, Tail } from "../host/process/lines.js";
+import { BuildError, messageOf } from "../report/errors.js";
 import { SerialConsole } from "./console.js";
 import { qemuCommand, type MachineOptions } from "./machine.js";
 
-/** After any of these, waiting longer is no use. */
-const DEAD_END =
-  /\(initramfs\) |Kernel panic|grub( rescue)?> |No bootable (device|option)|UEFI Interactive Shell|Give root password for maintenance|Press Enter (for maintenance|to continue)/;
+/** Messages and prompts which show that the boot has failed for good. */
+const BOOT_FAILURE =
+  /\(initramfs\) |Kernel panic|grub( rescue)?> |No bootable (device|option)|UEFI Interactive Shell|Give root password for maintenance|Press Enter (for (system )?maintenance|to continue)/;
 const PASSPHRASE = /(Please unlock disk|[Ee]nter passphrase for) [^\n]*: ?/;
+
+/** How long to wait for a guest, unless `--timeout` says otherwise. */
+export const DEFAULT_TIMEOUT_SECONDS = 600;
 
 export interface GuestOptions extends MachineOptions {
   readonly user?: string;
@@ -30,7 +33,7 @@ export class Guest {
   private loggedIn = false;
 
   constructor(private readonly options: GuestOptions) {
-    const [file = "", ...values] = qemuCommand(options);
+    const [file = "", ...args] = qemuCommand(options);
     const chardevs = [
       "-chardev",
       "stdio,id=console,signal=off",
@@ -41,23 +44,21 @@ export class Guest {
       "-mon",
       "monitor",
     ];
-    this.qemu = execa(file, [...values, ...chardevs], {
+    this.qemu = execa(file, [...args, ...chardevs], {
       env: commandEnvironment(),
       stdio: ["pipe", "pipe", "pipe", "pipe"],
       buffer: false,
       reject: false,
     });
-    // Node's pipes are sockets, and so work both ways.
+    // Node's pipes are sockets, so qemu can both read and write its monitor on this one.
     const monitor = this.qemu.stdio[3];
     if (!(monitor instanceof Duplex)) throw new Error("qemu has no monitor");
     this.monitor = new SerialConsole(monitor, monitor);
     this.console = new SerialConsole(this.qemu.stdout, this.qemu.stdin, options.onConsole);
-    const complaints = new Tail(3);
-    readLines(this.qemu.stderr, (lines) => complaints.add(lines));
+    const errors = new Tail(3);
+    readLines(this.qemu.stderr, (lines) => errors.add(lines));
     void this.qemu.then(({ failed }) => {
-      const reason = failed
-        ? `qemu failed (${complaints.lines.join("; ")})`
-        : "the guest powered off";
+      const reason = failed ? `qemu failed (${errors.lines.join("; ")})` : "the guest powered off";
       for (const console of [this.console, this.monitor]) console.end(reason);
     });
   }
@@ -67,13 +68,31 @@ export class Guest {
     await this.qemu;
   }
 
+  /** Runs `work`, and makes its waits for the console fail after `seconds` or on `signal`. */
+  async withTimeout<T>(seconds: number, signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+    signal.throwIfAborted();
+    const timer = setTimeout(
+      () => this.console.end(`timed out after ${seconds} s`),
+      seconds * 1000,
+    );
+    const interrupt = (): void => this.console.end(messageOf(signal.reason));
+    signal.addEventListener("abort", interrupt);
+    try {
+      return await work();
+    } finally {
+      clearTimeout(timer);
+      signal.removeEventListener("abort", interrupt);
+    }
+  }
+
   async reachLogin(): Promise<void> {
     while (!this.atLogin) await this.advance("a login prompt");
   }
 
-  /** What the guest wrote to its disk lasts until it is stopped. */
+  /** Reboots the guest. It keeps what it wrote to its disk, which only `stop` throws away. */
   async reboot(): Promise<void> {
     if (!this.loggedIn) await this.logIn();
+    // The '' keeps the echo of the typed command from matching the message.
     this.console.send(`PATH=$PATH:/sbin; reboot || sudo -n reboot || echo 'cannot re''boot'\n`);
     const outcomes = {
       refused: /cannot reboot/,
@@ -108,8 +127,8 @@ export class Guest {
   async run(command: string, receive: (bytes: Buffer) => void): Promise<number> {
     if (!this.loggedIn) await this.logIn();
     const marker = `--${randomUUID()}--`;
-    // Encoded, since a terminal limits lines and acts on control characters. Piped, so that
-    // programs neither page nor colour their output.
+    // The command is sent in base64, since a terminal limits the length of lines and acts on
+    // control characters. Its output is piped, so that programs neither page nor colour it.
     const encoded = Buffer.from(command).toString("base64").replace(/.{76}/g, "$&\n");
     this.console.send(
       `PS1=; c=$(base64 -d <<'.'\n${encoded}\n.\n); printf %s ${marker}; ` +
@@ -126,7 +145,10 @@ export class Guest {
     return Number(status);
   }
 
-  /** Follows the boot as far as the next thing that happens, answering for encrypted disks. */
+  /**
+   * Waits for the boot's next event: a login prompt, `wanted`, a failure, or a request for a
+   * passphrase, which it answers.
+   */
   private async advance(what: string, wanted = /(?!)/): Promise<void> {
     const { console } = this;
     const { passphrase } = this.options;
@@ -135,14 +157,14 @@ export class Guest {
       login: /login: /,
       wanted,
       refused,
-      dead: DEAD_END,
+      failed: BOOT_FAILURE,
       locked: PASSPHRASE,
     });
     if (event === "login") this.atLogin = true;
-    // The reason follows a dead end's first words; and a prompt comes a moment before its reader,
-    // which drops what was typed ahead.
-    if (event === "dead" || event === "locked") await sleep(1000);
-    if (event === "dead" && !wanted.test(console.text))
+    // After a failure, give the guest time to print the reason. After a passphrase prompt, give it
+    // time to start reading, since it drops what was typed before that.
+    if (event === "failed" || event === "locked") await sleep(1000);
+    if (event === "failed" && !wanted.test(console.text))
       throw console.failure("the image did not boot");
     if (event === "refused") throw console.failure("the passphrase was refused");
     if (event !== "locked") return;
@@ -168,9 +190,9 @@ export class Guest {
         'pass --user and --password-file, or run "passwd -d root" in the spec',
       );
     }
-    // Neither the kernel nor systemd may write into a command's output.
-    const hush = "{ dmesg -n 1; [ -d /run/systemd/system ] && kill -s RTMIN+21 1; } 2>/dev/null";
-    console.send(`stty -echo -opost; ${hush}; exec env PS1='rea''dy: ' PS2= TERM=dumb sh\n`);
+    // Stop the kernel and systemd from printing on the console, amid a command's output.
+    const silence = "{ dmesg -n 1; [ -d /run/systemd/system ] && kill -s RTMIN+21 1; } 2>/dev/null";
+    console.send(`stty -echo -opost; ${silence}; exec env PS1='rea''dy: ' PS2= TERM=dumb sh\n`);
     await console.expect("a shell", { ready: /ready: / });
     this.loggedIn = true;
   }

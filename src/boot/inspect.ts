@@ -1,20 +1,34 @@
 import { mkdtemp, open, rm, truncate } from "node:fs/promises";
 import { join } from "node:path";
-import { readPartitions } from "../host/partition-table.js";
-import type { Runner } from "../host/runner.js";
-import { tool, type Tool } from "../host/tools.js";
-import { temporaryRoot } from "../host/work-directory.js";
-import { BuildError } from "../report/errors.js";
+import { readPartitions } from "../host/devices/partition-table.js";
+import type { Runner } from "../host/process/runner.js";
+import { tool, type Tool } from "../host/machine/tools.js";
+import { temporaryRoot } from "../host/files/work-directory.js";
 
-export type Firmware = "bios" | "uefi" | "ieee1275";
+/** With `none`, qemu starts the image's kernel itself. */
+export type Firmware = "bios" | "uefi" | "ieee1275" | "none";
 
 export interface Target {
   readonly firmware: Firmware;
   readonly architecture: string;
 }
 
+/** What an image's boot loader says of its machine. */
+export interface Loader extends Target {
+  /** All that was found is a bootable flag, which the partitions of boards have too. */
+  readonly isGuess?: boolean;
+}
+
 const MiB = 1024 * 1024;
-const LOADERS = { BOOTX64: "amd64", BOOTAA64: "arm64", BOOTARM: "armhf", BOOTIA32: "i386" };
+/** The architecture that each of UEFI's default boot loaders is for. */
+const LOADERS = {
+  BOOTX64: "amd64",
+  BOOTAA64: "arm64",
+  BOOTARM: "armhf",
+  BOOTIA32: "i386",
+  BOOTRISCV64: "riscv64",
+};
+/** Each image format, with the offset and the bytes of its signature. */
 const MAGIC: readonly (readonly [string, number, string])[] = [
   ["qcow2", 0, "QFI\xfb"],
   ["vmdk", 0, "KDMV"],
@@ -22,7 +36,7 @@ const MAGIC: readonly (readonly [string, number, string])[] = [
   ["vdi", 64, "\x7f\x10\xda\xbe"],
 ];
 
-/** The image's format as qemu names it. The file's name says nothing: raw files are called anything. */
+/** The image's format as qemu names it, judged by its contents and not by its file name. */
 export async function formatOf(image: string): Promise<string> {
   const start = (await readStart(image)).toString("latin1");
   return MAGIC.find(([, offset, magic]) => start.startsWith(magic, offset))?.[0] ?? "raw";
@@ -37,7 +51,11 @@ export function inspectionTools(format: string): Tool[] {
 }
 
 /** Tells from the boot loader in an image what machine it is for. */
-export async function inspect(runner: Runner, image: string, format: string): Promise<Target> {
+export async function inspect(
+  runner: Runner,
+  image: string,
+  format: string,
+): Promise<Loader | undefined> {
   if (format === "raw") return inspectRaw(runner, image, () => Promise.resolve());
   const directory = await mkdtemp(join(await temporaryRoot(), "vmdb2-ts-boot-"));
   try {
@@ -52,7 +70,7 @@ export async function inspect(runner: Runner, image: string, format: string): Pr
       image,
     ]);
     const size = (JSON.parse(info) as { "virtual-size": number })["virtual-size"];
-    const expose = async (bytes: number): Promise<void> => {
+    const copyStart = async (bytes: number): Promise<void> => {
       await runner.run([
         "qemu-img",
         "dd",
@@ -66,22 +84,25 @@ export async function inspect(runner: Runner, image: string, format: string): Pr
       ]);
       await truncate(raw, size);
     };
-    await expose(MiB);
-    return await inspectRaw(runner, raw, expose);
+    await copyStart(MiB);
+    return await inspectRaw(runner, raw, copyStart);
   } finally {
     await rm(directory, { recursive: true });
   }
 }
 
-/** `expose` makes sure that the first so many bytes can be read. */
+/**
+ * Inspects a raw image. For another format, `image` is a partial raw copy, and `copyStart` fills in
+ * its first so many bytes.
+ */
 async function inspectRaw(
   runner: Runner,
   image: string,
-  expose: (bytes: number) => Promise<void>,
-): Promise<Target> {
+  copyStart: (bytes: number) => Promise<void>,
+): Promise<Loader | undefined> {
   const partitions = await readPartitions(runner, image);
   for (const { start, size } of partitions.filter(({ role }) => role === "esp")) {
-    await expose(start + size);
+    await copyStart(start + size);
     // mtools would take "@@" in the image's name for an offset.
     const file = await open(image);
     const options = { files: [file.fd], mayFail: true, env: { MTOOLS_SKIP_CHECK: "1" } };
@@ -99,14 +120,12 @@ async function inspectRaw(
   // parted writes a stub of under 100 bytes into every new table; a real loader is longer.
   const sector = await readStart(image);
   const signed = sector.readUInt16LE(510) === 0xaa55;
-  const chains =
+  const hasActivePartition =
     partitions[0]?.table === "msdos" &&
     [0, 1, 2, 3].some((slot) => sector[446 + 16 * slot] === 0x80);
-  if (signed && (chains || sector.subarray(100, 440).some((byte) => byte !== 0)))
-    return { firmware: "bios", architecture: "amd64" };
-  throw new BuildError("the image has no boot loader that qemu can start", {
-    hint: "add a grub step, or pass --firmware and --arch; an image for a board's own firmware boots only on that board",
-  });
+  const hasCode = sector.subarray(100, 440).some((byte) => byte !== 0);
+  if (!signed || !(hasActivePartition || hasCode)) return undefined;
+  return { firmware: "bios", architecture: "amd64", isGuess: !hasCode };
 }
 
 async function readStart(image: string): Promise<Buffer> {

@@ -1,9 +1,10 @@
 import { accessSync, constants, existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { runsNatively } from "../host/architecture.js";
-import { which } from "../host/environment.js";
-import { tool, type Tool } from "../host/tools.js";
+import { runsNatively } from "../host/machine/architecture.js";
+import { which } from "../host/process/environment.js";
+import { tool, type Tool } from "../host/machine/tools.js";
 import { BuildError } from "../report/errors.js";
+import type { DirectBoot } from "./direct/direct.js";
 import type { Target } from "./inspect.js";
 
 interface Model {
@@ -11,8 +12,10 @@ interface Model {
   readonly machine: string;
   /** The processor to emulate when there is no KVM. */
   readonly cpu: string;
-  /** UEFI firmware: its package, and where distributions put its code. The variables lie beside it. */
+  /** UEFI firmware in flash memory: its package, and the paths where distributions put it. */
   readonly flash?: { readonly package: string; readonly files: readonly string[] };
+  /** UEFI firmware that qemu loads as it would a kernel. */
+  readonly payload?: Model["flash"];
 }
 
 const X86 = { qemu: tool("qemu-system-x86_64", "qemu-system-x86"), machine: "q35", cpu: "Nehalem" };
@@ -20,6 +23,15 @@ const flash = (name: string, ...files: string[]): Model["flash"] => ({
   package: name,
   files: files.map((file) => `/usr/share/${file}`),
 });
+
+const ARM64 = {
+  qemu: tool("qemu-system-aarch64", "qemu-system-arm"),
+  machine: "virt",
+  cpu: "cortex-a72",
+};
+const ARMHF = { qemu: tool("qemu-system-arm"), machine: "virt,highmem=off", cpu: "cortex-a15" };
+// The package is a virtual one, since the real one's name differs between releases.
+const RISCV64 = { qemu: tool("qemu-system-riscv64"), machine: "virt", cpu: "rv64" };
 
 const MODELS: Readonly<Record<string, Model>> = {
   "bios amd64": X86,
@@ -34,17 +46,23 @@ const MODELS: Readonly<Record<string, Model>> = {
     flash: flash("ovmf-ia32", "OVMF/OVMF32_CODE_4M.fd", "OVMF/OVMF32_CODE_4M.secboot.fd"),
   },
   "uefi arm64": {
-    qemu: tool("qemu-system-aarch64", "qemu-system-arm"),
-    machine: "virt",
-    cpu: "cortex-a72",
+    ...ARM64,
     flash: flash("qemu-efi-aarch64", "AAVMF/AAVMF_CODE.fd"),
   },
   "uefi armhf": {
-    qemu: tool("qemu-system-arm"),
-    machine: "virt,highmem=off",
-    cpu: "cortex-a15",
+    ...ARMHF,
     flash: flash("qemu-efi-arm", "AAVMF/AAVMF32_CODE.fd"),
   },
+  // Debian 12 has no EDK II for RISC-V, but every release has U-Boot, as real boards do.
+  "uefi riscv64": {
+    ...RISCV64,
+    payload: { package: "u-boot-qemu", files: ["/usr/lib/u-boot/qemu-riscv64_smode/uboot.elf"] },
+  },
+  "none amd64": X86,
+  "none i386": X86,
+  "none arm64": ARM64,
+  "none armhf": ARMHF,
+  "none riscv64": RISCV64,
   "ieee1275 ppc64el": {
     qemu: tool("qemu-system-ppc64", "qemu-system-ppc"),
     machine: "pseries",
@@ -56,6 +74,8 @@ export interface MachineOptions extends Target {
   readonly image: string;
   readonly format: string;
   readonly memoryMiB: number;
+  /** Set if the firmware is `none`. */
+  readonly direct?: DirectBoot;
 }
 
 function modelOf({ firmware, architecture }: Target): Model {
@@ -67,21 +87,24 @@ function modelOf({ firmware, architecture }: Target): Model {
 }
 
 export function machineTools(target: Target): Tool[] {
-  const { qemu, flash: firmware } = modelOf(target);
+  const { qemu, ...model } = modelOf(target);
+  const firmware = model.flash ?? model.payload;
   return firmware ? [qemu, { name: "UEFI firmware", ...firmware }] : [qemu];
 }
 
-/** The qemu command, less its console. Whatever the guest writes is thrown away. */
+/** The qemu command, without the options for its console. What the guest writes is thrown away. */
 export function qemuCommand(options: MachineOptions): string[] {
   const model = modelOf(options);
   const code = model.flash?.files.find((file) => existsSync(file));
-  const drive = (settings: string, file: string): string[] => [
-    "-drive",
-    `${settings},file=${resolve(file).replaceAll(",", ",,")}`,
-  ];
+  const payload = model.payload?.files.find((file) => existsSync(file));
+  // On a PC, a kernel that qemu loads itself takes the first place in the boot order.
+  const bootIndex = options.direct ? "" : ",bootindex=0";
   const kvm = runsNatively(options.architecture) && hasKvm();
+  const accelerated = ["-accel", "kvm", "-accel", "tcg,thread=single", "-cpu", "max", "-smp", "2"];
+  // Emulate only one processor. Two would race while Linux patches its own code, and it would panic.
+  const emulated = ["-accel", "tcg", "-cpu", model.cpu];
   return [
-    // So that qemu ends with us, even after SIGKILL.
+    // setpriv makes qemu end when this process does, even after SIGKILL.
     ...(which("setpriv") ? ["setpriv", "--pdeathsig=KILL"] : []),
     ...[
       model.qemu.name,
@@ -93,23 +116,34 @@ export function qemuCommand(options: MachineOptions): string[] {
       "-m",
       String(options.memoryMiB),
     ],
-    ...(kvm
-      ? ["-accel", "kvm", "-accel", "tcg,thread=single", "-cpu", "max", "-smp", "2"]
-      : // One processor: two emulated ones race as Linux patches its own code, and it panics.
-        ["-accel", "tcg", "-cpu", model.cpu]),
-    ...(code ? drive("if=pflash,format=raw,readonly=on", code) : []),
-    ...(code
-      ? drive(
-          "if=pflash,format=raw,snapshot=on",
-          code.replace("_CODE", "_VARS").replace(".secboot", ""),
-        )
-      : []),
+    ...(kvm ? accelerated : emulated),
+    ...(code ? flashDrives(code) : []),
+    ...(payload ? ["-kernel", payload] : []),
+    ...(options.direct ? kernelOptions(options.direct) : []),
     ...drive(`if=none,id=disk,snapshot=on,format=${options.format}`, options.image),
-    ...["-device", "virtio-blk-pci,drive=disk,bootindex=0", "-device", "virtio-rng-pci"],
+    ...["-device", `virtio-blk-pci,drive=disk${bootIndex}`, "-device", "virtio-rng-pci"],
     ...["-netdev", "user,id=net", "-device", "virtio-net-pci,netdev=net,romfile="],
-    // Some GRUBs stop without a display adapter; the BIOS then needs telling to use the serial port.
+    // Some versions of GRUB hang without a display adapter. With one, the BIOS uses the serial port
+    // only if graphics are off.
     ...(options.firmware === "bios" ? ["-vga", "std", "-machine", "graphics=off"] : []),
   ];
+}
+
+function kernelOptions({ kernel, initramfs, commandLine }: DirectBoot): string[] {
+  return ["-kernel", kernel, ...(initramfs ? ["-initrd", initramfs] : []), "-append", commandLine];
+}
+
+/** The UEFI firmware's code, and the file of UEFI variables that lies beside it. */
+function flashDrives(code: string): string[] {
+  const variables = code.replace("_CODE", "_VARS").replace(".secboot", "");
+  return [
+    ...drive("if=pflash,format=raw,readonly=on", code),
+    ...drive("if=pflash,format=raw,snapshot=on", variables),
+  ];
+}
+
+function drive(settings: string, file: string): string[] {
+  return ["-drive", `${settings},file=${resolve(file).replaceAll(",", ",,")}`];
 }
 
 function hasKvm(): boolean {

@@ -3,8 +3,10 @@ import { didYouMean } from "../report/suggest.js";
 import { BUILT_INS, type BuiltIn } from "./built-ins.js";
 import type { Implementation, Scenario, Statement, Suite } from "./parse.js";
 
+/** A statement, with the implementation whose pattern it matches. */
 export interface BoundStatement extends Statement {
-  readonly how: Implementation | BuiltIn;
+  readonly implementation: Implementation | BuiltIn;
+  /** What the pattern's groups captured. */
   readonly groups: readonly string[];
 }
 
@@ -36,18 +38,11 @@ export function bindSuite(
   };
   const bind = (statement: Statement): BoundStatement[] => {
     const { kind, text, place } = statement;
-    // The suite's own come first, so that a new built-in statement never breaks it.
-    const own = matching(
-      statement,
-      suite.implementations.filter((candidate) => candidate.kind === kind),
-    );
-    const found =
-      own.length > 0
-        ? own
-        : matching(
-            statement,
-            BUILT_INS.filter(({ kinds }) => kinds.includes(kind)),
-          ).slice(0, 1);
+    const ofSuite = suite.implementations.filter((candidate) => candidate.kind === kind);
+    const builtIns = BUILT_INS.filter(({ kinds }) => kinds.includes(kind));
+    const own = matching(statement, ofSuite);
+    // The suite's own implementations come first, so that a new built-in never breaks a suite.
+    const found = own.length > 0 ? own : matching(statement, builtIns).slice(0, 1);
     if (found.length === 0)
       return report(
         `nothing implements "${kind} ${text}"`,
@@ -55,7 +50,9 @@ export function bindSuite(
         `add a block that starts with: IMPLEMENTS ${kind} ...`,
         allowMissingSteps ? "warning" : "error",
       );
-    const places = own.map(({ how }) => `${how.place.file}:${how.place.line}`);
+    const places = own.map(
+      ({ implementation }) => `${implementation.place.file}:${implementation.place.line}`,
+    );
     return found.length > 1
       ? report(`"${kind} ${text}" has several implementations: ${places.join(", ")}`, place)
       : found;
@@ -73,10 +70,10 @@ export function bindSuite(
     const bound = statements.flatMap(bind);
     return bound.length === statements.length ? { ...scenario, statements: bound } : [];
   });
-  const plain = (name: string): string => name.trim().replace(/\s+/g, " ").toLowerCase();
+  const normalise = (name: string): string => name.trim().replace(/\s+/g, " ").toLowerCase();
   const chosen = run.flatMap(
     (wanted) =>
-      scenarios.find(({ name }) => plain(name) === plain(wanted)) ??
+      scenarios.find(({ name }) => normalise(name) === normalise(wanted)) ??
       report(
         `there is no scenario "${wanted}" to run`,
         undefined,
@@ -87,16 +84,21 @@ export function bindSuite(
   return { scenarios: run.length > 0 ? [...new Set(chosen)] : scenarios, warnings: problems };
 }
 
-/** As in Yarn, it is an expression's first match that must reach the statement's end. */
-function matching<How extends Implementation | BuiltIn>(
+/**
+ * The candidates whose pattern matches the whole statement. As in Yarn, only a pattern's first
+ * match counts: if that stops short of the end, no longer one is tried.
+ */
+function matching<T extends Implementation | BuiltIn>(
   statement: Statement,
-  candidates: readonly How[],
+  candidates: readonly T[],
 ) {
-  return candidates.flatMap((how) => {
-    how.pattern.lastIndex = 0;
-    const [whole, ...groups] = (how.pattern.exec(statement.text) ?? []) as (string | undefined)[];
+  return candidates.flatMap((implementation) => {
+    implementation.pattern.lastIndex = 0;
+    const [whole, ...groups] = (implementation.pattern.exec(statement.text) ?? []) as (
+      string | undefined
+    )[];
     return whole === statement.text
-      ? { ...statement, how, groups: groups.map((group) => group ?? "") }
+      ? { ...statement, implementation, groups: groups.map((group) => group ?? "") }
       : [];
   });
 }

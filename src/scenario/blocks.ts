@@ -12,7 +12,8 @@ export function codeBlocks(file: string, markdown: string): Line[][] {
   return tokens
     .filter(
       ({ type, level, info, content }) =>
-        level === 0 && (type === "code_block" || (type === "fence" && isOurs(info, content))),
+        level === 0 &&
+        (type === "code_block" || (type === "fence" && holdsScenario(info, content))),
     )
     .map(({ type, map, content }) => {
       const first = (map?.[0] ?? 0) + (type === "fence" ? 2 : 1);
@@ -23,8 +24,8 @@ export function codeBlocks(file: string, markdown: string): Line[][] {
     });
 }
 
-/** A fenced block may instead show the reader a spec or some output. */
-function isOurs(language: string, content: string): boolean {
+/** Tells a fenced block of statements from one that only shows a spec or some output. */
+function holdsScenario(language: string, content: string): boolean {
   if (/^\s*(yarn|scenario)\b/.test(language)) return true;
   return /^\s*(SCENARIO|GIVEN|WHEN|THEN|AND|ASSUMING|FINALLY|IMPLEMENTS|EXAMPLE|\.\.\.)(\s|$)/.test(
     content,

@@ -9,7 +9,8 @@ export interface BuiltIn {
   perform(world: World, ...groups: string[]): unknown;
 }
 
-const act = (pattern: RegExp, perform: BuiltIn["perform"]): BuiltIn => ({
+/** A statement that does something, as opposed to checking something. */
+const action = (pattern: RegExp, perform: BuiltIn["perform"]): BuiltIn => ({
   kinds: ["GIVEN", "WHEN", "FINALLY"],
   pattern,
   perform,
@@ -34,30 +35,30 @@ const check = (
   },
 });
 
-const normal = (text: string): string => text.trim().replace(/\s+/g, " ");
+const collapseSpaces = (text: string): string => text.trim().replace(/\s+/g, " ");
 
 export const BUILT_INS: readonly BuiltIn[] = [
-  act(/^an image built from (\S+)(?: with (.+))?$/i, (world, spec, options) =>
+  action(/^an image built from (\S+)(?: with (.+))?$/i, (world, spec, options) =>
     world.build(spec, options),
   ),
-  act(/^the image (\S+)$/i, (world, path) => world.use(path)),
-  act(/^the login (\S+)(?: with the password (.+))?$/i, (world, user, password) =>
+  action(/^the image (\S+)$/i, (world, path) => world.useImage(path)),
+  action(/^the login (\S+)(?: with the password (.+))?$/i, (world, user, password) =>
     world.configure({ user, password: password || undefined }),
   ),
-  act(/^the passphrase (.+)$/i, (world, passphrase) => world.configure({ passphrase })),
-  act(/^the image is booted$/i, (world) => world.boot()),
-  act(/^the guest reboots$/i, (world) => world.reboot()),
-  act(/^the guest is replaced by a fresh one$/i, (world) => world.close()),
-  act(/^the guest runs (.+)$/i, (world, command) => world.runInGuest(command)),
-  act(/^the guest's port (\d+) is forwarded$/i, (world, port) => world.forward(Number(port))),
+  action(/^the passphrase (.+)$/i, (world, passphrase) => world.configure({ passphrase })),
+  action(/^the image is booted$/i, (world) => world.boot()),
+  action(/^the guest reboots$/i, (world) => world.reboot()),
+  action(/^the guest is replaced by a fresh one$/i, (world) => world.close()),
+  action(/^the guest runs (.+)$/i, (world, command) => world.runInGuest(command)),
+  action(/^the guest's port (\d+) is forwarded$/i, (world, port) => world.forward(Number(port))),
   check(/^it succeeds$/i, ({ status }) => status === 0),
   check(/^it fails$/i, ({ status }) => status !== 0),
   check(/^the exit status is (\d+)$/i, ({ status }, wanted) => status === Number(wanted)),
-  check(/^the output is (.+)$/i, ({ output }, text) => normal(output) === text),
-  check(/^the output contains (.+)$/i, ({ output }, text) => normal(output).includes(text)),
+  check(/^the output is (.+)$/i, ({ output }, text) => collapseSpaces(output) === text),
+  check(/^the output contains (.+)$/i, ({ output }, text) => collapseSpaces(output).includes(text)),
   check(
     /^the output does not contain (.+)$/i,
-    ({ output }, text) => !normal(output).includes(text),
+    ({ output }, text) => !collapseSpaces(output).includes(text),
   ),
   check(/^the output matches (.+)$/i, ({ output }, source) => new RegExp(source, "m").test(output)),
   {
@@ -68,6 +69,6 @@ export const BUILT_INS: readonly BuiltIn[] = [
   {
     kinds: ["THEN"],
     pattern: /^the guest's port (\d+) says "?(.+?)"?$/i,
-    perform: (world, port, text) => world.hear(Number(port), text),
+    perform: (world, port, text) => world.waitForGreeting(Number(port), text),
   },
 ];

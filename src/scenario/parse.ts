@@ -34,13 +34,14 @@ export interface Suite {
 export function parseSuite(blocks: readonly (readonly Line[])[]): Suite {
   const suite: Suite = { scenarios: [], implementations: [], problems: [] };
   const pending = blocks.map((block) => block.toReversed()).reverse();
-  // A heading that ends its block governs the next one.
-  const rest = (): Line[] => {
+  // Returns the unread lines of the current block, last first. It moves on past a finished block,
+  // so an IMPLEMENTS or EXAMPLE on the last line of a block applies to the next block.
+  const unreadLines = (): Line[] => {
     while (pending.at(-1)?.length === 0) pending.pop();
     return pending.at(-1) ?? [];
   };
 
-  for (let line; (line = rest().pop());) {
+  for (let line; (line = unreadLines().pop());) {
     const { text: excerpt, place } = line;
     const fail = (message: string, hint?: string): void =>
       void suite.problems.push({ severity: "error", message, hint, place, excerpt });
@@ -51,14 +52,17 @@ export function parseSuite(blocks: readonly (readonly Line[])[]): Suite {
     const kind = keyword === "AND" ? previous?.kind : KINDS.find((name) => name === keyword);
 
     if (keyword === "") continue;
-    else if (keyword === "EXAMPLE") rest().length = 0;
+    else if (keyword === "EXAMPLE") unreadLines().length = 0;
     else if (keyword === "SCENARIO") suite.scenarios.push({ name: text, place, statements: [] });
     else if (keyword === "IMPLEMENTS") {
       const body = [];
-      for (const block = rest(); block.length > 0 && !block.at(-1)?.text.startsWith("IMPLEMENTS");)
+      for (
+        const block = unreadLines();
+        block.length > 0 && !block.at(-1)?.text.startsWith("IMPLEMENTS");
+      )
         body.push(block.pop()?.text);
       try {
-        suite.implementations.push({ ...heading(words), script: body.join("\n"), place });
+        suite.implementations.push({ ...parseImplements(words), script: body.join("\n"), place });
       } catch (error) {
         fail(messageOf(error));
       }
@@ -80,14 +84,17 @@ export function parseSuite(blocks: readonly (readonly Line[])[]): Suite {
   return suite;
 }
 
-function heading([first, ...words]: readonly string[]): Pick<Implementation, "kind" | "pattern"> {
+function parseImplements([first, ...words]: readonly string[]): Pick<
+  Implementation,
+  "kind" | "pattern"
+> {
   const kind = KINDS.find((name) => name === first);
   if (!kind || words.length === 0)
     throw new Error(`IMPLEMENTS takes one of ${KINDS.join(", ")}, and then a regular expression`);
   return { kind, pattern: new RegExp(fromPython(words.join(" ")), "iy") };
 }
 
-/** Yarn's expressions are Python's, which spell a few things differently. */
+/** Translates a pattern from Python's syntax, which Yarn uses, into JavaScript's. */
 function fromPython(source: string): string {
   const spellings: Record<string, string> = {
     "\\A": "^",

@@ -1,14 +1,14 @@
 import { mkdir, mkdtemp, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { removeTree } from "../host/mount-table.js";
-import { Runner } from "../host/runner.js";
+import { removeTree } from "../host/devices/mount-table.js";
+import { Runner } from "../host/process/runner.js";
 import { toProblem, type Problem } from "../report/errors.js";
 import type { BoundScenario, BoundStatement } from "./bind.js";
 import type { Kind } from "./parse.js";
 import { World, type WorldOptions } from "./world.js";
 
-/** Yarn's, whose suites may count on any of them. */
-const CLEAN = {
+/** The variables that Yarn sets for every script. Suites written for it may rely on them. */
+const YARN_ENVIRONMENT = {
   TERM: "dumb",
   SHELL: "/bin/sh",
   LC_ALL: "C",
@@ -34,11 +34,19 @@ export interface Outcome {
   readonly verdict: "passed" | "failed" | "skipped";
   /** Why it failed, or was skipped. */
   readonly problems: readonly Problem[];
+  readonly notes: readonly string[];
   readonly times: readonly { readonly title: string; readonly seconds: number }[];
   readonly seconds: number;
 }
 
-/** Runs a scenario in a directory of its own, and leaves neither that nor a guest behind. */
+/** How many scenarios passed, failed and were skipped. */
+export function countVerdicts(outcomes: readonly Outcome[]): Record<Outcome["verdict"], number> {
+  const counts = { passed: 0, failed: 0, skipped: 0 };
+  for (const { verdict } of outcomes) counts[verdict]++;
+  return counts;
+}
+
+/** Runs a scenario in a temporary directory. Afterwards it stops the guest and removes that. */
 export async function runScenario(
   scenario: BoundScenario,
   settings: RunSettings,
@@ -53,14 +61,21 @@ export async function runScenario(
   const times: Outcome["times"][number][] = [];
 
   /** Runs the statements of some kinds, up to the first that fails. */
-  const all = async (...kinds: Kind[]): Promise<boolean> => {
+  const runStatements = async (...kinds: Kind[]): Promise<boolean> => {
     for (const statement of scenario.statements.filter(({ kind }) => kinds.includes(kind))) {
-      const { kind, text, place, how, groups } = statement;
+      const { kind, text, place, implementation, groups } = statement;
       const since = performance.now();
       try {
-        await ("perform" in how
-          ? how.perform(world, ...groups)
-          : runScript(runner, statement, how.script, join(directory, "script"), world, settings));
+        await ("perform" in implementation
+          ? implementation.perform(world, ...groups)
+          : runScript(
+              runner,
+              statement,
+              implementation.script,
+              join(directory, "script"),
+              world,
+              settings,
+            ));
       } catch (error) {
         const problem = toProblem(error);
         problems.push({
@@ -76,24 +91,30 @@ export async function runScenario(
     return true;
   };
 
-  const assumed = await all("ASSUMING");
-  if (assumed) await all("GIVEN", "WHEN", "THEN");
+  const assumed = await runStatements("ASSUMING");
+  if (assumed) await runStatements("GIVEN", "WHEN", "THEN");
   runner.ignoreInterruption();
-  if (assumed) await all("FINALLY");
+  if (assumed) await runStatements("FINALLY");
   await world.close();
   const skipped = !assumed && !settings.requireAssumptions && !settings.signal.aborted;
-  const verdict = skipped ? "skipped" : problems.length > 0 ? "failed" : "passed";
-  // A script may have left a directory that even its owner cannot write in.
-  await removeTree(directory)
-    .catch(async () => {
-      await runner.run(
-        ["find", directory, "-xdev", "-type", "d", "-exec", "chmod", "u+rwx", "{}", ";"],
-        { mayFail: true },
-      );
-      await removeTree(directory);
-    })
-    .catch((error: unknown) => problems.push({ ...toProblem(error), severity: "warning" }));
-  return { scenario, verdict, problems, times, seconds: (performance.now() - started) / 1000 };
+  const result = problems.length > 0 ? "failed" : "passed";
+  const verdict = skipped ? "skipped" : result;
+  await removeDirectory(runner, directory).catch((error: unknown) =>
+    problems.push({ ...toProblem(error), severity: "warning" }),
+  );
+  const seconds = (performance.now() - started) / 1000;
+  return { scenario, verdict, problems, notes: [...world.notes], times, seconds };
+}
+
+async function removeDirectory(runner: Runner, directory: string): Promise<void> {
+  try {
+    await removeTree(directory);
+  } catch {
+    // A script may have left a directory that even its owner cannot write in.
+    const chmod = ["-exec", "chmod", "u+rwx", "{}", ";"];
+    await runner.run(["find", directory, "-xdev", "-type", "d", ...chmod], { mayFail: true });
+    await removeTree(directory);
+  }
 }
 
 async function runScript(
@@ -109,7 +130,7 @@ async function runScript(
   const { PYTHONPATH } = variables;
   const env = {
     PATH: process.env.PATH,
-    ...CLEAN,
+    ...YARN_ENVIRONMENT,
     ...variables,
     HOME: join(variables.DATADIR, "HOME"),
     ...Object.fromEntries(groups.map((group, index) => [`MATCH_${index + 1}`, group])),

@@ -4,8 +4,8 @@ import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Guest, type GuestOptions } from "../boot/guest.js";
 import { prepareMachine, type Provision } from "../boot/prepare.js";
-import type { Runner } from "../host/runner.js";
-import { BuildError, messageOf } from "../report/errors.js";
+import type { Runner } from "../host/process/runner.js";
+import { BuildError } from "../report/errors.js";
 
 /** How long a service may take to answer once its guest is up. */
 const ANSWER_SECONDS = 60;
@@ -24,7 +24,9 @@ export interface WorldOptions {
 export class World {
   /** The last command that ran in the guest. */
   last?: { command: string; status: number; output: string };
-  private access: Pick<GuestOptions, "user" | "password" | "passphrase"> = {};
+  /** What the user should know about how the guests were started. */
+  readonly notes = new Set<string>();
+  private credentials: Pick<GuestOptions, "user" | "password" | "passphrase"> = {};
   private guest?: Guest;
 
   constructor(
@@ -33,7 +35,10 @@ export class World {
     readonly variables: Record<string, string> & { DATADIR: string },
   ) {}
 
-  /** `options` are shell words. The build keeps the caller's environment, and so their cache and proxy. */
+  /**
+   * Builds the scenario's image. A shell expands `spec` and `options`. The build keeps the caller's
+   * environment, and so uses their cache and proxy.
+   */
   async build(spec: string, options: string): Promise<void> {
     this.variables.IMAGE = join(this.variables.DATADIR, "image");
     const command = [
@@ -46,7 +51,8 @@ export class World {
     await this.runner.run(command, { env: this.variables, label: "the build", patience: 30 });
   }
 
-  async use(path: string): Promise<void> {
+  /** Takes an existing image. A shell expands `path`, so that it may use variables. */
+  async useImage(path: string): Promise<void> {
     const image = await this.runner.read(["sh", "-uc", `printf %s ${path}`], {
       env: this.variables,
     });
@@ -54,9 +60,9 @@ export class World {
     this.variables.IMAGE = resolve(image);
   }
 
-  configure(access: World["access"]): void {
+  configure(credentials: World["credentials"]): void {
     if (this.guest) throw new BuildError("this must come before the image is booted");
-    this.access = { ...this.access, ...access };
+    this.credentials = { ...this.credentials, ...credentials };
   }
 
   boot(): Promise<void> {
@@ -76,42 +82,34 @@ export class World {
     let length = 0;
     const status = await this.withGuest((guest) =>
       guest.run(command, (bytes) => {
-        if ((length += bytes.length) < LONGEST_OUTPUT) chunks.push(bytes);
+        length += bytes.length;
+        if (length < LONGEST_OUTPUT) chunks.push(bytes);
       }),
     );
     this.last = { command, status, output: Buffer.concat(chunks).toString() };
     this.variables.GUEST_OUTPUT = this.last.output.replaceAll("\0", "").slice(0, 30_000).trimEnd();
   }
 
+  /** Forwards a port of the guest, once, and returns its number on the host. */
   async forward(port: number): Promise<number> {
-    return Number(
-      (this.variables[`GUEST_PORT_${port}`] ??= String(
-        await this.withGuest((guest) => guest.forward(port)),
-      )),
-    );
+    const name = `GUEST_PORT_${port}`;
+    this.variables[name] ??= String(await this.withGuest((guest) => guest.forward(port)));
+    return Number(this.variables[name]);
   }
 
   /** Connects from the host until the guest's service greets with `text`. */
-  async hear(port: number, text: string): Promise<void> {
+  async waitForGreeting(port: number, text: string): Promise<void> {
     const local = await this.forward(port);
     await this.boot();
-    let heard = "";
-    for (
-      const end = Date.now() + Math.min(ANSWER_SECONDS, this.options.timeout) * 1000;
-      Date.now() < end;
-    ) {
-      heard = "";
-      const socket = connect(local, "127.0.0.1").setTimeout(5000, () => socket.destroy());
-      try {
-        for await (const chunk of socket)
-          if ((heard = heard.slice(-4096) + String(chunk)).includes(text)) return;
-      } catch {
-        // Nothing listens yet.
-      }
+    const deadline = Date.now() + Math.min(ANSWER_SECONDS, this.options.timeout) * 1000;
+    let greeting = "";
+    while (Date.now() < deadline) {
+      greeting = await readGreeting(local, text);
+      if (greeting.includes(text)) return;
       await sleep(500, 0, { signal: this.runner.signal });
     }
     throw new BuildError(
-      `port ${port} said ${heard ? JSON.stringify(heard.slice(-200)) : "nothing"}`,
+      `port ${port} said ${greeting ? JSON.stringify(greeting.slice(-200)) : "nothing"}`,
     );
   }
 
@@ -122,31 +120,35 @@ export class World {
       if (name.startsWith("GUEST_PORT_")) Reflect.deleteProperty(this.variables, name);
   }
 
-  /** The first statement that needs the guest starts it. */
+  /** Runs `use` with a time limit, first starting the guest if it is not running. */
   private async withGuest<T>(use: (guest: Guest) => Promise<T>): Promise<T> {
     const { IMAGE: image } = this.variables;
     if (!image)
       throw new BuildError("there is no image yet", {
         hint: 'start with "GIVEN an image built from SPEC" or "GIVEN the image FILE"',
       });
-    const guest = (this.guest ??= new Guest({
-      ...(await prepareMachine(image, {}, this.options.provide)),
-      ...this.access,
-    }));
-    const { timeout } = this.options;
-    const { signal } = this.runner;
-    signal.throwIfAborted();
-    const timer = setTimeout(
-      () => guest.console.end(`timed out after ${timeout} s`),
-      timeout * 1000,
-    );
-    const stop = (): void => guest.console.end(messageOf(signal.reason));
-    signal.addEventListener("abort", stop);
-    try {
-      return await use(guest);
-    } finally {
-      clearTimeout(timer);
-      signal.removeEventListener("abort", stop);
-    }
+    const guest = (this.guest ??= await this.start(image));
+    return guest.withTimeout(this.options.timeout, this.runner.signal, () => use(guest));
   }
+
+  private async start(image: string): Promise<Guest> {
+    const machine = await prepareMachine(image, {}, this.options.provide);
+    if (machine.direct) this.notes.add(machine.direct.note);
+    return new Guest({ ...machine, ...this.credentials });
+  }
+}
+
+/** What a local port sends, until it has sent `text`, closes, or is silent for 5 seconds. */
+async function readGreeting(port: number, text: string): Promise<string> {
+  const socket = connect(port, "127.0.0.1").setTimeout(5000, () => socket.destroy());
+  let greeting = "";
+  try {
+    for await (const chunk of socket) {
+      greeting = greeting.slice(-4096) + String(chunk);
+      if (greeting.includes(text)) break;
+    }
+  } catch {
+    // Nothing listens yet.
+  }
+  return greeting;
 }

@@ -1,0 +1,55 @@
+import { hostMirror } from "../../src/host/machine/mirror.js";
+import { Runner } from "../../src/host/process/runner.js";
+import { buildTest, diskSteps, expect, onHost, sh } from "../support/index.js";
+
+/** Unpacks Debian 13's kernel and busybox for an architecture into the directory "files". */
+async function fetchKernel(box, architecture, flavour) {
+  const keyring = "/usr/share/keyrings/debian-archive-keyring.gpg";
+  box.write(
+    "sources.list",
+    `deb [signed-by=${keyring}] ${await hostMirror(new Runner())} trixie main\n`,
+  );
+  box.write(
+    "apt.conf",
+    `Dir::Etc::SourceList "${box.path("sources.list")}"; Dir::Etc::SourceParts "/dev/null";
+    Dir::State::Lists "${box.path("lists")}"; Dir::State::status "/dev/null"; Dir::Cache "${box.directory}";
+    APT::Architecture "${architecture}"; APT::Architectures "${architecture}"; Acquire::Languages "none";
+    APT::Sandbox::User "root";`,
+  );
+  sh(
+    `mkdir -p lists/partial; apt-get -c apt.conf update
+    kernel=$(apt-cache -c apt.conf depends linux-image-${flavour} | awk '/Depends/ { print $2; exit }')
+    apt-get -c apt.conf download "$kernel" busybox-static; mkdir files
+    dpkg --extract busybox*.deb files; dpkg --fsys-tarfile linux-*.deb | tar -xC files ./boot`,
+    box.directory,
+  );
+}
+
+// A whole system would take many minutes to build for each, so the initramfs is just busybox.
+buildTest.for([
+  ["arm64", "arm64", "aarch64"],
+  ["armhf", "armmp", "armv7l"],
+  ["riscv64", "riscv64", "riscv64"],
+  ["amd64", "cloud-amd64", "x86_64"],
+])(
+  "boot starts Debian's %s kernel from /boot",
+  async ([architecture, flavour, machine], { box }) => {
+    await fetchKernel(box, architecture, flavour);
+    box.write(
+      "files/init",
+      '#!/usr/bin/busybox sh\necho "this is $(/usr/bin/busybox uname -m) with $root"; read -r _\n',
+      0o755,
+    );
+    const script = `cd files; version=$(ls boot | sed -n 's/^vmlinu.-//p')
+    mkdir $ROOT/boot $ROOT/etc; cp boot/vmlinu* $ROOT/boot; echo root >$ROOT/etc/passwd
+    printf '%s\\n' init usr usr/bin usr/bin/busybox | busybox cpio -o -H newc >$ROOT/boot/initrd.img-$version`;
+    await box.build([...diskSteps({ size: "100M" }), onHost(script)]);
+    const expected = `this is ${machine} with /dev/vda1`;
+    expect(
+      await box.run(["boot", "test.img", "--install-deps", "--expect", expected]),
+    ).toMatchObject({
+      status: 0,
+      stderr: expect.stringContaining("the board's own firmware is not tested"),
+    });
+  },
+);
