@@ -1,12 +1,18 @@
+import { USAGE_EXAMPLES } from "../dist/src/cli/build-options.js";
+
 /** The manual page, in roff, from the declarations of the command line and the steps. */
 export function manualPage(program, steps) {
   const text = (words) =>
     words.replaceAll("\\", "\\e").replaceAll("-", "\\-").replace(/^[.']/, "\\&$&");
   const item = (term, meaning) => [".TP", `\\fB${text(term)}\\fR`, text(meaning)];
-  const options = (command) =>
-    command.options.flatMap(({ flags, description, argChoices }) =>
-      item(flags, argChoices ? `${description}: ${argChoices.join(", ")}` : description),
-    );
+  const option = ({ flags, description, argChoices }) =>
+    item(flags, argChoices ? `${description}: ${argChoices.join(", ")}` : description);
+  const options = program.createHelp().visibleOptions(program);
+  const headings = [...new Set(options.map(({ helpGroupHeading }) => helpGroupHeading))];
+  const group = (heading) => [
+    `.SS ${text(heading.replace(/:$/, ""))}`,
+    ...options.filter(({ helpGroupHeading }) => helpGroupHeading === heading).flatMap(option),
+  ];
   const leaves = (command, path) =>
     command.commands.flatMap((inner) => {
       const name = `${path} ${inner.name()}`;
@@ -25,14 +31,14 @@ export function manualPage(program, steps) {
       ".fi",
     ],
     ".SH DESCRIPTION",
-    "The spec is checked whole, and its steps then run in turn.",
+    "The whole spec is checked first, and then its steps run in order.",
     "A spec is code, and runs with the builder's rights.",
-    ...[".SH OPTIONS", ...options(program)],
+    ...[".SH OPTIONS", ...headings.flatMap(group)],
     ".SH COMMANDS",
     ...commands.flatMap(([usage, command]) => [
       `.SS ${text(usage)}`,
       text(command.description()),
-      ...options(command),
+      ...command.options.flatMap(option),
     ]),
     ...[".SH STEPS", ...steps.flatMap(({ name, summary }) => item(name, summary))],
     ".SH EXIT STATUS",
@@ -40,6 +46,12 @@ export function manualPage(program, steps) {
     ...item("1", "The build failed, or this host cannot do it."),
     ...item("2", "The spec or the command line is wrong."),
     ...item("128+N", "Signal N stopped the build."),
+    ".SH EXAMPLES",
+    ...USAGE_EXAMPLES.flatMap(([purpose, command]) => [
+      ".TP",
+      text(purpose),
+      `\\fB${text(command)}\\fR`,
+    ]),
     ...[".SH SEE ALSO", "The docs and examples directories of the package.", ""],
   ].join("\n");
 }

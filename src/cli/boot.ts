@@ -1,17 +1,16 @@
 import { existsSync } from "node:fs";
-import { readFile } from "node:fs/promises";
 import { execa } from "execa";
-import { Guest } from "../boot/guest.js";
+import { DEFAULT_TIMEOUT_SECONDS, Guest } from "../boot/guest.js";
 import { qemuCommand, type MachineOptions } from "../boot/machine.js";
 import { prepareMachine, type MachineChoices } from "../boot/prepare.js";
-import { commandEnvironment } from "../host/environment.js";
-import { BuildError, messageOf, usageError } from "../report/errors.js";
+import { commandEnvironment } from "../host/process/environment.js";
+import { printable } from "../host/process/lines.js";
+import { BuildError, usageError } from "../report/errors.js";
 import { provision } from "./dependencies.js";
-import { gatherAudience } from "./job.js";
+import { createReporter } from "./reporter.js";
+import { readText } from "./read-text.js";
 import { catchSignals, signalStatus } from "./signals.js";
 import { EXIT, type Terminal } from "./terminal.js";
-
-const DEFAULT_TIMEOUT_SECONDS = 600;
 
 export interface BootFlags extends MachineChoices {
   readonly expect?: string;
@@ -32,23 +31,25 @@ export async function bootCommand(
 ): Promise<number> {
   if (!existsSync(image)) throw usageError(`cannot find the image ${image}`);
   const { signal } = catchSignals();
-  const audience = await gatherAudience({}, terminal);
+  const reporter = await createReporter({}, terminal);
   try {
     const machine = await prepareMachine(
       image,
       flags,
-      provision(flags.installDeps, audience, signal),
+      provision(flags.installDeps, reporter, signal),
     );
+    if (machine.direct) terminal.print(`note: ${printable(machine.direct.note)}`, process.stderr);
     const scripted = flags.expect !== undefined || flags.run !== undefined;
     return await (scripted
-      ? drive(machine, flags, signal)
-      : interact(machine, flags, terminal, signal));
+      ? runUnattended(machine, flags, signal)
+      : runInteractively(machine, flags, terminal, signal));
   } catch (error) {
-    return audience.fail(error, signal);
+    return reporter.fail(error, signal);
   }
 }
 
-async function drive(
+/** Carries out `--expect` and `--run`. */
+async function runUnattended(
   machine: MachineOptions,
   flags: BootFlags,
   signal: AbortSignal,
@@ -61,20 +62,19 @@ async function drive(
     passphrase: await firstLine(flags.passphraseFile),
     onConsole: flags.verbose ? (bytes) => process.stderr.write(bytes) : undefined,
   });
-  const timer = setTimeout(() => guest.console.end(`timed out after ${timeout} s`), timeout * 1000);
-  signal.addEventListener("abort", () => guest.console.end(messageOf(signal.reason)));
   try {
-    if (flags.expect !== undefined) await guest.waitFor(flags.expect);
-    return flags.run === undefined
-      ? EXIT.ok
-      : await guest.run(flags.run, (bytes) => process.stdout.write(bytes));
+    return await guest.withTimeout(timeout, signal, async () => {
+      if (flags.expect !== undefined) await guest.waitFor(flags.expect);
+      if (flags.run === undefined) return EXIT.ok;
+      return guest.run(flags.run, (bytes) => process.stdout.write(bytes));
+    });
   } finally {
-    clearTimeout(timer);
     await guest.stop();
   }
 }
 
-async function interact(
+/** Connects the guest's serial console to the user's terminal. */
+async function runInteractively(
   machine: MachineOptions,
   { timeout }: BootFlags,
   terminal: Terminal,
@@ -84,11 +84,11 @@ async function interact(
     `Booting ${machine.image} (${machine.architecture}, ${machine.firmware}). Changes are thrown away. Press Ctrl-A, then X, to quit.`,
     process.stderr,
   );
-  const [file = "", ...values] = qemuCommand(machine);
+  const [file = "", ...args] = qemuCommand(machine);
   const result = await execa(
     file,
     [
-      ...values,
+      ...args,
       "-chardev",
       "stdio,id=console,mux=on,signal=off",
       "-serial",
@@ -110,8 +110,6 @@ async function interact(
 
 async function firstLine(path?: string): Promise<string | undefined> {
   if (path === undefined) return undefined;
-  const text = await readFile(path, "utf8").catch((error: unknown) => {
-    throw usageError(`cannot read ${path}: ${messageOf(error)}`);
-  });
+  const text = await readText(path);
   return text.split(/\r?\n/, 1)[0];
 }

@@ -1,7 +1,8 @@
-import { readSpec } from "../engine/build.js";
-import { refuseClobbering } from "../engine/plan.js";
-import { preflight } from "../engine/preflight.js";
-import { gatherAudience, planJob, type Audience, type BuildFlags, type Job } from "./job.js";
+import { readSpec } from "../plan/read-spec.js";
+import { refuseClobbering } from "../plan/make-plan.js";
+import { preflight } from "../plan/preflight.js";
+import { planJob, type BuildFlags, type Job } from "./job.js";
+import { createReporter, type Reporter } from "./reporter.js";
 import { describePlan } from "./plan-text.js";
 import { catchSignals } from "./signals.js";
 import { EXIT, type Terminal } from "./terminal.js";
@@ -20,45 +21,46 @@ export async function buildCommand(
     "the SBOM": sbom,
   };
   refuseClobbering("--log", log, others);
-  const audience = await gatherAudience(
+  const reporter = await createReporter(
     { ...flags, log: flags.dryRun ? undefined : log },
     terminal,
   );
   let signal: AbortSignal | undefined;
   try {
     const spec = await (name === "-" ? readSpec("<stdin>", process.stdin) : readSpec(name));
-    if (flags.dryRun) return await dryRun({ spec, flags }, audience, terminal);
+    if (flags.dryRun) return await dryRun({ spec, flags }, reporter, terminal);
     signal = catchSignals().signal;
     const atTerminal = process.stdin.isTTY && process.stdout.isTTY;
     if (flags.debugShell && !atTerminal)
-      audience.emit({
+      reporter.emit({
         type: "problem",
         problem: { severity: "warning", message: "--debug-shell is ignored without a terminal" },
       });
     const job = { spec, flags: { ...flags, debugShell: flags.debugShell && atTerminal } };
     const plan = await planJob(job);
-    audience.display.plan?.(plan);
-    for (const problem of plan.problems) audience.emit({ type: "problem", problem });
+    reporter.display.plan?.(plan);
+    for (const problem of plan.problems) reporter.emit({ type: "problem", problem });
     // Loaded late, so that a dry run starts quickly.
-    return await (await import("./launch.js")).launch(job, plan, audience, signal);
+    return await (await import("./launch.js")).launch(job, plan, reporter, signal);
   } catch (error) {
-    return audience.fail(error, signal);
+    return reporter.fail(error, signal);
   }
 }
 
 async function dryRun(
   { spec, flags }: Job,
-  audience: Audience,
+  reporter: Reporter,
   terminal: Terminal,
 ): Promise<number> {
   // A spec can be checked before anyone has chosen a name for its image.
   const output = flags.output ?? (flags.image === undefined ? "OUTPUT" : undefined);
   const plan = await planJob({ spec, flags: { ...flags, output } });
-  if (audience.display.plan) audience.display.plan(plan);
+  if (reporter.display.plan) reporter.display.plan(plan);
   else terminal.print(describePlan(plan));
+  // A dry run only checks the spec, so what this host lacks is no error.
   const lacking = preflight(plan, flags).problems.map((problem) =>
     problem.severity === "error" ? { ...problem, severity: "warning" as const } : problem,
   );
-  for (const problem of [...plan.problems, ...lacking]) audience.emit({ type: "problem", problem });
+  for (const problem of [...plan.problems, ...lacking]) reporter.emit({ type: "problem", problem });
   return EXIT.ok;
 }

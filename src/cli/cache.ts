@@ -1,6 +1,6 @@
-import { CacheDirectory } from "../cache/directory.js";
-import { Entries } from "../cache/entries.js";
-import { printable } from "../host/lines.js";
+import { CacheDirectory } from "../cache/store/directory.js";
+import { Entries } from "../cache/store/entries.js";
+import { printable } from "../host/process/lines.js";
 import { formatBytes } from "../report/units.js";
 import type { Terminal } from "./terminal.js";
 
@@ -23,7 +23,11 @@ export async function listCache({ cacheDir }: CacheFlags, terminal: Terminal): P
   const entries = await new Entries(directory).list("", (name) =>
     row(0, undefined, `damaged: ${name}`),
   );
-  for (const { bytes, used, manifest } of entries) row(bytes, used, manifest.title);
+  for (const { bytes, used, manifest } of entries) {
+    if (manifest.refusal) continue;
+    const isObsolete = manifest.version === undefined && !manifest.title.startsWith("tarball ");
+    row(bytes, used, manifest.title + (isObsolete ? " (of an earlier release; not used)" : ""));
+  }
   const files = await directory.files();
   const packages = files.filter(({ name }) => name.endsWith(".deb"));
   if (packages.length > 0)

@@ -1,13 +1,14 @@
-import type { Plan } from "../engine/plan.js";
-import type { BuildResult } from "../engine/run.js";
-import { printable } from "../host/lines.js";
+import type { Plan } from "../plan/plan.js";
+import type { BuildResult } from "../run/run.js";
+import { printable } from "../host/process/lines.js";
 import type { Problem } from "../report/errors.js";
 import type { BuildEvent, Progress } from "../report/events.js";
 import { formatBytes, formatSeconds } from "../report/units.js";
 import type { Terminal } from "./terminal.js";
+import { tableOfTimes } from "./times.js";
 
 const REDRAW_MS = 100;
-/** CI services end a job that stays silent. */
+/** Without a terminal, a line is printed this often, since CI services end a silent job. */
 const HEARTBEAT_MS = 30_000;
 const BAR_WIDTH = 20;
 
@@ -15,8 +16,10 @@ const BAR_WIDTH = 20;
 export interface View {
   plan?(plan: Plan): void;
   show(event: BuildEvent): void;
-  /** Something long, other than a step, has begun. */
-  start(title: string): void;
+  /**
+   * Shows that a long task is running. It prints no heading, since an event has announced the task.
+   */
+  wait(title: string): void;
   stop(): void;
   summarise(result: BuildResult): void;
   failed?(problems: readonly Problem[], status: number): void;
@@ -26,6 +29,8 @@ export interface View {
 export class Display implements View {
   private running?: { title: string; since: number; progress?: Progress };
   private readonly timer: NodeJS.Timeout;
+  private stepsEnded?: number;
+  private teardownsBegan?: number;
 
   constructor(
     private readonly terminal: Terminal,
@@ -41,8 +46,11 @@ export class Display implements View {
         return this.start(`[${event.number}/${event.of}] ${event.title}`);
       case "step-end":
         if (event.skipped && !terminal.live) terminal.print("  skipped");
-        return;
+        if (event.number !== event.of) return;
+        this.stepsEnded = performance.now();
+        return this.start("completing the system");
       case "teardown":
+        this.teardownsBegan ??= performance.now();
         if (this.running?.title !== "finishing") this.start("finishing");
         if (verbose)
           terminal.print(terminal.paint("dim", `teardown of step ${event.number}: ${event.label}`));
@@ -67,9 +75,13 @@ export class Display implements View {
     }
   }
 
-  start(title: string): void {
+  private start(title: string): void {
+    if (!this.terminal.live || this.verbose) this.terminal.print(printable(title));
+    this.wait(title);
+  }
+
+  wait(title: string): void {
     this.running = { title: printable(title), since: performance.now() };
-    if (!this.terminal.live || this.verbose) this.terminal.print(this.running.title);
     if (this.terminal.live) this.tick();
     else this.timer.refresh();
   }
@@ -82,14 +94,8 @@ export class Display implements View {
   summarise({ steps, images, files, seconds }: BuildResult): void {
     const { terminal } = this;
     this.stop();
-    const rest = seconds - steps.reduce((sum, step) => sum + step.seconds, 0);
-    const rows = steps.map(
-      (step) =>
-        `${(step.skipped ? "skipped" : formatSeconds(step.seconds)).padStart(8)}  ${step.number}. ${printable(step.title)}`,
-    );
-    terminal.print(
-      ["", ...rows, `${formatSeconds(rest).padStart(8)}  checks and teardowns`, ""].join("\n"),
-    );
+    const finishing = (this.teardownsBegan ?? performance.now()) - (this.stepsEnded ?? Infinity);
+    terminal.print(["", ...tableOfTimes(steps, finishing / 1000, seconds), ""].join("\n"));
     for (const { path, bytes, allocatedBytes } of images) {
       terminal.print(
         `${path}: ${formatBytes(bytes)}, of which ${formatBytes(allocatedBytes)} on disk`,
@@ -104,12 +110,11 @@ export class Display implements View {
     const { title, since, progress } = this.running;
     const elapsed = formatSeconds((performance.now() - since) / 1000);
     const share = progress?.total ? Math.min(progress.done / progress.total, 1) : 0;
-    const amount = progress
-      ? ` ${progress.label}${progress.total ? ` ${Math.floor(share * 100)}%` : ""}`
-      : "";
+    const percent = progress?.total ? ` ${Math.floor(share * 100)}%` : "";
+    const amount = progress ? ` ${progress.label}${percent}` : "";
     if (!this.terminal.live) return this.terminal.print(`  ${elapsed}${amount}`);
 
-    // A line that wraps cannot be redrawn, so the bar and then the title give way.
+    // A line that wraps cannot be redrawn. To fit, shrink the bar first, and then cut the title.
     const width = this.terminal.columns - 1;
     const cells = Math.min(BAR_WIDTH, width - title.length - elapsed.length - amount.length - 5);
     const bar =

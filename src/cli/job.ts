@@ -1,12 +1,10 @@
-import type { SpecFile } from "../engine/includes.js";
-import { makePlan, type Plan } from "../engine/plan.js";
-import { Registry } from "../engine/registry.js";
-import type { RunSettings } from "../engine/run.js";
-import type { Listener } from "../report/events.js";
-import { Display, type View } from "./display.js";
-import { JsonDisplay } from "./json-display.js";
-import { signalStatus } from "./signals.js";
-import { EXIT, problemsOf, type Terminal } from "./terminal.js";
+import type { SpecFile } from "../plan/includes.js";
+import { makePlan } from "../plan/make-plan.js";
+import type { Plan } from "../plan/plan.js";
+import { Registry } from "../steps/registry.js";
+import type { RunSettings } from "../run/run.js";
+import type { Reporter } from "./reporter.js";
+import { EXIT } from "./terminal.js";
 
 export interface BuildFlags extends Omit<RunSettings, "onEvent" | "signal"> {
   readonly output?: string;
@@ -26,16 +24,8 @@ export interface BuildFlags extends Omit<RunSettings, "onEvent" | "signal"> {
 export interface Job {
   readonly spec: SpecFile;
   readonly flags: BuildFlags;
-  /** It runs in a user namespace. */
+  /** True if the build runs in a user namespace, as an ordinary user. */
   readonly rootless?: boolean;
-}
-
-/** Where a job's events and errors go: the terminal and the log. */
-export interface Audience {
-  readonly display: View;
-  readonly emit: Listener;
-  /** Reports an error, and returns the exit status for it. */
-  readonly fail: (error: unknown, signal?: AbortSignal) => number;
 }
 
 export async function planJob({ spec, flags }: Job): Promise<Plan> {
@@ -45,48 +35,21 @@ export async function planJob({ spec, flags }: Job): Promise<Plan> {
   });
 }
 
-export async function gatherAudience(
-  flags: Pick<BuildFlags, "log" | "verbose" | "json">,
-  terminal: Terminal,
-): Promise<Audience> {
-  const log: Listener =
-    flags.log === undefined
-      ? () => undefined
-      : await (await import("./log.js")).openLog(flags.log, terminal);
-  const display: View = new (flags.json ? JsonDisplay : Display)(terminal, flags.verbose ?? false);
-  return {
-    display,
-    emit(event) {
-      if (event.type !== "problem" || flags.log !== "stderr") log(event);
-      display.show(event);
-    },
-    fail(error, signal) {
-      display.stop();
-      if (flags.log !== "stderr")
-        for (const problem of problemsOf(error)) log({ type: "problem", problem });
-      const failed = terminal.fail(error);
-      const status = (signal && signalStatus(signal)) ?? failed;
-      display.failed?.(problemsOf(error), status);
-      return status;
-    },
-  };
-}
-
 /** Runs a job in this process, and returns the exit status. */
 export async function runJob(
   { flags }: Job,
   plan: Plan,
-  audience: Audience,
+  reporter: Reporter,
   signal: AbortSignal,
   isolated: boolean,
 ): Promise<number> {
-  const { runPlan } = await import("../engine/run.js");
+  const { runPlan } = await import("../run/run.js");
   try {
-    audience.display.summarise(
-      await runPlan(plan, { ...flags, signal, onEvent: audience.emit }, isolated),
+    reporter.display.summarise(
+      await runPlan(plan, { ...flags, signal, onEvent: reporter.emit }, isolated),
     );
     return EXIT.ok;
   } catch (error) {
-    return audience.fail(error, signal);
+    return reporter.fail(error, signal);
   }
 }

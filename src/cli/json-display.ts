@@ -1,5 +1,5 @@
-import type { Plan } from "../engine/plan.js";
-import type { BuildResult } from "../engine/run.js";
+import type { Plan } from "../plan/plan.js";
+import type { BuildResult } from "../run/run.js";
 import type { Problem } from "../report/errors.js";
 import type { BuildEvent } from "../report/events.js";
 import type { View } from "./display.js";
@@ -30,7 +30,7 @@ export class JsonDisplay implements View {
     this.write(event);
   }
 
-  start(): void {
+  wait(): void {
     // Only a person needs to be shown that time passes.
   }
 

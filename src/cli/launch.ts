@@ -1,39 +1,44 @@
-import { defaultCacheDirectory } from "../cache/directory.js";
-import { mayMount } from "../host/capabilities.js";
-import { isolation, rootlessIsolation } from "../host/namespace.js";
-import { Runner } from "../host/runner.js";
-import { sweepWorkDirectories } from "../host/work-directory.js";
+import { defaultCacheDirectory } from "../cache/store/directory.js";
+import { mayMount } from "../host/machine/capabilities.js";
+import { isolation, rootlessIsolation } from "../host/process/namespace.js";
+import { Runner } from "../host/process/runner.js";
+import { sweepWorkDirectories } from "../host/files/work-directory.js";
 import { BuildFailure } from "../report/errors.js";
 import { installMissing } from "./dependencies.js";
-import type { Plan } from "../engine/plan.js";
-import { preflight } from "../engine/preflight.js";
-import { runJob, type Audience, type Job } from "./job.js";
+import type { Plan } from "../plan/plan.js";
+import { preflight } from "../plan/preflight.js";
+import { runJob, type Job } from "./job.js";
+import type { Reporter } from "./reporter.js";
 import { supervise } from "./supervise.js";
 
-/** Sees that the host can build a plan, and builds it: in namespaces, where they are allowed. */
+/**
+ * Checks that the host can build a plan, and builds it. The build runs in a worker with namespaces
+ * of its own if the host allows that, and otherwise in this process.
+ */
 export async function launch(
   job: Job,
   plan: Plan,
-  audience: Audience,
+  reporter: Reporter,
   signal: AbortSignal,
 ): Promise<number> {
   const { spec, flags } = job;
-  if (flags.installDeps) await installMissing(preflight(plan, flags).missing, audience, signal);
+  if (flags.installDeps) await installMissing(preflight(plan, flags).missing, reporter, signal);
   const { backend, problems } = preflight(plan, flags);
   if (problems.some(({ severity }) => severity === "error")) throw new BuildFailure(problems);
-  for (const problem of problems) audience.emit({ type: "problem", problem });
+  for (const problem of problems) reporter.emit({ type: "problem", problem });
 
   const runner = new Runner(undefined, signal);
   const rootless = backend === "staged" && !mayMount();
   const prefix = await (rootless ? rootlessIsolation(runner) : isolation(runner));
   if (backend)
-    audience.emit({
+    reporter.emit({
       type: "info",
       message: `using the ${backend} back end${rootless ? ", in a user namespace" : ""}`,
     });
-  if (!prefix) return await runJob(job, plan, audience, signal, false);
-  if (!rootless) await sweepWorkDirectories(audience.emit);
-  // Inside, the worker is root, and would choose otherwise.
+  if (!prefix) return await runJob(job, plan, reporter, signal, false);
+  if (!rootless) await sweepWorkDirectories(reporter.emit);
+  // In a user namespace the worker appears to be root, and would pick root's back end and cache. So
+  // both are chosen here.
   const settled = { ...flags, backend, cacheDir: flags.cacheDir ?? defaultCacheDirectory() };
   return await supervise(prefix, { spec, flags: settled, rootless }, signal);
 }

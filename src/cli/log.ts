@@ -1,11 +1,12 @@
 import { existsSync, openSync, writeSync } from "node:fs";
 import { Writable } from "node:stream";
-import { printable } from "../host/lines.js";
-import { giveToCaller } from "../host/pending-file.js";
+import { printable } from "../host/process/lines.js";
+import { giveToCaller } from "../host/files/pending-file.js";
 import { formatProblem, messageOf, usageError } from "../report/errors.js";
 import type { BuildEvent, Listener } from "../report/events.js";
 import { formatSeconds } from "../report/units.js";
 import type { Terminal } from "./terminal.js";
+import { didNothing } from "./times.js";
 
 /** The listener behind `--log`. */
 export async function openLog(destination: string, terminal: Terminal): Promise<Listener> {
@@ -13,7 +14,8 @@ export async function openLog(destination: string, terminal: Terminal): Promise<
     destination === "stderr"
       ? (text: string) => terminal.print(text.trimEnd(), process.stderr)
       : await appender(destination, terminal);
-  // Written at once, so that a flood of output cannot queue up in memory, nor a kill lose the end.
+  // Write synchronously, so that a flood of output cannot queue up in memory, and a killed build
+  // does not lose the end of its log.
   const stream = new Writable({
     decodeStrings: false,
     write(text: string, _, done) {
@@ -31,7 +33,7 @@ export async function openLog(destination: string, terminal: Terminal): Promise<
     // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- winston types its own transport as an interface
     transports: [new transports.Stream({ stream })],
   });
-  // The logger starts to flow on the next tick.
+  // winston passes nothing on to its stream until the next turn of the event loop.
   await new Promise(setImmediate);
   return (event) => {
     const [level, message] = describe(event) ?? [];
@@ -65,11 +67,11 @@ function describe(event: BuildEvent): [level: string, message: string] | undefin
   switch (event.type) {
     case "step-start":
       return ["info", `step ${event.number}: ${event.title}`];
-    case "step-end":
-      return [
-        "info",
-        `step ${event.number}: ${event.skipped ? "skipped" : `done in ${formatSeconds(event.seconds)}`}`,
-      ];
+    case "step-end": {
+      const outcome = event.skipped ? "skipped" : "done";
+      const time = didNothing(event) ? "" : ` in ${formatSeconds(event.seconds)}`;
+      return ["info", `step ${event.number}: ${outcome}${time}`];
+    }
     case "teardown":
       return ["info", `teardown of step ${event.number}: ${event.label}`];
     case "command":

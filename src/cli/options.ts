@@ -1,5 +1,5 @@
 import { InvalidArgumentError, Option } from "commander";
-import { parseSize } from "../engine/numbers.js";
+import { parseSize } from "../steps/numbers.js";
 
 export function plugin(): Option {
   return new Option(
@@ -44,7 +44,7 @@ export function addAssignment(
   return { ...earlier, [name]: value };
 }
 
-/** As vmdb2 does, this drops quotes round the value. */
+/** Parses a `--variable`. Like vmdb2, it drops quotes around the value. */
 export function addVariable(
   text: string,
   earlier?: Record<string, string>,

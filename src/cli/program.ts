@@ -1,20 +1,10 @@
 import { Argument, Command, Option } from "commander";
-import { VERSION } from "../host/version.js";
-import { COMPRESSORS, FORMATS } from "../publish/delivery.js";
 import type { BootFlags } from "./boot.js";
+import { addBuildOptions, USAGE_EXAMPLES } from "./build-options.js";
 import type { CacheFlags } from "./cache.js";
 import { completion, SHELLS } from "./completion.js";
 import type { BuildFlags } from "./job.js";
-import {
-  addAptOption,
-  addAssignment,
-  addVariable,
-  cacheDirectory,
-  cacheSize,
-  collect,
-  plugin,
-  positive,
-} from "./options.js";
+import { addAssignment, cacheDirectory, cacheSize, collect, plugin, positive } from "./options.js";
 import type { ScenarioFlags } from "./scenarios.js";
 import type { PluginFlags } from "./steps.js";
 import type { Terminal } from "./terminal.js";
@@ -28,42 +18,20 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     .enablePositionalOptions()
     .showHelpAfterError("hint: see --help")
     .argument("<SPEC>", "the spec, or - for standard input")
-    .option("--output <FILE>", "the image to create: {{ output }}")
-    .option("--image <FILE>", "an existing image or block device to use: {{ image }}")
-    .option("--rootfs-tarball <FILE>", "the tarball for unpack-rootfs and cache-rootfs")
-    .option("--variable <NAME=VALUE>", "set a template variable (repeatable)", addVariable)
-    .addOption(plugin())
-    .addOption(new Option("--format <NAME>", "the image's format (default: raw)").choices(FORMATS))
-    .addOption(new Option("--compress <NAME>", "compress the image").choices(COMPRESSORS))
-    .option("--bmap", "write a block map for bmaptool beside the image")
-    .option("--checksum", "write the image's SHA-256 beside it")
-    .option("--sbom <FILE>", "list the installed packages in FILE, as SPDX JSON")
-    .option("--json", "print the plan, the progress and the result as one JSON object a line")
-    .option("--debug-shell", "if a step fails, open a shell in the image before the teardowns")
-    .option("--log <FILE>", "append all commands and their output to FILE, or to stderr")
-    .option("-v, --verbose", "show commands and their output")
-    .option("--dry-run", "check the spec and print the plan; change nothing")
-    .option("--strict", "make warnings about the spec errors")
-    .option("--install-deps", "install the host tools that the spec needs")
-    .option("--keep-failed", "keep the image of a failed build as FILE.failed")
-    .option("--no-verify", "skip the checks of fstab and the boot configuration")
-    .option("--apt-option <NAME=VALUE>", "a setting for every apt call (repeatable)", addAptOption)
-    .addOption(
-      new Option("--backend <NAME>", "how volumes are reached; staged needs no root")
-        .choices(["auto", "loop", "staged"])
-        .default("auto"),
-    )
-    .option(
-      "--seed <TEXT>",
-      "with SOURCE_DATE_EPOCH, what ids are derived from (default: the plan)",
-    )
-    .addOption(cacheDirectory())
-    .addOption(cacheSize())
-    .option("--no-cache", "neither read nor write the cache")
-    .version(VERSION, "--version")
     .action(async (spec: string, flags: BuildFlags) => {
       exit(await (await import("./build.js")).buildCommand(spec, flags, terminal));
     });
+  addBuildOptions(program);
+  const examples = USAGE_EXAMPLES.map(([purpose, command]) => `  ${purpose}\n    ${command}`);
+  program.addHelpText("after", ["", "Examples:", ...examples].join("\n"));
+
+  program
+    .command("init")
+    .description("Write a starter spec and the files it needs into this directory.")
+    .argument("[EXAMPLE]", "which example to start from; without one, they are listed")
+    .action(async (name: string | undefined) =>
+      (await import("./init.js")).initCommand(name, terminal),
+    );
 
   program
     .command("boot")
@@ -85,6 +53,7 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
         "bios",
         "uefi",
         "ieee1275",
+        "none",
       ]),
     )
     .option("--arch <NAME>", "a Debian architecture, instead of what the image suggests")

@@ -1,18 +1,18 @@
-import { mkdir, readFile, writeFile } from "node:fs/promises";
+import { mkdir, writeFile } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { printable } from "../host/lines.js";
-import { giveToCaller } from "../host/pending-file.js";
-import { temporaryRoot } from "../host/work-directory.js";
-import { messageOf, usageError } from "../report/errors.js";
+import { printable } from "../host/process/lines.js";
+import { giveToCaller } from "../host/files/pending-file.js";
+import { temporaryRoot } from "../host/files/work-directory.js";
 import { formatSeconds } from "../report/units.js";
 import { bindSuite, type BoundScenario, type Selection } from "../scenario/bind.js";
 import { codeBlocks } from "../scenario/blocks.js";
 import { junit } from "../scenario/junit.js";
 import { parseSuite } from "../scenario/parse.js";
-import { runScenario, type Outcome, type RunSettings } from "../scenario/run.js";
+import { countVerdicts, runScenario, type Outcome, type RunSettings } from "../scenario/run.js";
 import { provision } from "./dependencies.js";
-import { gatherAudience } from "./job.js";
+import { createReporter } from "./reporter.js";
+import { readText } from "./read-text.js";
 import { catchSignals, signalStatus } from "./signals.js";
 import { EXIT, type Terminal } from "./terminal.js";
 
@@ -39,19 +39,17 @@ export async function scenariosCommand(
   flags: ScenarioFlags,
   terminal: Terminal,
 ): Promise<number> {
-  const blocks = await Promise.all(files.map(async (file) => codeBlocks(file, await read(file))));
+  const blocks = await Promise.all(
+    files.map(async (file) => codeBlocks(file, await readText(file))),
+  );
   const { scenarios, warnings } = bindSuite(parseSuite(blocks.flat()), flags);
   for (const warning of warnings) terminal.problem(warning);
   const settings = await settingsFor(flags, terminal);
   if (!flags.act) {
-    for (const { name, statements } of scenarios)
-      terminal.print(
-        printable(
-          [`would run: ${name}`, ...statements.map(({ kind, text }) => `  ${kind} ${text}`)].join(
-            "\n",
-          ),
-        ),
-      );
+    for (const { name, statements } of scenarios) {
+      terminal.print(printable(`would run: ${name}`));
+      for (const { kind, text } of statements) terminal.print(printable(`  ${kind} ${text}`));
+    }
     return EXIT.ok;
   }
 
@@ -62,18 +60,16 @@ export async function scenariosCommand(
     await writeFile(flags.junit, junit(outcomes));
     await giveToCaller(flags.junit);
   }
-  const count = (wanted: Outcome["verdict"]): number =>
-    outcomes.filter(({ verdict }) => verdict === wanted).length;
+  const { passed, failed, skipped } = countVerdicts(outcomes);
   const left = scenarios.length - outcomes.length;
-  terminal.print(
-    `\n${count("passed")} passed, ${count("failed")} failed, ${count("skipped")} skipped${left > 0 ? `, ${left} not run` : ""}`,
-  );
-  return signalStatus(settings.signal) ?? (count("failed") > 0 ? EXIT.failed : EXIT.ok);
+  const notRun = left > 0 ? `, ${left} not run` : "";
+  terminal.print(`\n${passed} passed, ${failed} failed, ${skipped} skipped${notRun}`);
+  return signalStatus(settings.signal) ?? (failed > 0 ? EXIT.failed : EXIT.ok);
 }
 
 async function settingsFor(flags: ScenarioFlags, terminal: Terminal): Promise<RunSettings> {
   const { signal } = catchSignals();
-  const libraries = await Promise.all((flags.shellLibrary ?? []).map(read));
+  const libraries = await Promise.all((flags.shellLibrary ?? []).map(readText));
   return {
     ...flags,
     signal,
@@ -86,11 +82,14 @@ async function settingsFor(flags: ScenarioFlags, terminal: Terminal): Promise<Ru
       fileURLToPath(new URL("main.js", import.meta.url)),
       ...(flags.installDeps ? ["--install-deps"] : []),
     ],
-    provide: provision(flags.installDeps, await gatherAudience({}, terminal), signal),
+    provide: provision(flags.installDeps, await createReporter({}, terminal), signal),
   };
 }
 
-/** The outcomes come in the suite's order, though each is shown as it ends. */
+/**
+ * Runs `--jobs` scenarios at a time, and prints each as it ends. Returns the outcomes in the
+ * suite's order.
+ */
 async function runAll(
   scenarios: readonly BoundScenario[],
   flags: ScenarioFlags,
@@ -100,7 +99,9 @@ async function runAll(
   const outcomes = new Map<BoundScenario, Outcome>();
   const waiting = [...scenarios];
   const work = async (): Promise<void> => {
-    for (let scenario; !settings.signal.aborted && (scenario = waiting.shift());) {
+    while (!settings.signal.aborted) {
+      const scenario = waiting.shift();
+      if (!scenario) return;
       terminal.print(terminal.paint("dim", `running: ${printable(scenario.name)}`));
       const outcome = await runScenario(scenario, settings);
       outcomes.set(scenario, outcome);
@@ -108,14 +109,13 @@ async function runAll(
       if (outcome.verdict === "failed" && flags.stopOnFirstFail) waiting.length = 0;
     }
   };
-  await Promise.all(
-    Array.from({ length: Math.min(Math.ceil(flags.jobs), scenarios.length) }, work),
-  );
+  const workers = Math.min(Math.ceil(flags.jobs), scenarios.length);
+  await Promise.all(Array.from({ length: workers }, work));
   return scenarios.flatMap((scenario) => outcomes.get(scenario) ?? []);
 }
 
 function show(
-  { scenario, verdict, problems, times, seconds }: Outcome,
+  { scenario, verdict, problems, notes, times, seconds }: Outcome,
   { timings }: ScenarioFlags,
   terminal: Terminal,
 ): void {
@@ -124,13 +124,8 @@ function show(
   terminal.print(
     `${terminal.paint(colour, verdict)}: ${printable(scenario.name + why)}${timings ? ` (${formatSeconds(seconds)})` : ""}`,
   );
+  for (const note of notes) terminal.print(`  note: ${printable(note)}`);
   for (const time of timings ? times : [])
     terminal.print(`${formatSeconds(time.seconds).padStart(8)}  ${printable(time.title)}`);
   for (const problem of verdict === "skipped" ? [] : problems) terminal.problem(problem);
-}
-
-function read(file: string): Promise<string> {
-  return readFile(file, "utf8").catch((error: unknown) => {
-    throw usageError(`cannot read ${file}: ${messageOf(error)}`);
-  });
 }

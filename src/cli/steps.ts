@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
-import { keyTable } from "../engine/describe.js";
-import { Registry } from "../engine/registry.js";
-import { specSchema } from "../engine/schema.js";
+import { keyTable } from "../steps/describe.js";
+import { Registry } from "../steps/registry.js";
+import { specSchema } from "../steps/schema.js";
 import { usageError } from "../report/errors.js";
 import { didYouMean } from "../report/suggest.js";
 import type { Terminal } from "./terminal.js";
@@ -32,10 +32,12 @@ export async function stepsCommand(
     ? /```yaml\n([^]*?)```/.exec(readFileSync(page, "utf8"))?.[1]
     : undefined;
   if (example) terminal.print(example.replace(/^(?=.)/gm, "  "));
-  for (const [key = "", type = "", fallback = "", meaning = ""] of keyTable(step).map((row) =>
-    row.map((cell) => cell.replaceAll("`", "")),
-  )) {
-    const need = fallback === "required" ? fallback : fallback ? `default ${fallback}` : "optional";
+  for (const row of keyTable(step)) {
+    const [key = "", type = "", fallback = "", meaning = ""] = row.map((cell) =>
+      cell.replaceAll("`", ""),
+    );
+    const ifOmitted = fallback ? `default ${fallback}` : "optional";
+    const need = fallback === "required" ? fallback : ifOmitted;
     terminal.print(`${key} (${type}; ${need})${meaning && `\n    ${meaning}`}`);
   }
 }

@@ -1,7 +1,7 @@
 import { fileURLToPath } from "node:url";
 import { execa } from "execa";
-import { isRoot } from "../host/capabilities.js";
-import { commandEnvironment } from "../host/environment.js";
+import { isRoot } from "../host/machine/capabilities.js";
+import { commandEnvironment } from "../host/process/environment.js";
 import { BuildError } from "../report/errors.js";
 import type { Job } from "./job.js";
 import { Interrupted, signalStatus } from "./signals.js";
@@ -21,7 +21,8 @@ export async function supervise(
   signal.throwIfAborted();
   const script = fileURLToPath(new URL("worker.js", import.meta.url));
   const worker = execa(file, [...prefix, process.execPath, script], {
-    // What an ordinary user makes is theirs, whoever they were before sudo -u.
+    // After sudo -u, SUDO_UID names another user. Unset it, so that the results are not given to
+    // them.
     env: { PATH: commandEnvironment().PATH, ...(!isRoot() && { SUDO_UID: undefined }) },
     stdio: "inherit",
     ipc: true,

@@ -1,10 +1,15 @@
-import { sweepWorkDirectories } from "../host/work-directory.js";
-import { gatherAudience, planJob, runJob, type Job } from "./job.js";
+// The process that supervise.ts starts inside new namespaces. It receives one job and runs it.
+import { sweepWorkDirectories } from "../host/files/work-directory.js";
+import { planJob, runJob, type Job } from "./job.js";
+import { createReporter } from "./reporter.js";
 import { catchSignals, Interrupted } from "./signals.js";
 import type { WorkerMessage } from "./supervise.js";
 import { EXIT, Terminal } from "./terminal.js";
 
-/** With nobody waiting, stuck teardowns are given up; the kernel then frees what is left. */
+/**
+ * If the parent process dies, teardowns get this long. The worker then exits, and the kernel frees
+ * what is left in its namespaces.
+ */
 const ORPHAN_MS = 10_000;
 
 process.title = "vmdb2-ts-worker";
@@ -26,10 +31,11 @@ const job = await new Promise<Job>((resolve) => {
 });
 
 try {
-  const audience = await gatherAudience(job.flags, terminal);
-  // Only in here can the files of subordinate ids be removed.
-  if (job.rootless) await sweepWorkDirectories(audience.emit);
-  process.exitCode = await runJob(job, await planJob(job), audience, controller.signal, true);
+  const reporter = await createReporter(job.flags, terminal);
+  // Files left by a rootless build belong to subordinate ids, so they can be removed only from
+  // inside the user namespace.
+  if (job.rootless) await sweepWorkDirectories(reporter.emit);
+  process.exitCode = await runJob(job, await planJob(job), reporter, controller.signal, true);
 } catch (error) {
   process.exitCode = terminal.fail(error);
 }

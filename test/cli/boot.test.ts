@@ -2,14 +2,15 @@ import { PassThrough } from "node:stream";
 import fc from "fast-check";
 import { SerialConsole } from "../../src/boot/console.js";
 import { formatOf, inspect } from "../../src/boot/inspect.js";
-import { Runner } from "../../src/host/runner.js";
+import { Runner } from "../../src/host/process/runner.js";
 import { expect, sh, test } from "../support/index.js";
 
 /** A boot sector that prints its text on the first serial port, and halts. */
 function bootSector(text) {
   const sector = Buffer.alloc(512);
-  // cs lodsb from 0x7c80; out to 0x3f8 until a zero byte.
-  Buffer.from("be807cbaf8032eac84c07403eeebf7f4ebfd", "hex").copy(sector);
+  // Interrupts go off first, so that the BIOS cannot write into the text.
+  // cli; cs lodsb from 0x7c80; out to 0x3f8 until a zero byte.
+  Buffer.from("fabe807cbaf8032eac84c07403eeebf7f4ebfd", "hex").copy(sector);
   sector.write(text, 0x80);
   sector.writeUInt16LE(0xaa55, 510);
   return Buffer.concat([sector, Buffer.alloc(1 << 20)]);
@@ -42,7 +43,7 @@ test("the machine follows from the loader, in any format", async ({ box, needs }
   const machineOf = async (name) =>
     inspect(new Runner(), box.path(name), await formatOf(box.path(name)));
   sh("truncate -s 20M a.img; parted -s a.img mklabel gpt mkpart a 1MiB 9MiB", box.directory);
-  await expect(machineOf("a.img")).rejects.toThrow("no boot loader");
+  expect((await box.run(["boot", "a.img"])).stderr).toContain("no boot loader");
   sh(
     `parted -s a.img set 1 esp on; mformat -i a.img@@1M -T 16384; mmd -i a.img@@1M EFI EFI/BOOT
     echo x | mcopy -i a.img@@1M - ::EFI/BOOT/bootaa64.efi; qemu-img convert -O qcow2 a.img b.img`,
@@ -50,6 +51,8 @@ test("the machine follows from the loader, in any format", async ({ box, needs }
   );
   for (const name of ["a.img", "b.img"])
     expect(await machineOf(name)).toEqual({ firmware: "uefi", architecture: "arm64" });
+  sh("mren -i a.img@@1M ::EFI/BOOT/bootaa64.efi BOOTRISCV64.EFI", box.directory);
+  expect(await machineOf("a.img")).toEqual({ firmware: "uefi", architecture: "riscv64" });
 });
 
 test("a command's output comes through whole, however it is split", async () => {

@@ -76,7 +76,10 @@ test("--strict makes a warning a bad spec", async ({ box }) => {
 test("the preflight names every missing tool with its package, before anything is written", async ({
   box,
 }) => {
-  const steps = [...diskSteps({ type: "nosuchfs" }), { mkfs: "otherfs", partition: "root" }];
+  const steps = diskSteps({ type: "nosuchfs" }).toSpliced(-1, 0, {
+    mkfs: "otherfs",
+    partition: "root",
+  });
   const { status, stderr } = await box.attempt(steps);
   expect([status, existsSync(box.path("test.img"))]).toEqual([1, false]);
   expect(stderr).toContain(

@@ -42,6 +42,14 @@ test("bash completes commands, options and their values", async ({ box }) => {
       complete,
     ),
   ).toEqual(["scenarios", "--backend", "vmdk vhdx vdi", "prune", "--all", "uefi"]);
+  expect(["init rp", "a.vmdb -o", "-o sce"].map(complete)).toEqual(["rpi4", "-o", ""]);
+});
+
+test("--help groups the options, and ends with examples", async ({ box }) => {
+  const { stdout } = await box.run(["--help"]);
+  expect(stdout).toContain("The image:\n  -o, --output <FILE>");
+  expect(stdout).not.toContain("Options:");
+  expect(stdout).toMatch(/\nExamples:(\n {2}.*)+$/);
 });
 
 buildTest(
