@@ -1,10 +1,12 @@
 // Rewrites the parts of the manual that come from declarations in the code. With --check, it
-// changes nothing and fails if one is out of date.
+// changes nothing and fails if one is out of date. It also fails if a public name has no doc comment.
 import { readFileSync, writeFileSync } from "node:fs";
 import { format, resolveConfig } from "prettier";
 import { createProgram } from "../dist/src/cli/program.js";
-import { keyTable } from "../dist/src/engine/describe.js";
-import { Registry } from "../dist/src/engine/registry.js";
+import { keyTable } from "../dist/src/steps/describe.js";
+import { Registry } from "../dist/src/steps/registry.js";
+import { apiPage, missingComments } from "./api/page.js";
+import { readApi } from "./api/read.js";
 import { manualPage } from "./manual-page.js";
 
 const { steps } = await Registry.load();
@@ -20,17 +22,27 @@ const index = steps.map(({ name, summary }) => [`[${name}](../plugins/${name}.md
 await replaceTable("docs/steps.md", ["Step", "What it does"], index);
 update("docs/vmdb2-ts.1", manualPage(createProgram(), steps));
 
+const api = readApi({ "vmdb2-ts": "src/index.ts", "vmdb2-ts/testing": "src/testing/index.ts" });
+await updateMarkdown("docs/api.md", apiPage(api));
+for (const message of missingComments(api)) {
+  console.error(message);
+  process.exitCode = 1;
+}
+
 async function replaceTable(path, heading, rows) {
   const table = [heading, heading.map(() => "-"), ...rows].map((row) => `| ${row.join(" | ")} |\n`);
   const old = new RegExp(`^\\| ${heading[0]} .*\\n(\\|.*\\n)*`, "m");
   const before = readFileSync(path, "utf8");
   if (!old.test(before)) throw new Error(`${path} has no table that starts with "${heading[0]}"`);
-  const options = { ...(await resolveConfig(path)), filepath: path };
-  const after = await format(
+  await updateMarkdown(
+    path,
     before.replace(old, () => table.join("")),
-    options,
   );
-  update(path, after);
+}
+
+async function updateMarkdown(path, text) {
+  const options = { ...(await resolveConfig(path)), filepath: path };
+  update(path, await format(text, options));
 }
 
 function update(path, after) {

@@ -1,15 +1,18 @@
 /** The public API: all that a plugin may import, and the way to run a build from code. */
 
-export { build, plan, type BuildOptions } from "./engine/build.js";
-export type { BuiltImage } from "./engine/publish.js";
-export type { BuildResult } from "./engine/run.js";
-export type { Plan } from "./engine/plan.js";
-export type { BuildEvent, StepTime } from "./report/events.js";
+export { build, plan, type BuildOptions } from "./run/build.js";
+export type { BuiltImage } from "./publish/publish.js";
+export type { BuildResult } from "./run/run.js";
+export type { Plan } from "./plan/plan.js";
+export type { BackendChoice } from "./plan/backend-choice.js";
+export type { BuildEvent, Listener, Progress, StepTime } from "./report/events.js";
 export {
   BuildError,
   BuildFailure,
   formatProblem,
   SpecError,
+  type BuildErrorOptions,
+  type Place,
   type Problem,
 } from "./report/errors.js";
 
@@ -18,28 +21,51 @@ export {
   type Checker,
   type Context,
   type Need,
+  type PlanContext,
   type PlannedStep,
   type Settings,
   type Step,
-} from "./engine/step.js";
-export { key } from "./engine/key-types.js";
-export type { Key, Values } from "./engine/key.js";
-export { Slot } from "./engine/slot.js";
-export type { State } from "./engine/state.js";
+} from "./steps/step.js";
+export { key } from "./steps/key-types.js";
+export type { Key, Keys, Values } from "./steps/key.js";
+export { Slot } from "./state/slot.js";
+export type { MountOptions, State } from "./state/state.js";
 
-export { hostArchitecture } from "./host/architecture.js";
-export type { Host } from "./host/host.js";
-export { CommandError, type RunOptions, type RunResult } from "./host/runner.js";
-export { shellQuote } from "./host/shell.js";
-export { tool, type Tool } from "./host/tools.js";
+export { hostArchitecture } from "./host/machine/architecture.js";
+export type { Host, Teardown } from "./host/host.js";
+export { CommandError, type RunOptions, type RunResult } from "./host/process/runner.js";
+export { shellQuote } from "./host/process/shell.js";
+export { tool, type Obstacle, type Tool } from "./host/machine/tools.js";
+export type { Environment } from "./host/process/environment.js";
+export type { Partition } from "./host/devices/partition-table.js";
 
-export type { Disk } from "./storage/disk.js";
-export { canStage, FILESYSTEM_TYPES, filesystemTools } from "./storage/filesystems.js";
-export type { Filesystem, Mount, Volume } from "./storage/volume.js";
+export {
+  canStage,
+  FILESYSTEM_TYPES,
+  filesystemTools,
+  type FilesystemOptions,
+} from "./storage/filesystems.js";
+export type {
+  Disk,
+  Filesystem,
+  Mapping,
+  Mount,
+  PartitionOptions,
+  Volume,
+} from "./storage/volume.js";
+export type { BackendName } from "./storage/backend-name.js";
+export type { LuksOptions } from "./storage/loop/luks.js";
+export type { Lvm } from "./storage/loop/lvm.js";
 
-export type { BootstrapOptions } from "./target/bootstrap.js";
-export type { Attributes, ImageFiles } from "./target/files.js";
+export type { BootstrapOptions } from "./target/bootstrap/bootstrap-options.js";
+export type { Attributes, ImageFiles } from "./target/files/files.js";
 export type { Root } from "./target/root.js";
-export { bootstrapTools, tarballTools } from "./target/needs.js";
+export { bootstrapTools, tarballTools } from "./target/bootstrap/needs.js";
+export type { Apt, InstallOptions } from "./target/apt/apt.js";
+export type { EnterOptions } from "./target/chroot/chroot.js";
+export type { PackOptions } from "./target/tarball/tarball-writer.js";
+export type { TreeOptions } from "./target/files/copy-tree.js";
 export { scriptRecipe, type Recipe } from "./cache/recipe.js";
-export { rootfsFingerprint, ROOTFS_UNPACKED } from "./engine/fingerprint.js";
+export { rootfsFingerprint, ROOTFS_UNPACKED } from "./steps/fingerprint.js";
+export type { Variables } from "./spec/template/renderer.js";
+export type { Data } from "./spec/node.js";

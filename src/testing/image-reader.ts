@@ -1,22 +1,34 @@
 import { execaSync } from "execa";
-import { commandEnvironment } from "../host/environment.js";
+import { commandEnvironment } from "../host/process/environment.js";
 
+/** The metadata of a file in an image. */
 export interface FileInfo {
-  /** As debugfs names it: regular, directory, symlink... */
+  /** The kind of file, as debugfs names it: "regular", "directory", "symlink" and so on. */
   readonly type: string;
+  /** The permission bits, such as 0o644. */
   readonly mode: number;
+  /** The owner's user id. */
   readonly uid: number;
+  /** The group id. */
   readonly gid: number;
+  /** The inode number, which hard links share. */
   readonly inode: number;
-  /** Where a symbolic link points. */
+  /** Where a symbolic link points, if the target is short enough to be stored in the inode. */
   readonly target?: string;
 }
 
-/** Looks into one partition of an image with e2fsprogs, without mounting it. */
+/**
+ * Reads one partition of a raw image without mounting it. Except for `probe`, the methods need an
+ * ext2, ext3 or ext4 filesystem.
+ */
 export class ImageReader {
+  /** Where the partition starts in the image, in bytes. */
   readonly offset: number;
+  private type?: string;
 
+  /** Partitions are counted from 1. It throws if the image has no such partition. */
   constructor(
+    /** The image file. */
     readonly path: string,
     partition = 1,
   ) {
@@ -33,7 +45,7 @@ export class ImageReader {
     this.offset = Number(start) * 512;
   }
 
-  /** What blkid says of it: TYPE, UUID, LABEL... Works for any filesystem. */
+  /** What blkid reports, such as TYPE, UUID and LABEL. It works for any filesystem. */
   probe(): Record<string, string> {
     const lines = run(
       "blkid",
@@ -57,6 +69,7 @@ export class ImageReader {
     return this.stat(path) && this.debugfs(`cat ${quote(path)}`);
   }
 
+  /** A file's metadata; undefined if there is no such file. */
   stat(path: string): FileInfo | undefined {
     const text = this.debugfs(`stat ${quote(path)}`);
     const [, inode, type, mode, uid, gid] =
@@ -73,6 +86,7 @@ export class ImageReader {
     };
   }
 
+  /** The sorted names in a directory, without "." and "..". */
   list(path: string): string[] {
     const entries = this.debugfs(`ls -p ${quote(path)}`)
       .split("\n")
@@ -84,13 +98,13 @@ export class ImageReader {
       .sort();
   }
 
+  /** Runs one debugfs request, such as "stats", and returns its output. */
   debugfs(request: string): string {
-    if (!/^ext[234]$/.test((this.type ??= this.probe().TYPE ?? "")))
+    this.type ??= this.probe().TYPE ?? "";
+    if (!/^ext[234]$/.test(this.type))
       throw new Error(`${this.path} holds no ext filesystem there`);
     return run("debugfs", "-R", request, `${this.path}?offset=${this.offset}`);
   }
-
-  private type?: string;
 }
 
 function quote(path: string): string {

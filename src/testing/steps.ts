@@ -1,9 +1,12 @@
-import { which } from "../host/environment.js";
+import { which } from "../host/process/environment.js";
 
-/** A step as it would stand in a spec. */
+/** A step as a spec would write it, such as `{ mount: "root" }`. */
 export type StepData = Readonly<Record<string, unknown>>;
 
-/** Steps that make an image with one volume, tagged `root`, and mount it. */
+/**
+ * Steps that make an image with one volume, tagged `root`, and mount it. `size` is the image's size
+ * (32M by default), and `type` its filesystem (ext4).
+ */
 export function diskSteps({ size = "32M", type = "ext4" } = {}): StepData[] {
   const device = "{{ output }}";
   return [
@@ -15,7 +18,10 @@ export function diskSteps({ size = "32M", type = "ext4" } = {}): StepData[] {
   ];
 }
 
-/** Steps that give `root` a shell and basic commands at once, from the host's busybox-static. */
+/**
+ * Steps that give `root` a shell and basic commands without a bootstrap, by copying the host's
+ * busybox. They need the package busybox-static.
+ */
 export function busyboxSteps(): StepData[] {
   return [
     { "copy-file": "/bin/busybox", src: which("busybox") ?? "/bin/busybox", perm: "0755" },
