@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { writeFile } from "node:fs/promises";
 import { defineStep, key, tool } from "vmdb2-ts";
+import { scriptCache } from "./keys/cache.js";
 
 export default defineStep({
   name: "ansible",
@@ -21,12 +22,7 @@ export default defineStep({
       .mapping()
       .default({})
       .about("Variables for the playbook. `rootfs_tarball` is added."),
-    cache: key
-      .boolean()
-      .default(false)
-      .about(
-        "Promise that the result depends only on the playbook file, these keys and the image, so that it can be cached.",
-      ),
+    cache: scriptCache("the playbook file, these keys"),
   },
   scripted: true,
   needs: () => [tool("ansible-playbook", "ansible")],

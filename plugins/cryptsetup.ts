@@ -44,10 +44,9 @@ export default defineStep({
     if (secret.length === 0) throw new BuildError("the key is empty");
     host.keepSecret(secret.toString());
     const { name } = values;
-    state.tag(
-      name,
-      await state.encrypt(values.cryptsetup, { name, key: secret, forGrub: grubOpensLuks(steps) }),
-    );
+    const forGrub = grubOpensLuks(steps);
+    const volume = await state.encrypt(values.cryptsetup, { name, key: secret, forGrub });
+    state.tag(name, volume);
   },
 });
 

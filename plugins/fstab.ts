@@ -1,4 +1,5 @@
-import { defineStep, key, type ImageFiles, type Volume } from "vmdb2-ts";
+import { defineStep, key, type Host, type ImageFiles, type Volume } from "vmdb2-ts";
+import { warnOfLink } from "./files/links.js";
 
 /** Types whose fsck has work to do at boot. */
 const CHECKED = /^(ext[234]|vfat|exfat|f2fs|jfs)$/;
@@ -7,13 +8,12 @@ export default defineStep({
   name: "fstab",
   summary: "Write /etc/fstab, and /etc/crypttab if there are LUKS volumes.",
   keys: { fstab: key.mountedTag().about("The root filesystem.") },
-  async run({ fstab: tag }, { state }) {
+  async run({ fstab: tag }, { state, host }) {
     const lines: string[] = [];
     const listed: Volume[] = [];
     for (const { volume, path } of state.mountsWith(tag).filter(({ implicit }) => !implicit)) {
       const { uuid, type } = await volume.filesystem();
-      const pass = !CHECKED.test(type) ? 0 : path === "/" ? 1 : 2;
-      lines.push(`UUID=${uuid} ${escape(path)} ${type} defaults 0 ${pass}\n`);
+      lines.push(`UUID=${uuid} ${escape(path)} ${type} defaults 0 ${fsckPass(type, path)}\n`);
       listed.push(volume);
     }
     for (const volume of state.volumes) {
@@ -23,12 +23,22 @@ export default defineStep({
       listed.push(volume);
     }
     const { files } = state.root(tag);
-    await files.write("/etc/fstab", lines.join(""));
-    await writeCrypttab(files, new Set(listed.flatMap((volume) => volume.stack())));
+    await writeTable(host, files, "/etc/fstab", lines.join(""));
+    await writeCrypttab(host, files, new Set(listed.flatMap((volume) => volume.stack())));
   },
 });
 
-async function writeCrypttab(files: ImageFiles, volumes: Iterable<Volume>): Promise<void> {
+/** fstab's last field: the root is checked first, the others after it, and 0 means never. */
+function fsckPass(type: string, path: string): number {
+  if (!CHECKED.test(type)) return 0;
+  return path === "/" ? 1 : 2;
+}
+
+async function writeCrypttab(
+  host: Host,
+  files: ImageFiles,
+  volumes: Iterable<Volume>,
+): Promise<void> {
   const lines = new Map<string, string>();
   for (const { mapping } of volumes) {
     const container = mapping?.kind === "luks" ? mapping.parents[0] : undefined;
@@ -44,7 +54,22 @@ async function writeCrypttab(files: ImageFiles, volumes: Iterable<Volume>): Prom
   const others = ((await files.read("/etc/crypttab")) ?? "")
     .split("\n")
     .filter((line) => line && !lines.has(line.split(/\s/, 1)[0] ?? ""));
-  await files.write("/etc/crypttab", `${[...others, ...lines.values()].join("\n")}\n`);
+  await writeTable(host, files, "/etc/crypttab", `${[...others, ...lines.values()].join("\n")}\n`);
+}
+
+async function writeTable(
+  host: Host,
+  files: ImageFiles,
+  path: string,
+  text: string,
+): Promise<void> {
+  await warnOfLink(
+    host,
+    files,
+    path,
+    "to keep that file as it is, remove the link in an earlier step",
+  );
+  await files.write(path, text);
 }
 
 function escape(path: string): string {

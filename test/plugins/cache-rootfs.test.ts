@@ -36,6 +36,7 @@ buildTest.for([
 
 buildTest(
   "a second build gets owners, capabilities, ACLs, xattrs and hard links back",
+  THOROUGH,
   async ({ box, needs }) => {
     needs("setcap", "setfacl", "setfattr");
     const steps = spec(
@@ -71,19 +72,24 @@ buildTest(
   },
 );
 
-buildTest("a foreign tarball is kept unless force is set; options reach tar", async ({ box }) => {
-  sh("mkdir tree; touch tree/theirs tree/noise; tar -cf a.tar -C tree .", box.directory);
-  await box.build(spec("false", { options: "--exclude=noise" }), ["--rootfs-tarball", "a.tar"]);
-  expect(sh("tar -tf a.tar", box.directory)).toContain("noise");
-  await box.build(spec("false", { options: "--exclude=noise", force: true }), [
-    "--rootfs-tarball",
-    "a.tar",
-  ]);
-  expect(sh("tar -tf a.tar | grep -v '/$'", box.directory)).toBe("./theirs");
-});
+buildTest(
+  "a foreign tarball is kept unless force is set; options reach tar",
+  THOROUGH,
+  async ({ box }) => {
+    sh("mkdir tree; touch tree/theirs tree/noise; tar -cf a.tar -C tree .", box.directory);
+    await box.build(spec("false", { options: "--exclude=noise" }), ["--rootfs-tarball", "a.tar"]);
+    expect(sh("tar -tf a.tar", box.directory)).toContain("noise");
+    await box.build(spec("false", { options: "--exclude=noise", force: true }), [
+      "--rootfs-tarball",
+      "a.tar",
+    ]);
+    expect(sh("tar -tf a.tar | grep -v '/$'", box.directory)).toBe("./theirs");
+  },
+);
 
 buildTest(
   "a failure leaves no tarball, and without the option both steps do nothing",
+  THOROUGH,
   async ({ box }) => {
     expect(
       (await box.attempt(spec("true", { options: "no-such-file" }), ["--rootfs-tarball", "a.tar"]))

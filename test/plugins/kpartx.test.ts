@@ -1,5 +1,13 @@
 import { readFileSync } from "node:fs";
-import { buildTest, device, expect, onHost, partitionSteps, sh } from "../support/index.js";
+import {
+  buildTest,
+  device,
+  expect,
+  onHost,
+  partitionSteps,
+  sh,
+  THOROUGH,
+} from "../support/index.js";
 
 const TWO = [
   ...partitionSteps("gpt", ["a", "root"], [1, 5, 9]),
@@ -24,6 +32,7 @@ async function withDevice(box, use) {
 
 buildTest(
   "tags name the partitions of an existing image, which is changed in place",
+  THOROUGH,
   async ({ box }) => {
     await box.build(TWO);
     expect(await box.run(["--image", "test.img", box.spec(CHANGE)])).toMatchObject({ status: 0 });
@@ -52,6 +61,7 @@ buildTest("a whole image can be built on a block device", async ({ box }) => {
 
 buildTest(
   "a device with a mounted partition, or an attached file, is refused untouched",
+  THOROUGH,
   async ({ box }) => {
     await box.build(TWO);
     await withDevice(box, async (path) => {
@@ -77,6 +87,7 @@ buildTest(
 
 buildTest(
   "scripts find just their own partitions in /dev/mapper, and the host sees none",
+  THOROUGH,
   async ({ box }) => {
     const meet = (me, other) => `touch ${me}; until [ -e ${other} ]; do sleep 0.1; done`;
     const look = `for dev in $(ls /dev/mapper/loop*); do blkid -c /dev/null -o value -s UUID $dev; done >$ROOT/seen`;

@@ -1,4 +1,4 @@
-import { buildTest, device, expect, tableOf } from "../support/index.js";
+import { buildTest, device, expect, tableOf, THOROUGH } from "../support/index.js";
 
 const part = (mkpart, start, end, tag?) => ({ mkpart, device, start, end, tag });
 const labelled = (tags) => tags.map((tag) => ({ mkfs: "ext2", partition: tag, label: tag }));
@@ -23,7 +23,7 @@ buildTest("positions, names and types are parted's", async ({ box }) => {
   ]);
 });
 
-buildTest("tags follow eleven partitions made out of order", async ({ box }) => {
+buildTest("tags follow eleven partitions made out of order", THOROUGH, async ({ box }) => {
   const order = [7, 2, 10, 0, 5, 1, 9, 3, 8, 4, 6];
   const parts = order.map((n) => part("p", `${1 + 2 * n}MiB`, `${3 + 2 * n}MiB`, `t${n}`));
   await box.build([

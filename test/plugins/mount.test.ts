@@ -75,3 +75,22 @@ buildTest.for([true, false])(
     expect(readFileSync(box.path("test.img")).includes(secret)).toBe(!zerofree);
   },
 );
+
+buildTest.for([
+  ["true", "the host's"],
+  ['echo "nameserver 192.0.2.1" >>"$ROOT/etc/resolv.conf"', "nameserver 192.0.2.1\n"],
+  ['rm "$ROOT/etc/resolv.conf"', undefined],
+])("keep_resolvconf, after %s, leaves %j", async ([script, expected], { box, needs }) => {
+  needs("/etc/resolv.conf");
+  sh("mkdir -p tree/etc; touch tree/etc/a; tar -C tree -czf rootfs.tar.gz .", box.directory);
+  const steps = [
+    ...diskSteps().slice(0, -1),
+    { mount: "root", keep_resolvconf: true },
+    { "unpack-rootfs": "root" },
+    onHost(script),
+  ];
+  await box.build(steps, ["--rootfs-tarball", "rootfs.tar.gz"]);
+  expect(box.image().read("/etc/resolv.conf")).toBe(
+    expected === "the host's" ? readFileSync("/etc/resolv.conf", "utf8") : expected,
+  );
+});
