@@ -1,6 +1,7 @@
 import js from "@eslint/js";
 import globals from "globals";
 import tseslint from "typescript-eslint";
+import noCircles from "./scripts/eslint-no-circles.js";
 
 /** The folders of src/ that each folder may import. */
 const layers = {
@@ -10,12 +11,16 @@ const layers = {
   storage: ["host", "report"],
   cache: ["host", "report"],
   target: ["cache", "host", "report"],
-  publish: ["host", "report"],
-  scenario: ["boot", "host", "report"],
+  state: ["storage", "target", "cache", "host", "report"],
+  steps: ["state", "storage", "spec", "host", "report"],
+  publish: ["storage", "host", "report"],
+  plan: ["steps", "publish", "storage", "spec", "host", "report"],
+  check: ["state", "storage", "target", "host", "report"],
+  run: ["plan", "check", "publish", "steps", "state", "storage", "target", "host", "report"],
   boot: ["host", "report"],
+  scenario: ["boot", "host", "report"],
   testing: ["host", "report"],
-  engine: ["spec", "storage", "target", "cache", "publish", "host", "report"],
-  cli: ["engine", "boot", "scenario", "cache", "publish", "spec", "host", "report"],
+  cli: ["run", "plan", "steps", "publish", "scenario", "boot", "cache", "spec", "host", "report"],
 };
 
 const forbid = (regex, message) => ({
@@ -42,7 +47,9 @@ export default tseslint.config(
     files: ["src/**/*.ts", "plugins/**/*.ts"],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { local: { rules: { "no-circles": noCircles } } },
     rules: {
+      "local/no-circles": "error",
       "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
       "@typescript-eslint/no-confusing-void-expression": [
         "error",

@@ -5,9 +5,9 @@ import { cpus, totalmem } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { execa } from "execa";
-import { hostMirror } from "../dist/src/host/mirror.js";
-import { removeTree } from "../dist/src/host/mount-table.js";
-import { Runner } from "../dist/src/host/runner.js";
+import { hostMirror } from "../dist/src/host/machine/mirror.js";
+import { removeTree } from "../dist/src/host/devices/mount-table.js";
+import { Runner } from "../dist/src/host/process/runner.js";
 import { fetchVmdb2, install } from "./vmdb2.js";
 
 const REPEATS = 3;

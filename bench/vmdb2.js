@@ -3,8 +3,8 @@ import { mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { execa } from "execa";
-import { hostMirror } from "../dist/src/host/mirror.js";
-import { Runner } from "../dist/src/host/runner.js";
+import { hostMirror } from "../dist/src/host/machine/mirror.js";
+import { Runner } from "../dist/src/host/process/runner.js";
 
 /** Enough of kpartx for vmdb2, on a kernel with or without device-mapper. */
 const KPARTX = `#!/bin/sh -e

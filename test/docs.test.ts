@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { plan } from "vmdb2-ts";
-import { Registry } from "../src/engine/registry.js";
-import { expect, planText, test } from "./support/index.js";
+import { Registry } from "../src/steps/registry.js";
+import { expect, planText, problemsOf, test } from "./support/index.js";
 
 const inDirectory = (directory, suffix) =>
   readdirSync(directory)
@@ -43,15 +43,61 @@ test("every whole spec in the examples and the manual plans without a remark", a
     expect((await plan({ spec, variables, output: "a.img" })).problems).toEqual([]);
 });
 
+test("the how-to's steps plan without a remark, at the place in the starter spec that it names", async () => {
+  const recipes = read("docs/how-to.md").match(/(?<=```yaml\n)- [^]*?(?=```)/g);
+  const steps = recipes.join("").replaceAll(/^(?=.)/gm, "  ");
+  const starter = read("examples/base.vmdb");
+  const text = starter.replace("  - fstab:", (fstab) => steps + fstab);
+  const planned = await planText(text, { variables: { admin_key: "ssh-ed25519 AAAAC3" } });
+  expect(planned.problems).toEqual([]);
+  expect(planned.steps.length).toBeGreaterThan((await planText(starter)).steps.length);
+});
+
+const [readmeSpec] = read("README.md").match(/(?<=```yaml\n)steps:[^]*?(?=```)/);
+
+test("the README's output counts the steps of its spec", async () => {
+  const { length } = (await planText(readmeSpec)).steps;
+  expect(read("README.md")).toContain(`[${length}/${length}] grub bios`);
+});
+
+test.for([
+  ['mkimg: "{{ output }}"', "mkimg: {{ output }}"],
+  ["size: 4G", 'size: "{{ size }}"'],
+  ["partition: root", "partition: rot"],
+  ["fstab:", "fstabb:"],
+  ["packages:", "pakages:"],
+])("the page of errors quotes what is said when %s becomes %s", async ([right, wrong]) => {
+  const [{ message, hint }] = await problemsOf(readmeSpec.replace(right, wrong));
+  expect(read("docs/errors.md")).toContain(`${message}\n    hint: ${hint}\n`);
+});
+
+test("the README lists every page of the manual", () => {
+  for (const page of inDirectory("docs", ".md")) expect(read("README.md")).toContain(`](${page})`);
+});
+
+test("every row of a table has as many cells as its heading", () => {
+  const countBars = (row) => row.match(/(?<!\\)\|/g).length;
+  for (const page of pages) {
+    for (const table of read(page).match(/(^\|.*\n)+/gm) ?? []) {
+      const [heading, ...rows] = table.trimEnd().split("\n");
+      for (const row of rows) expect(countBars(row), `${page}: ${row}`).toBe(countBars(heading));
+    }
+  }
+});
+
+/** The anchors that GitHub gives a page's headings. */
+function anchorsOf(page) {
+  const headings = read(page).match(/(?<=^#+ ).*/gm);
+  const withoutPunctuation = headings.map((heading) => heading.replaceAll(/[^\w -]/g, ""));
+  return withoutPunctuation.map((heading) => heading.toLowerCase().replaceAll(" ", "-"));
+}
+
 test("every link in the manual leads somewhere", () => {
   for (const page of pages) {
     for (const [, file, anchor] of read(page).matchAll(/\]\(([^)#]*)#?([^)]*)\)/g)) {
       const target = file ? join(dirname(page), file) : page;
       expect(existsSync(target), `${page}: ${file}`).toBe(true);
-      if (anchor)
-        expect(read(target).toLowerCase(), `${page}: ${anchor}`).toContain(
-          `# ${anchor.replaceAll("-", " ")}\n`,
-        );
+      if (anchor) expect(anchorsOf(target), page).toContain(anchor);
     }
   }
 });

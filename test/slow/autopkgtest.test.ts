@@ -1,6 +1,6 @@
 import { execa } from "execa";
-import { hostMirror } from "../../src/host/mirror.js";
-import { Runner } from "../../src/host/runner.js";
+import { hostMirror } from "../../src/host/machine/mirror.js";
+import { Runner } from "../../src/host/process/runner.js";
 import { buildTest, expect, sh } from "../support/index.js";
 import { inCheckout, inGuest, install } from "./support.js";
 

@@ -1,6 +1,6 @@
 import { fetchVmdb2 } from "../../bench/vmdb2.js";
-import { hostMirror } from "../../src/host/mirror.js";
-import { Runner } from "../../src/host/runner.js";
+import { hostMirror } from "../../src/host/machine/mirror.js";
+import { Runner } from "../../src/host/process/runner.js";
 import { buildTest, expect, tableOf } from "../support/index.js";
 
 const FILES = String.raw`

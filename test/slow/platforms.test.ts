@@ -4,10 +4,11 @@ import { buildSpec, install } from "./support.js";
 // The kernel is a dummy, to spare an emulated initramfs. GRUB's complaint about it shows that the
 // firmware found the loader, and the loader its modules and menu.
 buildTest.for([
-  ["i386", "uefi", "ttyS0"],
-  ["armhf", "uefi", "ttyAMA0"],
-  ["ppc64el", "ieee1275", "hvc0"],
-])("GRUB starts on %s by %s", async ([arch, grub, port], { box }) => {
+  ["i386", "uefi", "ttyS0", "bookworm"],
+  ["armhf", "uefi", "ttyAMA0", "bookworm"],
+  ["riscv64", "uefi", "ttyS0", "trixie"],
+  ["ppc64el", "ieee1275", "hvc0", "bookworm"],
+])("GRUB starts on %s by %s", async ([arch, grub, port, suite], { box }) => {
   install("qemu-user-static");
   const uefi = grub === "uefi";
   const spec = box.spec([
@@ -16,7 +17,7 @@ buildTest.for([
     ...(uefi ? [{ mkfs: "vfat", partition: "boot" }] : []),
     { mkfs: "ext4", partition: "root" },
     { mount: "root" },
-    { "qemu-debootstrap": "bookworm", arch, target: "root", variant: "minbase" },
+    { "qemu-debootstrap": suite, arch, target: "root", variant: "minbase" },
     inImage(
       "echo dummy | tee /boot/initrd.img-1 >/boot/vmlinuz-1; dpkg --print-architecture >/arch",
     ),

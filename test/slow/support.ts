@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { plan } from "vmdb2-ts";
-import { defaultCacheDirectory } from "../../src/cache/directory.js";
+import { defaultCacheDirectory } from "../../src/cache/store/directory.js";
 import { toData } from "../../src/spec/node.js";
 import { expect, sh } from "../support/index.js";
 

@@ -1,10 +1,10 @@
-import { existsSync, mkdirSync } from "node:fs";
+import { existsSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { readFile } from "node:fs/promises";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { Sandbox } from "vmdb2-ts/testing";
-import { hostMirror } from "../../src/host/mirror.js";
-import { Runner } from "../../src/host/runner.js";
+import { hostMirror } from "../../src/host/machine/mirror.js";
+import { Runner } from "../../src/host/process/runner.js";
 import { buildTest, diskSteps, onHost, sh } from "./index.js";
 
 const DIRECTORY = `/var/tmp/vmdb2-ts-fixtures-${process.getuid()}`;
@@ -57,11 +57,16 @@ export class Repository {
     this.url = `http://127.0.0.1:${this.server.address().port}`;
   }
 
-  /** Publishes a package with one file, /usr/share/NAME, that holds its version. */
-  add(name, version = "1", { control = "", postinst = "" } = {}) {
+  /** Publishes a package with one file, /usr/share/NAME, that holds its version, and `files`. */
+  add(name, version = "1", { control = "", postinst = "", files = {} } = {}) {
     const tree = `${this.directory}.${name}`;
+    rmSync(tree, { recursive: true, force: true });
+    for (const [path, contents] of Object.entries(files)) {
+      mkdirSync(dirname(tree + path), { recursive: true });
+      writeFileSync(tree + path, contents);
+    }
     sh(
-      `rm -rf ${tree}; mkdir -p ${tree}/DEBIAN ${tree}/usr/share; echo ${version} >${tree}/usr/share/${name}
+      `mkdir -p ${tree}/DEBIAN ${tree}/usr/share; echo ${version} >${tree}/usr/share/${name}
       printf 'Package: ${name}\nVersion: ${version}\nArchitecture: all\nMaintainer: none\n${control}Description: test\n' >${tree}/DEBIAN/control
       cat >${tree}/DEBIAN/postinst <<'END'\n#!/bin/sh -e\n${postinst}\nEND
       chmod 755 ${tree}/DEBIAN ${tree}/DEBIAN/postinst; rm -f ${name}_*.deb

@@ -4,8 +4,8 @@ import { execaSync } from "execa";
 import { expect, test as base } from "vitest";
 import { plan, SpecError } from "vmdb2-ts";
 import { Sandbox } from "vmdb2-ts/testing";
-import { hasLoopDevices, isRoot, mayMount } from "../../src/host/capabilities.js";
-import { commandEnvironment, which } from "../../src/host/environment.js";
+import { hasLoopDevices, isRoot, mayMount } from "../../src/host/machine/capabilities.js";
+import { commandEnvironment, which } from "../../src/host/process/environment.js";
 
 export { busyboxSteps, diskSteps } from "vmdb2-ts/testing";
 export { expect };
