@@ -45,7 +45,7 @@ export default defineStep({
       checker.warn(
         "include",
         `"include" takes the names of packages, and ${item} is a file`,
-        "copy it in with a copy-file step, and install it with an apt step",
+        'list it under "debs" in an apt step',
       );
     if (install_keyring && keyring === undefined)
       checker.warn("install_keyring", '"install_keyring" does nothing without "keyring"');

@@ -15,6 +15,7 @@ export {
   type Place,
   type Problem,
 } from "./report/errors.js";
+export { didYouMean } from "./report/suggest.js";
 
 export {
   defineStep,
@@ -61,7 +62,8 @@ export type { BootstrapOptions } from "./target/bootstrap/bootstrap-options.js";
 export type { Attributes, ImageFiles } from "./target/files/files.js";
 export type { Root } from "./target/root.js";
 export { bootstrapTools, tarballTools } from "./target/bootstrap/needs.js";
-export type { Apt, InstallOptions } from "./target/apt/apt.js";
+export type { Apt } from "./target/apt/apt.js";
+export type { AptOptions, InstallOptions } from "./target/apt/request.js";
 export type { EnterOptions } from "./target/chroot/chroot.js";
 export type { PackOptions } from "./target/tarball/tarball-writer.js";
 export type { TreeOptions } from "./target/files/copy-tree.js";

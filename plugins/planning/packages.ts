@@ -22,8 +22,7 @@ const KERNELS = new Map([
   ["s390x", "s390x"],
 ]);
 
-const COPY_FIRST =
-  'copy the file in with a copy-file step, and name its path in the image, from "/"';
+const USE_DEBS = 'list a file of the host under "debs"';
 
 /** Why the image's apt will not, or may not, find an item of `packages`. */
 export function packageProblem(
@@ -34,7 +33,7 @@ export function packageProblem(
   if (/^\.{0,2}\//.test(item)) return pathProblem(item, earlier);
   // A name with a dot is a pattern to apt, and so may yet match a package.
   if (item.endsWith(".deb"))
-    return { level: "warn", message: `apt takes "${item}" for a package's name`, hint: COPY_FIRST };
+    return { level: "warn", message: `apt takes "${item}" for a package's name`, hint: USE_DEBS };
   return kernelProblem(item, tag, earlier);
 }
 
@@ -55,7 +54,7 @@ function pathProblem(item: string, earlier: readonly PlannedStep[]): PackageProb
   return {
     level: certain ? "error" : "warn",
     message: `apt looks for ${item} in the image, not on the host, and no earlier step ${certain ? "puts" : "is seen to put"} it there`,
-    hint: COPY_FIRST,
+    hint: USE_DEBS,
   };
 }
 

@@ -136,6 +136,7 @@ export class Planner {
       values,
       given,
       unless,
+      hostFiles: definition.hostFiles?.(values),
       conditions,
       definition,
       node,

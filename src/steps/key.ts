@@ -130,6 +130,19 @@ export class Key<T> {
     });
   }
 
+  /** Masks, wherever they would be shown, the parts of the value that `secretsIn` picks out. */
+  hiding(secretsIn: (value: T) => readonly string[]): Key<T> {
+    const { read } = this.shape;
+    return new Key({
+      ...this.shape,
+      read(node, reading) {
+        const value = read(node, reading);
+        for (const secret of secretsIn(value)) reading.mention({ is: "secret" }, secret, node);
+        return value;
+      },
+    });
+  }
+
   /** Every name by which a spec may write the key: `name`, its aliases and its former names. */
   spellings(name: string): string[] {
     return [name, ...(this.shape.aliases ?? []), ...(this.shape.formerNames ?? [])];

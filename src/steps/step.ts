@@ -30,6 +30,8 @@ export interface PlannedStep {
    * skipped if all the flags of any one of those are set.
    */
   readonly unless: readonly string[];
+  /** The files that the step's `hostFiles` named. */
+  readonly hostFiles?: readonly string[];
 }
 
 /**
@@ -96,6 +98,11 @@ export interface Step<K extends Keys = Keys> {
    * `variables`. The path starts at the directory of the including file.
    */
   includes?(values: Values<K>): { readonly file: string; readonly variables: Variables };
+  /**
+   * Lists the files of the host whose contents the step puts into the system. If one changes, a
+   * rootfs tarball that took the step's place is made again.
+   */
+  hostFiles?(values: Values<K>): readonly string[];
   /** Lists what the host must have. All needs are checked before the first step runs. */
   needs?(values: Values<K>, context: PlanContext): readonly Need[];
   /** Does the step's work. To fail with a message and a hint, throw a `BuildError`. */

@@ -1,5 +1,16 @@
+import { rootfsFingerprint } from "vmdb2-ts";
 import { debianTest } from "../support/debian.js";
-import { expect, inImage, onHost, THOROUGH } from "../support/index.js";
+import {
+  diskSteps,
+  expect,
+  inImage,
+  onHost,
+  planText,
+  problemsOf,
+  sh,
+  test,
+  THOROUGH,
+} from "../support/index.js";
 
 const install = (packages, more = {}) => ({ apt: "install", tag: "root", packages, ...more });
 
@@ -101,3 +112,69 @@ debianTest(
     expect(await failure("one")).toMatch(/cannot download from the mirror: .*one_1_all.deb +404/);
   },
 );
+
+debianTest(
+  "installs files of the host with debconf's answers, and upgrades, removes and purges",
+  THOROUGH,
+  async ({ box, debian, repository }) => {
+    const postinst = `. /usr/share/debconf/confmodule; db_get own/colour; echo "$RET" >/colour`;
+    repository.add("needed");
+    repository.add("own", "1", { control: "Depends: needed\n", postinst });
+    sh("mv repository/own_1_all.deb 'my own.pkg'", box.directory);
+    const names = ["kept", "removed", "purged"];
+    for (const name of names) repository.add(name, "2", { conffile: `/etc/${name}.conf` });
+    sh("cp -a repository newer", box.directory);
+    repository.add("kept", "1");
+    const steps = [
+      ...debian.steps,
+      repository.step,
+      install(names, { debs: "my own.pkg", preseed: "own own/colour string sea green" }),
+      onHost("cp newer/* repository"),
+      { apt: "upgrade", tag: "root" },
+      { apt: "remove", tag: "root", packages: "removed" },
+      { apt: "purge", tag: "root", packages: "purged" },
+    ];
+    await box.build(steps, debian.flags);
+    const image = box.image();
+    const read = (...paths) => paths.map((path) => image.read(path)?.trim());
+    expect(read("/colour", "/usr/share/needed", "/usr/share/kept")).toEqual([
+      "sea green",
+      "1",
+      "2",
+    ]);
+    expect(read("/usr/share/removed", "/etc/removed.conf")).toEqual([undefined, "setting"]);
+    expect(read("/usr/share/purged", "/etc/purged.conf")).toEqual([undefined, undefined]);
+    expect(image.list("/var/cache/apt")).not.toContain("local");
+  },
+);
+
+const specOf = (...steps) => JSON.stringify({ steps: [...diskSteps(), ...steps] });
+
+test.for([
+  [{ preseed: "answers.cfg" }, "must have lines of the form"],
+  [{ preseed: "a a/b strng c" }, 'no known type after "a/b"'],
+  [{ preseed: ["a a/b boolean yes"] }, "must answer a/b with true or false"],
+  [{ debs: import.meta.filename }, "is not a Debian package"],
+  [{ apt: "purge", debs: "x.deb" }, 'goes with "apt: install"'],
+])("refuses %j", async ([more, message]) => {
+  const [problem] = await problemsOf(specOf(install([], more)));
+  expect(problem).toMatchObject({ severity: "error", message: expect.stringContaining(message) });
+});
+
+test("a preseeded password is masked", async () => {
+  const { secrets } = await planText(
+    specOf(install([], { preseed: "a a/b password open sesame" })),
+  );
+  expect(secrets.mask("say open sesame")).toBe("say ***");
+});
+
+test("the contents of debs count in a tarball's fingerprint", async ({ box }) => {
+  const fingerprint = async (contents) => {
+    const debs = box.write("a.deb", `!<arch>\ndebian-binary${contents}`);
+    const { steps } = await planText(specOf(install([], { debs, unless: "rootfs_unpacked" })));
+    return rootfsFingerprint(steps);
+  };
+  const first = await fingerprint("1");
+  expect(await fingerprint("2")).not.toBe(first);
+  expect(await fingerprint("1")).toBe(first);
+});

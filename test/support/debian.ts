@@ -58,10 +58,11 @@ export class Repository {
   }
 
   /** Publishes a package with one file, /usr/share/NAME, that holds its version, and `files`. */
-  add(name, version = "1", { control = "", postinst = "", files = {} } = {}) {
+  add(name, version = "1", { control = "", postinst = "", files = {}, conffile = "" } = {}) {
     const tree = `${this.directory}.${name}`;
     rmSync(tree, { recursive: true, force: true });
-    for (const [path, contents] of Object.entries(files)) {
+    const settings = conffile && { [conffile]: "setting\n", "/DEBIAN/conffiles": `${conffile}\n` };
+    for (const [path, contents] of Object.entries({ ...files, ...settings })) {
       mkdirSync(dirname(tree + path), { recursive: true });
       writeFileSync(tree + path, contents);
     }

@@ -12,6 +12,14 @@ import { explainApt } from "./apt-errors.js";
 import { retrying, TRANSIENT } from "../network/retry.js";
 import { type KernelHooks, SHIMMED_PATH } from "./kernel-hooks.js";
 import { checkLists } from "./lists.js";
+import { withLocalInputs } from "./local-inputs.js";
+import {
+  commandOf,
+  recipeOf,
+  type AptOptions,
+  type AptRequest,
+  type InstallOptions,
+} from "./request.js";
 import { packageEnvironment, warnOfWithheld } from "./package-environment.js";
 import type { Host } from "../../host/host.js";
 import type { ImageFiles } from "../files/files.js";
@@ -21,19 +29,6 @@ import type { Network } from "../network/network.js";
 import type { StepCache } from "../step-cache.js";
 import type { Cache } from "../../cache/store/cache.js";
 import { namesSystemdBoot, warnOfMissingCmdline } from "../chroot/systemd-boot.js";
-
-/** How `Apt.install` installs. */
-export interface InstallOptions {
-  /** Install recommended packages too. It is on by default. */
-  readonly recommends?: boolean;
-  /** Remove the downloaded packages from the image afterwards. */
-  readonly clean?: boolean;
-  /**
-   * `false` never uses the cache. `true` uses it even for an encrypted volume, or a result with
-   * private files.
-   */
-  readonly cache?: boolean;
-}
 
 const SETTINGS = [
   "Acquire::Retries=2",
@@ -98,39 +93,48 @@ export class Apt {
   }
 
   /** Renews the package lists, and installs these packages, named as apt-get takes them. The result is cached. */
-  async install(
-    packages: readonly string[],
-    { recommends = true, clean = true, cache }: InstallOptions = {},
-  ): Promise<void> {
-    const { host, files, chroot, stepCache } = this.parts;
-    const command = [
-      "install",
-      "--yes",
-      ...(recommends ? [] : ["--no-install-recommends"]),
-      ...packages,
-    ];
-    // The lists are now current, and part of the tree, so the recipe need not name the sources.
-    await this.update();
-    const inputs = { "the package list": packages, "an option": [recommends, clean] };
-    const kernelFilesystems = namesSystemdBoot(packages) || undefined;
-    await stepCache.perform({ title: "apt-get install", inputs, asked: cache }, () =>
-      chroot.enter({ network: true, kernelFilesystems }, async () => {
-        const start = Date.now();
-        await this.withCachedPackages(command, () => this.installOnce(command)).catch(
-          (error: unknown) => {
-            throw explainApt(error, this.updateFailure);
-          },
-        );
-        if (clean) await this.aptGet(["clean"]);
-        await warnOfWithheld(host, files, start);
-      }),
-    );
-    await warnOfMissingCmdline(host, files);
+  install(packages: readonly string[], options: InstallOptions = {}): Promise<void> {
+    return this.change({ ...options, action: "install", packages });
+  }
+
+  /** Removes these packages and those that depend on them, but keeps their configuration files. */
+  remove(packages: readonly string[], options: AptOptions = {}): Promise<void> {
+    return this.change({ ...options, action: "remove", packages });
+  }
+
+  /** Like `remove`, but the configuration files go too. */
+  purge(packages: readonly string[], options: AptOptions = {}): Promise<void> {
+    return this.change({ ...options, action: "purge", packages });
+  }
+
+  /** Upgrades those of these packages that are installed; or, given none, all, as dist-upgrade does. */
+  upgrade(packages: readonly string[] = [], options: AptOptions = {}): Promise<void> {
+    return this.change({ ...options, action: "upgrade", packages });
   }
 
   /** Whether the package is installed and configured. */
   isInstalled(name: string): Promise<boolean> {
     return isInstalled(this.parts.files, name);
+  }
+
+  private async change(request: AptRequest): Promise<void> {
+    const { host, files, chroot, stepCache } = this.parts;
+    const command = commandOf(request);
+    await this.update();
+    const kernelFilesystems = namesSystemdBoot(request.packages) || undefined;
+    await stepCache.perform(recipeOf(request), () =>
+      chroot.enter({ network: true, kernelFilesystems }, async () => {
+        const start = Date.now();
+        await withLocalInputs(this.parts, request, () =>
+          this.withCachedPackages(command, () => this.installOnce(command)),
+        ).catch((error: unknown) => {
+          throw explainApt(error, this.updateFailure);
+        });
+        if (request.clean ?? true) await this.aptGet(["clean"]);
+        await warnOfWithheld(host, files, start);
+      }),
+    );
+    await warnOfMissingCmdline(host, files);
   }
 
   private async installOnce(command: readonly string[]): Promise<void> {
