@@ -22,6 +22,7 @@ export {
   type Checker,
   type Context,
   type Need,
+  type PlanChecker,
   type PlanContext,
   type PlannedStep,
   type Settings,

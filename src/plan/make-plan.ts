@@ -40,6 +40,7 @@ export async function makePlan(
   try {
     const variables = { output, image, rootfs_tarball: rootfsTarball, ...options.variables };
     await planner.addFile({ chain: [spec], variables, conditions: [] });
+    planner.checkPlan();
   } catch (error) {
     if (!(error instanceof ProblemsError)) throw error;
     fatal = error.problems;

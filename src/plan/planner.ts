@@ -83,6 +83,20 @@ export class Planner {
     }
   }
 
+  /** Runs the checks that need the whole plan. After an error, steps may be missing from it. */
+  checkPlan(): void {
+    const { findings, steps } = this;
+    if (findings.errorCount > 0) return;
+    for (const [index, { number, name, definition, values, node, nodes }] of steps.entries()) {
+      findings.step = { number, name };
+      definition.checkPlan?.(values, {
+        ...this.checkerFor(name, node, nodes),
+        earlier: steps.slice(0, index),
+        later: steps.slice(index + 1),
+      });
+    }
+  }
+
   /** Plans one step. For an include, it returns the scope of the file to plan next. */
   private addStep(written: SpecNode, scope: Scope): Scope | undefined {
     const { findings } = this;

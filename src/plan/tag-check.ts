@@ -1,6 +1,6 @@
 import { listSome, nearest } from "../report/suggest.js";
 import type { Findings } from "../spec/findings.js";
-import type { SpecNode } from "../spec/node.js";
+import { toData, type SpecNode } from "../spec/node.js";
 import type { Reference } from "./values.js";
 
 interface Tag {
@@ -72,7 +72,9 @@ export class TagCheck {
     if (!volume) return;
 
     const before = this.mountSteps.get(volume.value);
-    if (before) {
+    // A btrfs volume is mounted once for each subvolume. The mount step checks those itself.
+    const isSubvolume = step === "mount" && [start, before?.node].some(namesSubvolume);
+    if (before && !isSubvolume) {
       const isError = certain && before.certain;
       const message = `"${volume.value}" ${isError ? "is" : "may be"} already mounted, ${origin(before)}`;
       this.findings.add(isError ? "error" : "warning", volume.node, message, {
@@ -109,6 +111,15 @@ export class TagCheck {
       ? `the tags so far are: ${listSome([...this.tags.keys()])}`
       : "give an earlier mkpart step this tag";
   }
+}
+
+function namesSubvolume(step?: SpecNode): boolean {
+  if (step?.kind !== "mapping") return false;
+  const options = step.entries.get("options")?.value;
+  return (
+    step.entries.has("subvolume") ||
+    (options !== undefined && JSON.stringify(toData(options)).includes("subvol="))
+  );
 }
 
 function origin({ node, step }: Tag | MountStep): string {

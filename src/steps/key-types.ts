@@ -112,15 +112,16 @@ export const key = {
 
   /**
    * A number of bytes, written as `4G` or `1500M`. Units are binary, and it is rounded up to a
-   * multiple of 512.
+   * multiple of 512. Pass `mayBeZero` to accept 0.
    */
-  size: (): Key<number> =>
+  size: ({ mayBeZero = false } = {}): Key<number> =>
     new Key({
       type: "size",
       schema: { type: ["integer", "string"] },
       read(node) {
         const size = parseSize(scalar(node, "a size").text);
-        if (!size) throw mustBe(node, "a size such as 4G or 1500M");
+        if (size === undefined || (size === 0 && !mayBeZero))
+          throw mustBe(node, "a size such as 4G or 1500M");
         return size;
       },
     }),

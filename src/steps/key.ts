@@ -98,6 +98,17 @@ export class Key<T> {
     return new Key({ ...this.shape, fallback: { value } });
   }
 
+  /** Accepts one word, such as `auto`, in place of a value. */
+  or<const W extends string>(word: W): Key<T | W> {
+    const { read, type } = this.shape;
+    return new Key<T | W>({
+      ...this.shape,
+      type: `${type} or ${word}`,
+      read: (node, reading) =>
+        node.kind === "scalar" && node.text === word ? word : read(node, reading),
+    });
+  }
+
   /** Accepts other names for the key. */
   alias(...aliases: string[]): Key<T> {
     return new Key({ ...this.shape, aliases });

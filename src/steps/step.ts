@@ -53,6 +53,12 @@ export interface Checker<K extends Keys> {
   note(key: keyof K & string, message: string): void;
 }
 
+/** What a step's `checkPlan` reports problems with. */
+export interface PlanChecker<K extends Keys> extends Checker<K> {
+  /** The steps after this one. */
+  readonly later: readonly PlannedStep[];
+}
+
 /** What is known about a build before any step runs. */
 export interface PlanContext {
   /** The files that the command line named. */
@@ -93,6 +99,8 @@ export interface Step<K extends Keys = Keys> {
    * nothing.
    */
   check?(values: Values<K>, checker: Checker<K>): void;
+  /** Like `check`, but it sees the later steps too. It runs last, if the spec has no other error. */
+  checkPlan?(values: Values<K>, checker: PlanChecker<K>): void;
   /**
    * Makes this an include: while planning, the steps of `file` replace it, rendered with
    * `variables`. The path starts at the directory of the including file.

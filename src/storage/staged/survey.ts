@@ -34,16 +34,18 @@ export interface StagedFile {
 export async function survey(host: Host, directory: string, epoch?: number): Promise<StagedFile[]> {
   const records = await readRecords(host, directory);
   if (epoch !== undefined) await clampTimes(host, directory, epoch);
-  const files = new Map<bigint, StagedFile>();
+  const files = new Map<string, StagedFile>();
   for (const record of records) {
     const [flags, zeros, written = "", reserved = "", ...words] = record.split(" ");
     const path = words.join(" ");
     const hostPath = Buffer.concat([Buffer.from(`${directory}/`), Buffer.from(path, "latin1")]);
     const stats = lstatSync(hostPath, { bigint: true });
-    if (files.has(stats.ino)) continue;
+    // Each subvolume of btrfs numbers its inodes afresh.
+    const inode = `${stats.dev} ${stats.ino}`;
+    if (files.has(inode)) continue;
     // A tarball or the cache may round times, which must not change a reproducible image.
     if (epoch !== undefined) stats.mtimeNs -= BigInt(splitTime(stats.mtimeNs).nanoseconds);
-    files.set(stats.ino, {
+    files.set(inode, {
       names: path.split("/").slice(1),
       hostPath,
       stats,
