@@ -3,7 +3,7 @@
 export { build, plan, type BuildOptions } from "./run/build.js";
 export type { BuiltImage } from "./publish/publish.js";
 export type { BuildResult } from "./run/run.js";
-export type { Plan } from "./plan/plan.js";
+export type { OmittedStep, Plan } from "./plan/plan.js";
 export type { BackendChoice } from "./plan/backend-choice.js";
 export type { BuildEvent, Listener, Progress, StepTime } from "./report/events.js";
 export {
@@ -15,7 +15,7 @@ export {
   type Place,
   type Problem,
 } from "./report/errors.js";
-export { didYouMean } from "./report/suggest.js";
+export { didYouMean, nearest } from "./report/suggest.js";
 
 export {
   defineStep,

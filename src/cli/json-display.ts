@@ -18,7 +18,7 @@ export class JsonDisplay implements View {
   ) {}
 
   plan(plan: Plan): void {
-    this.write({ type: "plan", steps: planData(plan) });
+    this.write({ type: "plan", steps: planData(plan), omitted: plan.omitted });
   }
 
   show(event: BuildEvent): void {

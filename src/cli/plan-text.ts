@@ -31,7 +31,10 @@ export function describePlan(plan: Plan): string {
     if (unless.length > 0) lines.push(`unless: ${unless.join(", ")}`);
     return `${String(number).padStart(3)}. ${lines.join("\n     ")}`;
   });
-  return printable(described.join("\n"));
+  const omitted = plan.omitted.map(
+    ({ name, file, line }) => `${file}:${line}: ${name} is left out, since its "when" is false`,
+  );
+  return printable([...described, ...omitted].join("\n"));
 }
 
 /** Like `showValue`, but gives a size as the spec wrote it, such as 4G, and not in bytes. */

@@ -48,7 +48,8 @@ export async function makePlan(
   const problems = [...findings.list(), ...fatal].map((problem) => secrets.maskProblem(problem));
   if (findings.errorCount + fatal.length > 0) throw new SpecError(problems);
   problems.push(...checkDelivery(planner.steps, options));
-  return { steps: planner.steps, settings: { output, image, rootfsTarball }, problems, secrets };
+  const { steps, omitted } = planner;
+  return { steps, omitted, settings: { output, image, rootfsTarball }, problems, secrets };
 }
 
 /** Throws if `path`, which `option` writes to, is the same file as one of `others`. */

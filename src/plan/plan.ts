@@ -23,10 +23,22 @@ export interface PlanEntry extends PlannedStep {
   readonly mentions: readonly Reference[];
 }
 
+/** A step that its `when` left out of the plan. */
+export interface OmittedStep {
+  /** The name of the step, such as "mkfs". */
+  readonly name: string;
+  /** The spec or included file that holds it. */
+  readonly file: string;
+  /** The line on which it starts. */
+  readonly line: number;
+}
+
 /** A spec that has been checked and is ready to run. */
 export interface Plan {
   /** The steps in the order in which they run, with includes expanded. */
   readonly steps: readonly PlanEntry[];
+  /** The steps whose `when` is false. */
+  readonly omitted: readonly OmittedStep[];
   /** The files that the command line named. */
   readonly settings: Settings;
   /** Warnings and notes about the spec. A spec with errors has no plan. */

@@ -11,13 +11,14 @@ import { clobbered, type NamedFiles } from "./clobber.js";
 import { EmptyVariables } from "./empty-variables.js";
 import { Includes, type SpecFile } from "./includes.js";
 import { key } from "../steps/key-types.js";
-import type { PlanEntry } from "./plan.js";
+import type { OmittedStep, PlanEntry } from "./plan.js";
 import { recognise } from "./recognise.js";
 import type { Registry } from "../steps/registry.js";
 import type { Keys } from "../steps/key.js";
-import type { Checker } from "../steps/step.js";
+import type { Checker, Step } from "../steps/step.js";
 import { TagCheck } from "./tag-check.js";
 import { readValues, warnOfUnknownKeys, type Reference } from "./values.js";
+import { holds, splitWhen } from "./when.js";
 
 const UNLESS = { unless: key.list(key.name()).default([]) };
 
@@ -32,6 +33,7 @@ interface Scope {
 /** Turns what a spec says into checked steps, and reports what is wrong with it. */
 export class Planner {
   readonly steps: PlanEntry[] = [];
+  readonly omitted: OmittedStep[] = [];
   private count = 0;
   private readonly renderer: Renderer;
   private readonly emptyVariables: EmptyVariables;
@@ -117,7 +119,12 @@ export class Planner {
     const definition = found.step;
     const { name } = definition;
     findings.step = { number, name };
-    const node = this.render(found.node, scope.variables) as Mapping;
+    const { when, rest } = splitWhen(definition, found.node);
+    if (when && !holds(this.renderer.renderCondition(when, scope.variables), findings)) {
+      this.omit(definition, rest);
+      return undefined;
+    }
+    const node = this.render(rest, scope.variables) as Mapping;
     warnOfUnknownKeys(definition, node, this.registry, findings);
     const { values, nodes, references, valid } = readValues(definition.keys, node, findings);
     const conditions = [...scope.conditions, this.readUnless(node)].filter(
@@ -160,6 +167,15 @@ export class Planner {
       mentions: references,
     });
     return undefined;
+  }
+
+  /** Leaves a step out. Its values are not rendered, since they may use variables that are not set. */
+  private omit(definition: Step, node: Mapping): void {
+    warnOfUnknownKeys(definition, node, this.registry, this.findings);
+    this.tags.addOmittedStep(definition, node);
+    const { file, line } = node.source.locate(node.offset).place;
+    this.omitted.push({ name: definition.name, file, line });
+    this.count--;
   }
 
   /** What a step's own `check` reports with. Problems point at the key in `nodes`, or at `node`. */

@@ -3,6 +3,7 @@ import type { Findings } from "../spec/findings.js";
 import type { Mapping } from "../spec/node.js";
 import type { Key } from "../steps/key.js";
 import type { Registry } from "../steps/registry.js";
+import { takesKey } from "../steps/spellings.js";
 import type { Step } from "../steps/step.js";
 
 /** Past this many errors, looking for misspellings in known steps is not worth its time. */
@@ -18,7 +19,8 @@ export function recognise(
   findings: Findings,
 ): { step: Step; node: Mapping } | undefined {
   const written = [...node.entries.keys()];
-  const named = [...new Set(written.flatMap((name) => registry.find(name) ?? []))];
+  const all = [...new Set(written.flatMap((name) => registry.find(name) ?? []))];
+  const named = all.filter((step) => !all.some((other) => yields(step, other, node, registry)));
   // A step's name may also be a key of another: beside `chroot`, `shell` is only a key.
   const candidates = named.filter(
     (step) => !named.some((other) => other !== step && step.name in other.keys),
@@ -44,7 +46,7 @@ export function recognise(
   }
   if (step) return { step, node };
 
-  const first = written.find((name) => name !== "unless");
+  const first = written.find((name) => name !== "unless" && name !== "when");
   findings.add(
     "error",
     node,
@@ -54,6 +56,22 @@ export function recognise(
     },
   );
   return undefined;
+}
+
+/**
+ * Whether `step` gives way to `other`, which the same keys name, so that a spec keeps its meaning
+ * when a later release adds a step or a key.
+ */
+function yields(step: Step, other: Step, node: Mapping, registry: Registry): boolean {
+  if (step === other || registry.givesWay(other) || !registry.isBuiltIn(step)) return false;
+  const isOthersKey = takesKey(other, step.name);
+  // `hostname` beside `system` is that step's key, even if a plugin has a step of that name.
+  if (registry.givesWay(step))
+    return isOthersKey || !takesKey(step, other.name) || !hasRequiredKeys(step, node);
+  const fitsOther = [...node.entries.keys()].every(
+    (name) => takesKey(other, name) || name === "unless" || name === "when",
+  );
+  return !registry.isBuiltIn(other) && isOthersKey && fitsOther && hasRequiredKeys(other, node);
 }
 
 function countGivenKeys({ keys }: Step, node: Mapping): number {

@@ -1,6 +1,7 @@
 import { listSome, nearest } from "../report/suggest.js";
 import type { Findings } from "../spec/findings.js";
-import { toData, type SpecNode } from "../spec/node.js";
+import { toData, type Mapping, type SpecNode } from "../spec/node.js";
+import type { Step } from "../steps/step.js";
 import type { Reference } from "./values.js";
 
 interface Tag {
@@ -20,6 +21,8 @@ interface MountStep {
 export class TagCheck {
   private readonly tags = new Map<string, Tag>();
   private readonly mountSteps = new Map<string, MountStep>();
+  /** The tags of steps that `when` left out, for hints. */
+  private readonly omitted = new Map<string, Tag>();
   /** True once an include had `unless`: any later step may belong to it, and so be skipped. */
   private mayBeSkipped = false;
   private anyMounted = false;
@@ -60,6 +63,16 @@ export class TagCheck {
         });
       }
     }
+  }
+
+  /** Notes the tags that a step would have defined, had its `when` been true. */
+  addOmittedStep({ name: step, keys }: Step, node: Mapping): void {
+    const names = Object.entries(keys).flatMap(([name, key]) =>
+      key.shape.role === "new-tag" ? key.spellings(name) : [],
+    );
+    for (const value of names.flatMap((name) => node.entries.get(name)?.value ?? []))
+      for (const item of value.kind === "list" ? value.items : [value])
+        if (item.kind === "scalar") this.omitted.set(item.text, { node, step, mounted: false });
   }
 
   /** Reports a mount or mkfs step whose volume is mounted already. */
@@ -104,6 +117,8 @@ export class TagCheck {
   }
 
   private suggest(name: string): string {
+    const omitted = this.omitted.get(name);
+    if (omitted) return `it would come ${origin(omitted)}, but that step's "when" is false`;
     const match = nearest(name, this.tags.keys()) ?? "";
     const tag = this.tags.get(match);
     if (tag) return `did you mean "${match}", ${origin(tag)}?`;

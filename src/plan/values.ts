@@ -3,6 +3,7 @@ import type { Findings } from "../spec/findings.js";
 import { isEmpty, type Entry, type Mapping, type SpecNode } from "../spec/node.js";
 import { ValueError, type Key, type Reading, type Role } from "../steps/key.js";
 import type { Registry } from "../steps/registry.js";
+import { takesKey } from "../steps/spellings.js";
 import type { Step } from "../steps/step.js";
 
 /** A value of a step that names something to check or protect: a tag, a file or a secret. */
@@ -109,17 +110,17 @@ export function warnOfUnknownKeys(
   registry: Registry,
   findings: Findings,
 ): void {
-  const known = [
-    "unless",
-    ...Object.entries(step.keys).flatMap(([name, key]) => key.spellings(name)),
-  ];
+  const own = step.keys[step.name]?.shape.type.split(", ") ?? [];
   for (const [name, { key }] of node.entries) {
-    if (known.includes(name)) continue;
+    if (name === "unless" || takesKey(step, name)) continue;
     findings.add("warning", key, `the key "${name}" is unknown, and ignored`, {
-      hint: () =>
-        registry.find(name)
-          ? `"${name}" is a step of its own; is a "-" missing before it?`
-          : didYouMean(name, [...Object.keys(step.keys), "unless"], "the keys are"),
+      hint() {
+        if (registry.find(name))
+          return `"${name}" is a step of its own; is a "-" missing before it?`;
+        if (own.length > 1 && own.includes(name)) return `add a step "${step.name}: ${name}"`;
+        const known = new Set([...Object.keys(step.keys), "unless", "when"]);
+        return didYouMean(name, [...known], "the keys are");
+      },
     });
   }
 }

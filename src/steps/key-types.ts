@@ -1,6 +1,7 @@
 import { splitWords } from "../host/process/shell.js";
 import { didYouMean } from "../report/suggest.js";
 import { describeNode, toData, type Data, type Scalar, type SpecNode } from "../spec/node.js";
+import { parseSwitch } from "../spec/template/switches.js";
 import { Key, ValueError, type KeyShape, type Role } from "./key.js";
 import { parseMode, parseSize } from "./numbers.js";
 
@@ -135,10 +136,9 @@ export const key = {
       type: "boolean",
       schema: { type: ["boolean", "string"] },
       read(node) {
-        const { text } = scalar(node, "true or false");
-        if (/^(true|yes|y|on|1)$/i.test(text)) return true;
-        if (/^(false|no|n|off|0)$/i.test(text)) return false;
-        throw mustBe(node, "true or false");
+        const value = parseSwitch(scalar(node, "true or false").text);
+        if (value === undefined) throw mustBe(node, "true or false");
+        return value;
       },
     }),
 

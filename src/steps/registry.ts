@@ -1,14 +1,16 @@
 import { readdir } from "node:fs/promises";
 import { extname, resolve } from "node:path";
 import { BuildError, SpecError, toProblem } from "../report/errors.js";
+import { FIRST_RELEASE_STEPS } from "./first-release.js";
 import { PluginLoader } from "./plugins.js";
+import { namesOf } from "./spellings.js";
 import type { Step } from "./step.js";
 
 /** The steps that a spec may use. */
 export class Registry {
   readonly steps: Step[] = [];
   private readonly bySpelling = new Map<string, { step: Step; origin: string }>();
-
+  private readonly builtIn = new Set<Step>();
   private readonly loader = new PluginLoader();
 
   /** The built-in steps, followed by `extra` and by those of the named plugins. */
@@ -28,6 +30,7 @@ export class Registry {
         .map((name) => import(new URL(name, directory).href) as Promise<{ default: Step }>),
     );
     for (const module of modules) registry.add(module.default, "vmdb2-ts itself");
+    for (const step of registry.steps) registry.builtIn.add(step);
     try {
       for (const step of extra) registry.add(step, "the calling program");
       for (const name of plugins) await registry.addPlugin(name, ["."]);
@@ -45,9 +48,10 @@ export class Registry {
   }
 
   private add(step: Step, origin: string): void {
-    for (const name of step.keys[step.name]?.spellings(step.name) ?? []) {
+    for (const name of namesOf(step)) {
       const taken = this.bySpelling.get(name);
-      if (taken)
+      if (taken && this.givesWay(taken.step)) this.remove(taken.step);
+      else if (taken)
         throw new BuildError(
           `${origin} defines the step "${name}", which ${taken.origin} already defines`,
           { hint: "give it another name" },
@@ -55,6 +59,20 @@ export class Registry {
       this.bySpelling.set(name, { step, origin });
     }
     this.steps.push(step);
+  }
+
+  private remove(step: Step): void {
+    for (const name of namesOf(step)) this.bySpelling.delete(name);
+    this.steps.splice(this.steps.indexOf(step), 1);
+  }
+
+  isBuiltIn(step: Step): boolean {
+    return this.builtIn.has(step);
+  }
+
+  /** Whether this is a built-in step that users' specs and plugins may be older than. */
+  givesWay(step: Step): boolean {
+    return this.isBuiltIn(step) && !FIRST_RELEASE_STEPS.has(step.name);
   }
 
   find(name: string): Step | undefined {

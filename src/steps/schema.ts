@@ -37,6 +37,7 @@ function stepSchema({ summary, keys }: Step): object {
     description: summary,
     type: "object",
     properties: {
+      when: { description: "Leave the step out unless this is true.", type: ["boolean", "string"] },
       ...Object.fromEntries(properties),
       unless: { description: "Skip the step if these flags are set.", ...TEXTS },
     },

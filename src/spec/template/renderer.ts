@@ -46,13 +46,19 @@ export class Renderer {
     return typeof node.value === "string" ? this.renderScalar(node, variables) : node;
   }
 
-  private renderScalar(node: Scalar, variables: Variables): Scalar {
+  /** Like `render`, but text such as "false", which is all that --variable can give, is false. */
+  renderCondition(node: SpecNode, variables: Variables): SpecNode {
+    const isText = node.kind === "scalar" && typeof node.value === "string";
+    return isText ? this.renderScalar(node, variables, true) : node;
+  }
+
+  private renderScalar(node: Scalar, variables: Variables, switches = false): Scalar {
     const report = (message: string, hint: string | (() => string), line = 0): void => {
       this.findings.add("error", node, message, { hint, linesDown: node.literal ? line : 0 });
     };
     this.missing = new Map();
     try {
-      const text = this.renderText(node.text, variables);
+      const text = this.renderText(node.text, variables, switches);
       if (this.missing.size === 0) return { ...node, text, value: text };
     } catch (error) {
       if (error instanceof LimitError) throw node.source.fatal(node.offset, error.message);
@@ -69,7 +75,7 @@ export class Renderer {
     return { ...node, broken: true };
   }
 
-  private renderText(written: string, variables: Variables): string {
+  private renderText(written: string, variables: Variables, switches: boolean): string {
     const text = written.replace(/\r\n?/g, "\n").replace(/\n$/, "");
     if (!/\{[{%#]/.test(text)) {
       this.budget.spendCharacters(text.length);
@@ -83,7 +89,7 @@ export class Renderer {
       template = compile(library, runtime, tokens);
       this.compiled.set(shape, template);
     }
-    return runtime.render(template, { texts, variables, missing: this.missing });
+    return runtime.render(template, { texts, variables, missing: this.missing, switches });
   }
 
   private start(): { library: Library; runtime: Runtime } {

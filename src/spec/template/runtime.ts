@@ -12,6 +12,7 @@ import { evaluate, type Terms } from "./python/operators.js";
 import { str } from "./python/print.js";
 import { BLANK, Dict, Instance, isNumber, isText, kindOf, truthy, tuple } from "./python/values.js";
 import { OMITTED, RESERVED, Scopes, type Body } from "./scopes.js";
+import { parseSwitch } from "./switches.js";
 import type { Target } from "./syntax/statements.js";
 
 /** What one string is rendered with. */
@@ -20,6 +21,8 @@ export interface Job {
   readonly variables: Readonly<Record<string, Data | undefined>>;
   /** Is given the undefined variables that were used, with their lines. */
   readonly missing: Map<string, number>;
+  /** Text such as "false" is false in a test, and equal to the boolean. Jinja2 has no such mode. */
+  readonly switches?: boolean;
 }
 
 /** Runs compiled templates, and gives them the `$` helpers that their syntax trees call. */
@@ -82,6 +85,10 @@ export class Runtime {
     return Object.assign(new Dict(pairs), { fromSpec: true });
   }
 
+  private asSwitch(value: unknown): unknown {
+    return (this.job.switches ? parseSwitch(value) : undefined) ?? value;
+  }
+
   private emit(text: string): string {
     this.budget.spendWork(1);
     this.budget.spendCharacters(text.length);
@@ -113,11 +120,13 @@ export class Runtime {
         return new Dict(pairs);
       },
       $held: () => this.held,
-      $truthy: (value: unknown) => truthy((this.held = value)),
+      $truthy: (value: unknown) => truthy(this.asSwitch((this.held = value))),
       $compare: (left: unknown, operator: string, right: unknown) => {
         calls.charge([left, right]);
         this.held = right;
-        return compare(left, operator, right);
+        return typeof left === "boolean" || typeof right === "boolean"
+          ? compare(this.asSwitch(left), operator, this.asSwitch(right))
+          : compare(left, operator, right);
       },
       $operate: (first: unknown, rest: Terms) => evaluate(first, rest, calls.operate),
       $constantBase: (base: unknown, exponent: unknown) => {
