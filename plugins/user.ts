@@ -28,6 +28,10 @@ export default defineStep({
       })
       .optional()
       .about("As in /etc/shadow. Without it, a new user cannot log in by password."),
+    "empty-password": key
+      .boolean()
+      .default(false)
+      .about("Let the user log in on the console with no password, as suits a test image."),
     "ssh-keys": key
       .list(
         key.name().map((line) => {
@@ -46,6 +50,10 @@ export default defineStep({
       .about("Let the user run anything with sudo, which is installed if need be."),
     "login-shell": key.name().alias("shell").optional().about("By default `/bin/bash`."),
     uid: key.integer().optional().about("By default the first free one."),
+  },
+  check(values, checker) {
+    if (values["empty-password"] && values["password-hash"] !== undefined)
+      checker.error("empty-password", 'give "empty-password" or "password-hash", not both');
   },
 
   async run(values, { state }) {
@@ -78,6 +86,7 @@ export default defineStep({
     ];
     if (changes.length > 0) await root.run(["usermod", ...changes, user]);
     if (hash) await root.run(["chpasswd", "--encrypted"], { input: `${user}:${hash}\n` });
+    if (values["empty-password"]) await root.run(["passwd", "--delete", user]);
 
     if (keys.length > 0) await authorize(files, user, keys);
     if (!values.sudo) return;

@@ -18,7 +18,7 @@ debianTest("makes a user and changes root, and shows the hash nowhere", async ({
         sudo: true,
         shell: "/bin/sh",
       },
-      { user: "root", "ssh-keys": [KEY, KEY], sudo: true },
+      { user: "root", "ssh-keys": [KEY, KEY], sudo: true, "empty-password": true },
       inImage(
         "id -nG a.b >/seen; getent passwd a.b >>/seen; getent shadow a.b | cut -d: -f2 >>/seen",
       ),
@@ -27,6 +27,7 @@ debianTest("makes a user and changes root, and shows the hash nowhere", async ({
   );
   const image = box.image();
   expect(image.read("/seen")).toBe(`a.b adm new\na.b:x:1234:1234::/home/a.b:/bin/sh\n${HASH}\n`);
+  expect(image.read("/etc/shadow")).toMatch(/^root::/);
   expect(image.stat("/home/a.b/.ssh/authorized_keys")).toMatchObject({ uid: 1234, mode: 0o600 });
   expect(image.read("/root/.ssh/authorized_keys")).toBe(`${KEY}\n`);
   expect(["a%b", "root"].map((name) => image.read(`/etc/sudoers.d/${name}`))).toEqual([
