@@ -1,0 +1,37 @@
+import type { ImageFiles } from "../files/files.js";
+
+const PARTS = "/etc/apt/sources.list.d";
+
+/** One line of a .list file, or one stanza of a .sources file. */
+export interface SourceEntry {
+  /** The file that holds it. */
+  readonly path: string;
+  readonly urls: readonly string[];
+  readonly suites: readonly string[];
+}
+
+/** The image's apt sources that are enabled, in the order in which apt reads them. */
+export async function readSources(files: ImageFiles): Promise<SourceEntry[]> {
+  const parts = (await files.list(PARTS)).filter((name) => /\.(list|sources)$/.test(name));
+  const entries = [];
+  for (const path of ["/etc/apt/sources.list", ...parts.sort().map((name) => `${PARTS}/${name}`)]) {
+    const text = ((await files.read(path)) ?? "").replace(/^#.*\n?/gm, "");
+    const found = path.endsWith(".list") ? fromLines(text) : fromStanzas(text);
+    entries.push(...found.map((entry) => ({ ...entry, path })));
+  }
+  return entries;
+}
+
+function fromLines(text: string): Omit<SourceEntry, "path">[] {
+  const lines = text.matchAll(/^[ \t]*deb(?:-src)?[ \t]+(?:\[.*?\][ \t]*)?(\S+)[ \t]+(\S+)/gm);
+  return [...lines].map(([, url = "", suite = ""]) => ({ urls: [url], suites: [suite] }));
+}
+
+function fromStanzas(text: string): Omit<SourceEntry, "path">[] {
+  const enabled = text.split(/\n\s*\n/).filter((stanza) => !/^Enabled:\s*no/im.test(stanza));
+  return enabled.map((stanza) => {
+    const words = (field: string): string[] =>
+      new RegExp(`^${field}:(.*(?:\\n[ \\t].*)*)`, "im").exec(stanza)?.[1]?.match(/\S+/g) ?? [];
+    return { urls: words("URIs"), suites: words("Suites") };
+  });
+}
