@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { mkdir } from "node:fs/promises";
 import { basename, join } from "node:path";
+import { messageOf } from "../report/errors.js";
 import type { Listener, Progress } from "../report/events.js";
 import type { Secrets } from "../report/secrets.js";
 import { Runner, type RunOptions, type RunResult } from "./process/runner.js";
@@ -106,6 +107,32 @@ export class Host extends Runner {
   inBackground(work: Promise<void>): void {
     work.catch(() => undefined);
     this.background.push(work);
+  }
+
+  /**
+   * @internal Starts work that only makes the build faster. Its commands print nothing, and are
+   * stopped at teardown. Resolves to whether it succeeded, and never rejects.
+   */
+  optional(
+    work: (runner: Runner) => Promise<void>,
+    onFailure?: (reason: string) => void,
+  ): Promise<boolean> {
+    const stopper = new AbortController();
+    const signal = AbortSignal.any([this.signal, stopper.signal]);
+    const logCommands: Listener = (event) => event.type === "command" && this.emit(event);
+    const runner = new Runner(logCommands, signal, { [BUILD_MARK]: basename(this.workDirectory) });
+    const succeeds = work(runner).then(
+      () => true,
+      (error: unknown) => {
+        if (!signal.aborted) onFailure?.(messageOf(error));
+        return false;
+      },
+    );
+    this.defer("stop the work in the background", async () => {
+      stopper.abort();
+      await succeeds;
+    });
+    return succeeds;
   }
 
   /** Waits for all the work given to `inBackground`, and throws its first failure. */
