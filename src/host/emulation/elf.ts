@@ -44,6 +44,10 @@ const [ET_EXEC, PT_LOAD, PT_INTERP, READ_AND_EXECUTE] = [2, 1, 3, 5];
 const ADDRESS = 0x400000;
 const LARGEST_PAGE = 0x10000;
 
+export function isLittleEndian(architecture: string): boolean {
+  return MACHINES[qemuName(architecture)]?.order === "little";
+}
+
 /** A static program that only exits with `PROBE_STATUS`; undefined for an unknown architecture. */
 export function probeProgram(architecture: string): Buffer | undefined {
   const machine = MACHINES[qemuName(architecture)];
