@@ -1,4 +1,4 @@
-import { CacheDirectory } from "../cache/store/directory.js";
+import { CacheDirectory, STAND_INS_PREFIX } from "../cache/store/directory.js";
 import { Entries } from "../cache/store/entries.js";
 import { printable } from "../host/process/lines.js";
 import { formatBytes } from "../report/units.js";
@@ -29,6 +29,8 @@ export async function listCache({ cacheDir }: CacheFlags, terminal: Terminal): P
     row(bytes, used, manifest.title + (isObsolete ? " (of an earlier release; not used)" : ""));
   }
   const files = await directory.files();
+  for (const { name, bytes, used } of files)
+    if (name.startsWith(STAND_INS_PREFIX)) row(bytes, used, "native stand-ins");
   const packages = files.filter(({ name }) => name.endsWith(".deb"));
   if (packages.length > 0)
     row(total(packages), packages[0]?.used, `${packages.length} downloaded package(s)`);

@@ -10,6 +10,8 @@ import { BuildError, ifPresent } from "../../report/errors.js";
  * directory.
  */
 const FORMAT = "v1";
+/** Starts the name of each stored set of native stand-ins. The number is their layout's version. */
+export const STAND_INS_PREFIX = "stand-ins-1-";
 const DEFAULT_CACHE_BYTES = 10 * 1024 ** 3;
 const PARTIAL = ".partial";
 /** A file that has been half-written for this long belongs to a build that was killed. */
