@@ -40,6 +40,7 @@ export function addBuildOptions(program: Command): void {
         .default("auto"),
     )
     .option("--apt-option <NAME=VALUE>", "a setting for every apt call (repeatable)", addAptOption)
+    .option("--emulate-all", "emulate every program of a foreign image; use no native stand-ins")
     .option(
       "--seed <TEXT>",
       "with SOURCE_DATE_EPOCH, what ids are derived from (default: the plan)",

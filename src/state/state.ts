@@ -39,10 +39,12 @@ export interface MountOptions {
   readonly keepResolvConf?: boolean;
 }
 
-/** The settings for the cache and for apt. */
+/** The settings for the cache, for apt and for emulation. */
 export interface StateSettings extends CacheSettings {
   /** Settings for every run of apt, each as NAME=VALUE. */
   readonly aptOption?: readonly string[];
+  /** Emulate every program of a foreign system, and use no native stand-ins. */
+  readonly emulateAll?: boolean;
 }
 
 /** What the steps of one build share: its disks, tagged volumes, mounts and flags. */
@@ -81,7 +83,7 @@ export class State {
     this.services = {
       host,
       devices,
-      emulators: new Emulators(host),
+      emulators: new Emulators(host, settings.emulateAll),
       cache: () => (cache ??= Cache.open(host, settings)),
       prepareScript: async () => (await this.storage.backend.prepareScript?.()) ?? [],
       network: new Network(host, settings.aptOption ?? []),

@@ -17,6 +17,7 @@ import { warnOfLocalSources } from "./network/local-sources.js";
 import type { Network } from "./network/network.js";
 import { removeHostTraces } from "./identity/host-traces.js";
 import { Resolver } from "./chroot/resolver.js";
+import { StandIns } from "./stand-ins/stand-ins.js";
 import { StepCache, unlessSecret } from "./step-cache.js";
 import { packTarball, type PackOptions } from "./tarball/tarball-writer.js";
 import { tarballFingerprint, unpackTarball } from "./tarball/tarball.js";
@@ -40,7 +41,8 @@ function assemble(services: BuildServices, directory: string) {
   const files = new ImageFiles(directory, () => host.signal);
   const tree = new Tree(host, directory, volumes);
   const resolver = new Resolver(files, tree);
-  const basics = { ...services, files, tree, resolver };
+  const standIns = new StandIns({ ...services, files });
+  const basics = { ...services, files, tree, resolver, standIns };
   const chroot = new Chroot(basics);
   const stepCache = new StepCache({ ...basics, chroot });
   const kernelHooks = new KernelHooks(host, files, chroot);

@@ -2,6 +2,7 @@ import type { Cache } from "../cache/store/cache.js";
 import { History } from "../cache/history.js";
 import type { Recipe } from "../cache/recipe.js";
 import type { Tree } from "../cache/tree/tree.js";
+import type { Emulators } from "../host/emulation/emulators.js";
 import type { Host } from "../host/host.js";
 import type { Chroot } from "./chroot/chroot.js";
 import type { ImageFiles } from "./files/files.js";
@@ -17,6 +18,7 @@ export interface StepCacheParts {
   readonly resolver: Resolver;
   readonly chroot: Chroot;
   readonly network: Network;
+  readonly emulators: Emulators;
   readonly cache: () => Promise<Cache | undefined>;
 }
 
@@ -38,7 +40,7 @@ export class StepCache {
 
   /** Does `work`, unless the cache has its result. */
   async perform(recipe: Recipe, work: () => Promise<unknown>): Promise<void> {
-    const { host, network, resolver } = this.parts;
+    const { host, network, resolver, emulators } = this.parts;
     const history = recipe.asked === false ? undefined : await this.history();
     if (!history) {
       await work();
@@ -47,7 +49,11 @@ export class StepCache {
     // The host's name servers belong in no key and no entry.
     const wasLent = await resolver.isLent();
     await resolver.takeBack();
-    const common = { "an --apt-option": network.aptOptions, ...(await environmentInputs(host)) };
+    const common = {
+      "an --apt-option": network.aptOptions,
+      ...(emulators.emulateAll && { "--emulate-all": true }),
+      ...(await environmentInputs(host)),
+    };
     await history.perform({ ...recipe, common }, async () => {
       if (wasLent) await resolver.lend();
       await work();

@@ -43,6 +43,7 @@ export async function bootstrap(parts: BootstrapParts, given: BootstrapOptions):
     });
   }
   const release = mirror ? await fetchRelease(host, network, mirror, suite) : undefined;
+  parts.standIns.comeFrom(options, release);
   const install = !occupant && suitsMmdebstrap(options, release) ? mmdebstrap : debootstrap;
   const inputs = {
     "the mirror": mirror,

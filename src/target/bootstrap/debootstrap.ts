@@ -13,6 +13,7 @@ import { packageEnvironment } from "../apt/package-environment.js";
 import type { Host } from "../../host/host.js";
 import type { Chroot } from "../chroot/chroot.js";
 import type { ImageFiles } from "../files/files.js";
+import type { StandIns } from "../stand-ins/stand-ins.js";
 
 const SCRIPTS = "/usr/share/debootstrap/scripts";
 
@@ -46,11 +47,12 @@ export interface DebootstrapParts {
   readonly files: ImageFiles;
   readonly network: Network;
   readonly chroot: Chroot;
+  readonly standIns: StandIns;
 }
 
 /** Installs a base system with debootstrap, which can do every suite, variant and mirror. */
 export async function debootstrap(
-  { host, files, network, chroot }: DebootstrapParts,
+  { host, files, network, chroot, standIns }: DebootstrapParts,
   options: BootstrapOptions,
 ): Promise<void> {
   const { variant, include = [], exclude = [], keyring, mirror } = options;
@@ -76,7 +78,8 @@ export async function debootstrap(
   };
   try {
     await withoutOutwardLinks(host, files.directory, async () => {
-      await host.run(host.anonymous(command), {
+      const wrapped = await standIns.duringBootstrap(options.architecture, command);
+      await host.run(host.anonymous(wrapped), {
         label: "debootstrap",
         onLine,
         env: {

@@ -18,6 +18,7 @@ import { packageEnvironment } from "../apt/package-environment.js";
 import type { Host } from "../../host/host.js";
 import type { Chroot } from "../chroot/chroot.js";
 import type { ImageFiles } from "../files/files.js";
+import type { StandIns } from "../stand-ins/stand-ins.js";
 import type { Tree } from "../../cache/tree/tree.js";
 import type { Cache } from "../../cache/store/cache.js";
 
@@ -46,6 +47,7 @@ export interface MmdebstrapParts {
   readonly tree: Tree;
   readonly network: Network;
   readonly chroot: Chroot;
+  readonly standIns: StandIns;
   readonly kernelHooks: KernelHooks;
   readonly cache: () => Promise<Cache | undefined>;
 }
@@ -140,7 +142,8 @@ export async function mmdebstrap(parts: MmdebstrapParts, options: BootstrapOptio
       });
     return false;
   };
-  await host.run(tree.bare(host.anonymous(command)), {
+  const wrapped = await parts.standIns.duringBootstrap(options.architecture, command);
+  await host.run(tree.bare(host.anonymous(wrapped)), {
     label: "mmdebstrap",
     // The address may hold a password, so it is in no argument.
     input: `deb ${mirror.replace(/\/$/, "")} ${suite} ${components.join(" ")}\n`,

@@ -20,6 +20,7 @@ import { hasGrub, watchingForGrub } from "./grub-watch.js";
 import { AptLoan } from "../network/apt-loan.js";
 import type { Network } from "../network/network.js";
 import type { Resolver } from "./resolver.js";
+import type { StandIns } from "../stand-ins/stand-ins.js";
 import { GRUB_STAND_INS, IMAGE_ENVIRONMENT } from "./script-environment.js";
 import { SYSTEMD_BOOT_HOOK } from "./systemd-boot.js";
 import { VirtualFilesystems, type VirtualPath } from "./virtual.js";
@@ -45,6 +46,7 @@ export interface ChrootParts {
   readonly resolver: Resolver;
   readonly network: Network;
   readonly emulators: Emulators;
+  readonly standIns: StandIns;
   readonly devices: () => Promise<Devices>;
   /** Readies the volumes for a script, and returns a command that is to start it, if any. */
   readonly prepareScript: () => Promise<string[]>;
@@ -59,6 +61,8 @@ export class Chroot {
   private readonly processor = new Processor();
   /** How many calls of `enter` are under way. */
   private depth = 0;
+  /** How many of them run programs of the image, and so have the stand-ins. */
+  private depthInImage = 0;
   /** Whether the host's name servers were in the image already, before the outermost call. */
   private hadResolver = false;
   /** A step may run several commands at once. */
@@ -135,17 +139,20 @@ export class Chroot {
     const arrive = async (): Promise<void> => {
       const isOutermost = this.depth === 0;
       this.depth++;
+      if (!options.onHost) this.depthInImage++;
       wasLent = await resolver.isLent();
       if (isOutermost) {
         this.hadResolver = wasLent;
         await this.prepare(options);
       }
       if (options.kernelFilesystems) await this.virtual.borrow(KERNEL_PATHS);
+      if (!options.onHost) await this.lendStandIns();
       if (options.network && !isOutermost) await this.aptLoan.lend();
       if (options.network || (await resolver.dangles())) await resolver.lend();
     };
     const leave = async (): Promise<void> => {
       this.depth--;
+      if (!options.onHost && --this.depthInImage === 0) await this.parts.standIns.takeBack();
       if (this.depth === 0) await this.restore();
       else if (options.network && !wasLent) await resolver.takeBack();
     };
@@ -176,6 +183,11 @@ export class Chroot {
     else if (!hasDevices) await this.virtual.borrow(["/dev"]);
   }
 
+  private async lendStandIns(): Promise<void> {
+    const { files, standIns } = this.parts;
+    if (await files.exists("/bin/sh")) await standIns.lend(await this.architecture());
+  }
+
   /** How the environment of a program in the system differs from the caller's. */
   private async environment(): Promise<Environment> {
     const emulation = this.processor.environment(await this.architecture(), { mayRunArm32: true });
@@ -197,6 +209,7 @@ export class Chroot {
     const devices = await this.parts.devices();
     await devices.link(GRUB_STAND_INS, basename(STAND_INS));
     await this.virtual.borrow(paths);
+    if (this.parts.standIns.areLent) await this.lendStandIns();
   }
 
   /** What a script finds depends on the image alone, never on the script's text. */
