@@ -1,24 +1,11 @@
-import { hostMirror } from "../../src/host/machine/mirror.js";
-import { Runner } from "../../src/host/process/runner.js";
 import { buildTest, diskSteps, expect, onHost, sh } from "../support/index.js";
+import { useSuite } from "./support.js";
 
 /** Unpacks Debian 13's kernel and busybox for an architecture into the directory "files". */
 async function fetchKernel(box, architecture, flavour) {
-  const keyring = "/usr/share/keyrings/debian-archive-keyring.gpg";
-  box.write(
-    "sources.list",
-    `deb [signed-by=${keyring}] ${await hostMirror(new Runner())} trixie main\n`,
-  );
-  box.write(
-    "apt.conf",
-    `Dir::Etc::SourceList "${box.path("sources.list")}"; Dir::Etc::SourceParts "/dev/null";
-    Dir::State::Lists "${box.path("lists")}"; Dir::State::status "/dev/null"; Dir::Cache "${box.directory}";
-    APT::Architecture "${architecture}"; APT::Architectures "${architecture}"; Acquire::Languages "none";
-    APT::Sandbox::User "root";`,
-  );
+  await useSuite(box, "trixie", architecture);
   sh(
-    `mkdir -p lists/partial; apt-get -c apt.conf update
-    kernel=$(apt-cache -c apt.conf depends linux-image-${flavour} | awk '/Depends/ { print $2; exit }')
+    `kernel=$(apt-cache -c apt.conf depends linux-image-${flavour} | awk '/Depends/ { print $2; exit }')
     apt-get -c apt.conf download "$kernel" busybox-static; mkdir files
     dpkg --extract busybox*.deb files; dpkg --fsys-tarfile linux-*.deb | tar -xC files ./boot`,
     box.directory,
@@ -35,18 +22,17 @@ buildTest.for([
   "boot starts Debian's %s kernel from /boot",
   async ([architecture, flavour, machine], { box }) => {
     await fetchKernel(box, architecture, flavour);
-    box.write(
-      "files/init",
-      '#!/usr/bin/busybox sh\necho "this is $(/usr/bin/busybox uname -m) with $root"; read -r _\n',
-      0o755,
-    );
+    const init = `#!/usr/bin/busybox sh
+    busybox mkdir /proc; busybox mount -t proc proc /proc
+    echo "this is $(busybox uname -m) with $(busybox cat /proc/cmdline)"; busybox poweroff -f`;
+    box.write("files/init", init, 0o755);
     const script = `cd files; version=$(ls boot | sed -n 's/^vmlinu.-//p')
     mkdir $ROOT/boot $ROOT/etc; cp boot/vmlinu* $ROOT/boot; echo root >$ROOT/etc/passwd
     printf '%s\\n' init usr usr/bin usr/bin/busybox | busybox cpio -o -H newc >$ROOT/boot/initrd.img-$version`;
     await box.build([...diskSteps({ size: "100M" }), onHost(script)]);
-    const expected = `this is ${machine} with /dev/vda1`;
+    const expected = `this is ${machine} with root=/dev/vda1`;
     expect(
-      await box.run(["boot", "test.img", "--install-deps", "--expect", expected]),
+      await box.run(["boot", "test.img", "--install-deps", "--timeout=120", "--expect", expected]),
     ).toMatchObject({
       status: 0,
       stderr: expect.stringContaining("the board's own firmware is not tested"),

@@ -2,6 +2,8 @@ import { existsSync, mkdirSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { plan } from "vmdb2-ts";
 import { defaultCacheDirectory } from "../../src/cache/store/directory.js";
+import { hostMirror } from "../../src/host/machine/mirror.js";
+import { Runner } from "../../src/host/process/runner.js";
 import { toData } from "../../src/spec/node.js";
 import { expect, sh } from "../support/index.js";
 
@@ -63,4 +65,21 @@ export async function inGuest(box, script, { image = "test.img", flags = [] } = 
   ]);
   expect(status, `${stdout}\n${stderr}`).toBe(0);
   return stdout;
+}
+
+/** Lets `apt-get -c apt.conf`, in the sandbox, download the packages of a suite. */
+export async function useSuite(box, suite, architecture) {
+  const keyring = "/usr/share/keyrings/debian-archive-keyring.gpg";
+  box.write(
+    "sources.list",
+    `deb [signed-by=${keyring}] ${await hostMirror(new Runner())} ${suite} main\n`,
+  );
+  box.write(
+    "apt.conf",
+    `Dir::Etc::SourceList "${box.path("sources.list")}"; Dir::Etc::SourceParts "/dev/null";
+    Dir::State::Lists "${box.path("lists")}"; Dir::State::status "/dev/null"; Dir::Cache "${box.directory}";
+    APT::Architecture "${architecture}"; APT::Architectures "${architecture}"; Acquire::Languages "none";
+    APT::Sandbox::User "root";`,
+  );
+  sh("mkdir -p lists/partial; apt-get -c apt.conf update", box.directory);
 }
