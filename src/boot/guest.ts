@@ -96,7 +96,7 @@ export class Guest {
     this.console.send(`PATH=$PATH:/sbin; reboot || sudo -n reboot || echo 'cannot re''boot'\n`);
     const outcomes = {
       refused: /cannot reboot/,
-      done: /reboot: Restarting system|SeaBIOS|BdsDxe|UEFI firmware/,
+      done: /reboot: Restarting system|SeaBIOS|BdsDxe|UEFI firmware|U-Boot SPL/,
     };
     if ((await this.console.expect("the reboot", outcomes)) === "refused")
       throw this.console.failure("the guest refused to reboot");

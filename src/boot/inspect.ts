@@ -1,5 +1,6 @@
 import { mkdtemp, open, rm, truncate } from "node:fs/promises";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
+import { readAt } from "../host/files/read-at.js";
 import { readPartitions } from "../host/devices/partition-table.js";
 import type { Runner } from "../host/process/runner.js";
 import { tool, type Tool } from "../host/machine/tools.js";
@@ -60,16 +61,7 @@ export async function inspect(
   const directory = await mkdtemp(join(await temporaryRoot(), "vmdb2-ts-boot-"));
   try {
     const raw = join(directory, "start.img");
-    const info = await runner.read([
-      "qemu-img",
-      "info",
-      "--force-share",
-      "--output=json",
-      "-f",
-      format,
-      image,
-    ]);
-    const size = (JSON.parse(info) as { "virtual-size": number })["virtual-size"];
+    const size = await virtualSize(runner, image, format);
     const copyStart = async (bytes: number): Promise<void> => {
       await runner.run([
         "qemu-img",
@@ -128,7 +120,14 @@ async function inspectRaw(
   return { firmware: "bios", architecture: "amd64", isGuess: !hasCode };
 }
 
-async function readStart(image: string): Promise<Buffer> {
+/** The size of the disk that an image holds. */
+export async function virtualSize(runner: Runner, image: string, format: string): Promise<number> {
+  const command = ["qemu-img", "info", "--force-share", "--output=json", "-f", format];
+  const info = await runner.read([...command, resolve(image)]);
+  return (JSON.parse(info) as { "virtual-size": number })["virtual-size"];
+}
+
+export async function readStart(image: string, length = 512): Promise<Buffer> {
   const file = await open(image);
-  return (await file.read(Buffer.alloc(512), 0, 512, 0).finally(() => file.close())).buffer;
+  return readAt(file, 0, length).finally(() => file.close());
 }

@@ -76,6 +76,10 @@ export interface MachineOptions extends Target {
   readonly memoryMiB: number;
   /** Set if the firmware is `none`. */
   readonly direct?: DirectBoot;
+  /** qemu's name for the machine, in place of the usual one. */
+  readonly machine?: string;
+  /** If the machine is a board, the qcow2 file of its SD card. */
+  readonly card?: string;
 }
 
 function modelOf({ firmware, architecture }: Target): Model {
@@ -86,7 +90,8 @@ function modelOf({ firmware, architecture }: Target): Model {
   });
 }
 
-export function machineTools(target: Target): Tool[] {
+/** What the host needs for a machine. The first is qemu. */
+export function machineTools(target: Target): [Tool, ...Tool[]] {
   const { qemu, ...model } = modelOf(target);
   const firmware = model.flash ?? model.payload;
   return firmware ? [qemu, { name: "UEFI firmware", ...firmware }] : [qemu];
@@ -95,6 +100,26 @@ export function machineTools(target: Target): Tool[] {
 /** The qemu command, without the options for its console. What the guest writes is thrown away. */
 export function qemuCommand(options: MachineOptions): string[] {
   const model = modelOf(options);
+  const machine = model.machine.replace(/^[^,]+/, (usual) => options.machine ?? usual);
+  return [
+    // setpriv makes qemu end when this process does, even after SIGKILL.
+    ...(which("setpriv") ? ["setpriv", "--pdeathsig=KILL"] : []),
+    ...[model.qemu.name, "-nodefaults", "-display", "none"],
+    ...(options.card
+      ? boardOptions(options.machine ?? "", options.card)
+      : ["-machine", machine, ...genericOptions(model, options)]),
+  ];
+}
+
+/** A board has its own processors, memory and devices, and its boot ROM reads the card. */
+function boardOptions(machine: string, card: string): string[] {
+  return [
+    ...["-machine", machine, "-accel", "tcg", "-nic", "user,id=net"],
+    ...drive("if=sd,snapshot=on,format=qcow2", card),
+  ];
+}
+
+function genericOptions(model: Model, options: MachineOptions): string[] {
   const code = model.flash?.files.find((file) => existsSync(file));
   const payload = model.payload?.files.find((file) => existsSync(file));
   // On a PC, a kernel that qemu loads itself takes the first place in the boot order.
@@ -104,18 +129,7 @@ export function qemuCommand(options: MachineOptions): string[] {
   // Emulate only one processor. Two would race while Linux patches its own code, and it would panic.
   const emulated = ["-accel", "tcg", "-cpu", model.cpu];
   return [
-    // setpriv makes qemu end when this process does, even after SIGKILL.
-    ...(which("setpriv") ? ["setpriv", "--pdeathsig=KILL"] : []),
-    ...[
-      model.qemu.name,
-      "-nodefaults",
-      "-display",
-      "none",
-      "-machine",
-      model.machine,
-      "-m",
-      String(options.memoryMiB),
-    ],
+    ...["-m", String(options.memoryMiB)],
     ...(kvm ? accelerated : emulated),
     ...(code ? flashDrives(code) : []),
     ...(payload ? ["-kernel", payload] : []),

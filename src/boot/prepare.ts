@@ -1,6 +1,8 @@
 import { hostArchitecture } from "../host/machine/architecture.js";
 import { Runner } from "../host/process/runner.js";
 import type { Tool } from "../host/machine/tools.js";
+import { usageError } from "../report/errors.js";
+import { BOARD_TOOLS, isBoard, makeCard, requireMachine } from "./board.js";
 import {
   DIRECT_TOOLS,
   prepareDirectBoot,
@@ -13,10 +15,15 @@ import { machineTools, type MachineOptions } from "./machine.js";
 /** Returns once the host has these tools, or throws. */
 export type Provision = (tools: readonly Tool[]) => Promise<void>;
 
+/** Boards have no firmware of qemu's, and most of those that it emulates are 32-bit ARM. */
+const BOARD = { firmware: "none", architecture: "armhf", direct: undefined } as const;
+
 export interface MachineChoices {
   readonly firmware?: Firmware;
   readonly arch?: string;
   readonly memory?: number;
+  /** One of qemu's machines, such as `orangepi-pc`. */
+  readonly machine?: string;
 }
 
 /**
@@ -24,15 +31,22 @@ export interface MachineChoices {
  */
 export async function prepareMachine(
   image: string,
-  { firmware, arch, memory = 2048 }: MachineChoices,
+  { firmware, arch, machine, memory = 2048 }: MachineChoices,
   provide: Provision,
 ): Promise<MachineOptions> {
   const format = await formatOf(image);
-  await provide(inspectionTools(format));
-  const { direct, ...found } = await findTarget(image, format, firmware, provide);
+  const runner = new Runner();
+  const board = machine !== undefined && isBoard(machine) ? machine : undefined;
+  if (board && firmware)
+    throw usageError(`${board} starts from the image's own loader`, "leave out --firmware");
+  await provide(board ? BOARD_TOOLS : inspectionTools(format));
+  const { direct, ...found } = board ? BOARD : await findTarget(image, format, firmware, provide);
   const target = { firmware: found.firmware, architecture: arch ?? found.architecture };
-  await provide(machineTools(target));
-  return { ...target, direct, image, format, memoryMiB: memory };
+  const tools = machineTools(target);
+  await provide(tools);
+  if (machine !== undefined) await requireMachine(runner, tools[0].name, machine);
+  const card = board && (await makeCard(runner, board, image, format));
+  return { ...target, direct, machine, card, image, format, memoryMiB: memory };
 }
 
 /** The image's boot loader decides. An image without one, as for a board, has its kernel started directly. */

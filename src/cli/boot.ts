@@ -81,7 +81,7 @@ async function runInteractively(
   signal: AbortSignal,
 ): Promise<number> {
   terminal.print(
-    `Booting ${machine.image} (${machine.architecture}, ${machine.firmware}). Changes are thrown away. Press Ctrl-A, then X, to quit.`,
+    `Booting ${machine.image} (${machine.architecture}, ${machine.machine ?? machine.firmware}). Changes are thrown away. Press Ctrl-A, then X, to quit.`,
     process.stderr,
   );
   const [file = "", ...args] = qemuCommand(machine);

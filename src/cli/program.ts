@@ -57,6 +57,7 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
       ]),
     )
     .option("--arch <NAME>", "a Debian architecture, instead of what the image suggests")
+    .option("--machine <NAME>", "one of qemu's machines, such as the board orangepi-pc")
     .option("--install-deps", "install qemu and the firmware if they are missing")
     .option("-v, --verbose", "copy the console to standard error")
     .action(async (image: string, flags: BootFlags) => {

@@ -46,6 +46,7 @@ export const BUILT_INS: readonly BuiltIn[] = [
     world.configure({ user, password: password || undefined }),
   ),
   action(/^the passphrase (.+)$/i, (world, passphrase) => world.configure({ passphrase })),
+  action(/^the machine (\S+)$/i, (world, machine) => world.configure({ machine })),
   action(/^the image is booted$/i, (world) => world.boot()),
   action(/^the guest reboots$/i, (world) => world.reboot()),
   action(/^the guest is replaced by a fresh one$/i, (world) => world.close()),

@@ -26,7 +26,7 @@ export class World {
   last?: { command: string; status: number; output: string };
   /** What the user should know about how the guests were started. */
   readonly notes = new Set<string>();
-  private credentials: Pick<GuestOptions, "user" | "password" | "passphrase"> = {};
+  private choices: Pick<GuestOptions, "user" | "password" | "passphrase" | "machine"> = {};
   private guest?: Guest;
 
   constructor(
@@ -60,9 +60,9 @@ export class World {
     this.variables.IMAGE = resolve(image);
   }
 
-  configure(credentials: World["credentials"]): void {
+  configure(choices: World["choices"]): void {
     if (this.guest) throw new BuildError("this must come before the image is booted");
-    this.credentials = { ...this.credentials, ...credentials };
+    this.choices = { ...this.choices, ...choices };
   }
 
   boot(): Promise<void> {
@@ -132,9 +132,9 @@ export class World {
   }
 
   private async start(image: string): Promise<Guest> {
-    const machine = await prepareMachine(image, {}, this.options.provide);
+    const machine = await prepareMachine(image, this.choices, this.options.provide);
     if (machine.direct) this.notes.add(machine.direct.note);
-    return new Guest({ ...machine, ...this.credentials });
+    return new Guest({ ...machine, ...this.choices });
   }
 }
 

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { PassThrough } from "node:stream";
 import fc from "fast-check";
 import { SerialConsole } from "../../src/boot/console.js";
@@ -80,4 +81,24 @@ test("a command's output comes through whole, however it is split", async () => 
       },
     ),
   );
+});
+
+test("--machine starts a board from the loader on a card of any size", async ({ box, needs }) => {
+  needs("qemu-system-arm", "qemu-img");
+  const image = Buffer.alloc(3 << 20);
+  box.write("empty.img", image);
+  // It jumps over its header, and copies the text at 0x40 to the first serial port, at 0x01c28000.
+  const code = [0xe3a00507, 0xe380090a, 0xe3a01040, 0xe4d12001, 0xe3520000, 0x15802000, 0x1afffffb];
+  image.writeUInt32LE(0xea000006, 8192);
+  image.write("eGON.BT0", 8196);
+  for (const [index, word] of [...code, 0xeafffffe].entries())
+    image.writeUInt32LE(word, 8192 + 32 + 4 * index);
+  image.write("hello from the board\r\n", 8192 + 0x40);
+  box.write("a,b.img", image);
+  const boot = (name, machine) =>
+    box.run(["boot", name, "--machine", machine, "--timeout=60", "--expect", "from the board"]);
+  expect(await boot("a,b.img", "orangepi-pc")).toMatchObject({ status: 0, stderr: "" });
+  expect(readFileSync(box.path("a,b.img")).equals(image)).toBe(true);
+  expect((await boot("empty.img", "orangepi-pc")).stderr).toContain("the image has none there");
+  expect((await boot("a,b.img", "orangepi_pc")).stderr).toContain('did you mean "orangepi-pc"');
 });

@@ -113,7 +113,7 @@ async function findRoot(volumes: readonly ImageVolume[]): Promise<ImageVolume | 
 }
 
 /** Returns a path to a file that lasts just as long as this process, even if that is killed. */
-async function keepOpen(path: string, contents: Buffer): Promise<string> {
+export async function keepOpen(path: string, contents: Buffer): Promise<string> {
   await writeFile(path, contents);
   const descriptor = openSync(path, "r");
   unlinkSync(path);
