@@ -90,8 +90,8 @@ export default tseslint.config(
   {
     files: ["plugins/*/**"],
     rules: forbid(
-      "^(?!vmdb2-ts$|node:|\\./[\\w-]+\\.js$)",
-      "A plugin imports only vmdb2-ts, node: modules and files in its own folder.",
+      "^(?!vmdb2-ts$|node:|(\\.|\\.\\./planning)/[\\w-]+\\.js$)",
+      "A plugin imports only vmdb2-ts, node: modules, and files in its own folder or in planning.",
     ),
   },
 );

@@ -1,5 +1,6 @@
-import { defineStep, key, type Host, type ImageFiles, type Volume } from "vmdb2-ts";
+import { defineStep, key, type Host, type ImageFiles, type Mount, type Volume } from "vmdb2-ts";
 import { warnOfLink } from "./files/links.js";
+import { plannedFault, sourceOf } from "./fstab/sources.js";
 
 /** Types whose fsck has work to do at boot. */
 const CHECKED = /^(ext[234]|vfat|exfat|f2fs|jfs)$/;
@@ -7,19 +8,29 @@ const CHECKED = /^(ext[234]|vfat|exfat|f2fs|jfs)$/;
 export default defineStep({
   name: "fstab",
   summary: "Write /etc/fstab, and /etc/crypttab if there are LUKS volumes.",
-  keys: { fstab: key.mountedTag().about("The root filesystem.") },
-  async run({ fstab: tag }, { state, host }) {
+  keys: {
+    fstab: key.mountedTag().about("The root filesystem."),
+    by: key.choice("uuid", "partuuid", "label").default("uuid").about("How volumes are named."),
+  },
+  check({ fstab, by }, checker) {
+    const fault = plannedFault(fstab, by, checker.earlier);
+    if (fault) checker.error("by", fault.message, fault.hint);
+  },
+  async run({ fstab: tag, by }, { state, host }) {
+    const source = async (volume: Volume) => escape(await sourceOf(state, volume, by));
     const lines: string[] = [];
     const listed: Volume[] = [];
-    for (const { volume, path } of state.mountsWith(tag).filter(({ implicit }) => !implicit)) {
-      const { uuid, type } = await volume.filesystem();
-      lines.push(`UUID=${uuid} ${escape(path)} ${type} defaults 0 ${fsckPass(type, path)}\n`);
+    for (const mount of state.mountsWith(tag).filter(({ implicit }) => !implicit)) {
+      const { volume, path } = mount;
+      const { type } = await volume.filesystem();
+      const fields = [await source(volume), escape(path), type, escape(optionsOf(mount))];
+      lines.push(`${fields.join(" ")} 0 ${fsckPass(type, path)}\n`);
       listed.push(volume);
     }
     for (const volume of state.volumes) {
       const found = await volume.probe();
       if (found?.type !== "swap") continue;
-      lines.push(`UUID=${found.uuid} none swap sw 0 0\n`);
+      lines.push(`${await source(volume)} none swap sw 0 0\n`);
       listed.push(volume);
     }
     const { files } = state.root(tag);
@@ -27,6 +38,10 @@ export default defineStep({
     await writeCrypttab(host, files, new Set(listed.flatMap((volume) => volume.stack())));
   },
 });
+
+function optionsOf({ options = [], subvolume }: Mount): string {
+  return [...options, ...(subvolume ? [`subvol=${subvolume}`] : [])].join(",") || "defaults";
+}
 
 /** fstab's last field: the root is checked first, the others after it, and 0 means never. */
 function fsckPass(type: string, path: string): number {

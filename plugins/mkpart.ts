@@ -1,4 +1,9 @@
-import { BuildError, defineStep, key, tool } from "vmdb2-ts";
+import { BuildError, defineStep, key, tool, type PartitionEntry } from "vmdb2-ts";
+import { attributes } from "./mkpart/attributes.js";
+import { entryFor } from "./mkpart/entry.js";
+import { dependsOnArchitecture, guid, partitionType } from "./mkpart/types.js";
+import { isBootstrap } from "./planning/earlier.js";
+import { describePartition, layoutOf } from "./planning/layout.js";
 
 const position = key.name().map((text) => {
   if (/^-?(\d+\.?\d*|\.\d+)\s*(%|s|cyl|[kmgt]i?b?|b)?$|^\d+,\d+,\d+$/i.test(text))
@@ -25,6 +30,13 @@ export default defineStep({
       .name()
       .default("ext2")
       .about("Sets the partition's type code, such as `fat32`. It makes no filesystem."),
+    type: partitionType
+      .optional()
+      .about(
+        "Its type: a code, a GUID, or a name such as `root` or `esp`. It wins over `fs-type`.",
+      ),
+    uuid: guid.optional().about("On GPT: its PARTUUID."),
+    attributes: attributes.default([]).about("The attribute bits to set, by name or number."),
   },
   check({ mkpart, device }, checker) {
     if (/^(p(r(i(m(a(ry?)?)?)?)?)?|extended|logical)$/.test(mkpart)) return;
@@ -37,11 +49,41 @@ export default defineStep({
       );
     }
   },
-  needs: () => [tool("parted"), tool("partx", "util-linux")],
-  async run(values, { state }) {
+  checkPlan(values, checker) {
+    const { type, uuid, device } = values;
+    const steps = [...checker.earlier, ...checker.later];
+    const { table, partitions } = layoutOf(device, checker.earlier);
+    try {
+      if (table) entryFor(values, table, steps);
+    } catch (error) {
+      if (!(error instanceof BuildError)) throw error;
+      checker.error(error.key as keyof typeof values, error.message, error.hint);
+    }
+    const twin = partitions.find((step) => uuid && step.values.uuid === uuid);
+    if (twin) checker.error("uuid", `${describePartition(twin)} has this uuid already`);
+    const isGuess = !steps.some(isBootstrap) && steps.some(({ name }) => name === "unpack-rootfs");
+    if (type && dependsOnArchitecture(type) && isGuess)
+      checker.warn(
+        "type",
+        `no step says what architecture the image is for, so "${type}" is for the host's`,
+        "name the architecture in the type, as in root-arm64",
+      );
+  },
+  needs: (values) => [
+    tool("parted"),
+    tool("partx", "util-linux"),
+    ...(setsEntry(values) ? [tool("sfdisk", "fdisk")] : []),
+  ],
+  async run(values, { state, steps }) {
     const { mkpart: kind, start, end, tag } = values;
     const disk = await state.disk(values.device);
     const volume = await disk.addPartition({ kind, start, end, filesystem: values["fs-type"] });
     if (tag !== undefined) state.tag(tag, volume);
+    const partition = setsEntry(values) && (await volume.partition());
+    if (partition) await disk.setEntry(volume, entryFor(values, partition.table, steps));
   },
 });
+
+function setsEntry(values: PartitionEntry): boolean {
+  return Boolean(values.type ?? values.uuid ?? values.attributes?.length);
+}

@@ -1,6 +1,9 @@
 import { resolve } from "node:path";
-import { defineStep, key, type PlannedStep } from "vmdb2-ts";
+import { btrfsObstacle, defineStep, key, tool, type PlannedStep } from "vmdb2-ts";
+import { checkSettings } from "./mount/check.js";
+import { options, settingsOf, subvolume } from "./mount/options.js";
 import { isPredictable } from "./planning/earlier.js";
+import { isFitted } from "./planning/layout.js";
 
 export default defineStep({
   name: "mount",
@@ -12,6 +15,14 @@ export default defineStep({
       .optional()
       .about("The mount point, within `mount-on`. Without it, the volume is the image's `/`."),
     "mount-on": key.mountedTag().optional().about("The mounted volume that holds the mount point."),
+    options: options
+      .default([])
+      .about(
+        "Mount options for fstab. Those that decide how files are stored hold in the build too.",
+      ),
+    subvolume: subvolume
+      .optional()
+      .about('For btrfs: the subvolume to mount, such as `"@home"`. It is made if it is missing.'),
     zerofree: key
       .boolean()
       .default(true)
@@ -23,10 +34,11 @@ export default defineStep({
     "fs-tag": key
       .newTag({ mounted: true })
       .optional()
-      .about("A second tag for the volume. Old specs need it; new ones use the first."),
+      .about("A second tag, for this mount of the volume. Old specs and subvolumes use it."),
   },
   check(values, checker) {
-    if (values["fs-tag"] !== undefined)
+    checkSettings(values, checker);
+    if (values["fs-tag"] !== undefined && settingsOf(values).subvolume === undefined)
       checker.note(
         "fs-tag",
         `"fs-tag" is an old spelling; today the tag "${values.mount}" serves later steps too`,
@@ -64,19 +76,35 @@ export default defineStep({
         "put it in the step that mounts the root",
       );
     const hidden = mountedAt(on, dirname, checker.earlier);
-    if (hidden !== undefined && hidden !== tag)
+    if (hidden !== undefined && (hidden !== tag || settingsOf(values).subvolume !== undefined))
       checker.warn("dirname", `"${hidden}" is mounted at ${dirname} already, and will be hidden`);
   },
-  needs: () => ["volumes"],
+  needs(values, { backend, steps }) {
+    const settings = settingsOf(values);
+    const tools = settings.subvolume === undefined ? [] : [tool("btrfs", "btrfs-progs")];
+    // In both of these cases, mkfs.btrfs makes the filesystem from the files at the end.
+    const fitted = isFitted(values.mount, steps);
+    const obstacle = backend === "staged" || fitted ? btrfsObstacle(settings) : undefined;
+    if (!obstacle) return ["volumes", ...tools];
+    if (!fitted) return ["volumes", { loopTo: obstacle }];
+    const message = `size: auto cannot ${obstacle}`;
+    const hint =
+      "give mkimg a size, or install a newer btrfs-progs; Debian 12 has one in backports";
+    return [
+      "volumes",
+      { ...tool("a newer mkfs.btrfs", "btrfs-progs"), files: [], obstacle: { message, hint } },
+    ];
+  },
   async run(values, { state }) {
     const { mount: tag, dirname: path, "mount-on": on, "fs-tag": alias } = values;
     const at = path === undefined || on === undefined ? undefined : { on, path };
-    const { volume } = await state.mount(tag, {
+    await state.mount(tag, {
+      ...settingsOf(values),
       at,
+      alias,
       zeroFree: values.zerofree,
       keepResolvConf: values.keep_resolvconf,
     });
-    if (alias !== undefined) state.tag(alias, volume);
   },
 });
 

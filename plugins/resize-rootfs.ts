@@ -23,7 +23,9 @@ export default defineStep({
   keys: {
     [NAME]: key.mountedTag().about("The root filesystem. It must be on the disk's last partition."),
   },
-  async run({ [NAME]: tag }, { state }) {
+  async run({ [NAME]: tag }, { state, host }) {
+    if (state.mountOf(tag)?.options?.includes("ro"))
+      host.warn(`"${tag}" is mounted read-only at boot, so its filesystem cannot grow`);
     const volume = state.volume(tag);
     const partition = await volume.partition();
     const partitions = (await volume.disk?.partitions()) ?? [];

@@ -52,9 +52,12 @@ export type {
   Filesystem,
   Mapping,
   Mount,
+  PartitionEntry,
   PartitionOptions,
   Volume,
 } from "./storage/volume.js";
+export { btrfsObstacle } from "./storage/staged/btrfs/abilities.js";
+export { canFit, type FitOptions } from "./storage/fit/fit.js";
 export type { BackendName } from "./storage/backend-name.js";
 export type { LuksOptions } from "./storage/loop/luks.js";
 export type { Lvm } from "./storage/loop/lvm.js";

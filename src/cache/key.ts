@@ -38,7 +38,10 @@ export async function ingredientsOf(
     ...recipe.common,
     [KERNEL]: [release(), machine()],
     "the host's name": tree.host.isolated ? "" : hostname(),
-    "what is mounted": [others.map(({ path, type }) => [path, type]), tree.foreignMounts()],
+    "what is mounted": [
+      others.map(({ path, type, options = [] }) => [path, type, ...options]),
+      tree.foreignMounts(),
+    ],
     "a volume's label": await Promise.all(others.map(async (site) => site.label?.())),
     "the way of building": [mayMakeDevices(), others.map(({ mountedType }) => mountedType)],
     "the EFI system partition": recipe.ignoresEsp

@@ -120,6 +120,7 @@ class Build {
       settings,
       { backend: this.backend, seed: this.seed },
       () => (settings.keepFailed ?? false) || isGood(),
+      isGood,
     );
     if (settings.verify ?? true)
       this.checks = new StorageChecks(this.host, this.state.storage, isGood);

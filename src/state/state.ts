@@ -7,10 +7,12 @@ import { BuildError } from "../report/errors.js";
 import { didYouMean } from "../report/suggest.js";
 import type { BackendName } from "../storage/backend-name.js";
 import type { FilesystemOptions } from "../storage/filesystems.js";
+import type { FitOptions } from "../storage/fit/fit.js";
 import { LoopBackend } from "../storage/loop/loop.js";
 import { openLuks, type LuksOptions } from "../storage/loop/luks.js";
 import { Lvm } from "../storage/loop/lvm.js";
 import { Mapper } from "../storage/loop/mapper.js";
+import { storingOptions } from "../storage/mount-options.js";
 import type { Seed } from "../storage/staged/seed.js";
 import { StagedBackend } from "../storage/staged/staged.js";
 import { Storage } from "../storage/storage.js";
@@ -37,6 +39,15 @@ export interface MountOptions {
   readonly implicit?: boolean;
   /** Leave a copy of the host's resolv.conf in the system, if the spec gives it none. */
   readonly keepResolvConf?: boolean;
+  /** The options for fstab. Those that decide how files are stored hold during the build too. */
+  readonly options?: readonly string[];
+  /**
+   * The btrfs subvolume to mount, such as `@home`, or `/` for the top level. It is made if it is
+   * missing. A volume can be mounted once for each subvolume.
+   */
+  readonly subvolume?: string;
+  /** A new tag for the volume, which stands for this mount of it. Other tags stand for the first. */
+  readonly alias?: string;
 }
 
 /** The settings for the cache, for apt and for emulation. */
@@ -56,6 +67,7 @@ export class State {
   /** @internal */
   readonly storage: Storage;
   private readonly tags = new Map<string, Volume>();
+  private readonly aliases = new Map<string, Mount>();
   private readonly roots = new Map<Mount, Root>();
   private readonly slots = new Map<Slot<unknown>, unknown>();
   private readonly services: BuildServices;
@@ -67,6 +79,7 @@ export class State {
     settings: StateSettings,
     { backend, seed }: { backend: BackendName; seed?: Seed },
     shouldKeep: () => boolean,
+    isGood: () => boolean,
   ) {
     let opening: Promise<Devices> | undefined;
     const devices = (): Promise<Devices> => (opening ??= Devices.open(host, backend === "loop"));
@@ -74,8 +87,15 @@ export class State {
       host,
       backend === "loop"
         ? new LoopBackend(host, devices)
-        : new StagedBackend(host, devices, shouldKeep, seed),
+        : new StagedBackend(
+            host,
+            devices,
+            shouldKeep,
+            (volume) => this.storage.fitRequestFor(volume),
+            seed,
+          ),
       shouldKeep,
+      isGood,
     );
     this.mapper = new Mapper(host, devices);
     this.lvm = new Lvm(host, this.mapper, () => this.allVolumes());
@@ -93,6 +113,9 @@ export class State {
             directory,
             type,
             encrypted: volume.isEncrypted(),
+            options: storingOptions(
+              this.storage.mounts.find((first) => first.volume === volume) ?? { type },
+            ),
             label: async () => (await volume.probe())?.label,
           })),
         identifiers: () => this.identifiers(),
@@ -106,9 +129,12 @@ export class State {
     return this.slots.get(slot) as T;
   }
 
-  /** Starts a new, sparse image. It replaces the file at `path` only if the build succeeds. */
-  createImage(path: string, bytes: number): Promise<Disk> {
-    return this.storage.createImage(path, bytes);
+  /**
+   * Starts a new, sparse image. It replaces the file at `path` only if the build succeeds. With
+   * `fit`, it has this size only during the build, and its last partition shrinks at the end.
+   */
+  createImage(path: string, bytes: number, fit?: FitOptions): Promise<Disk> {
+    return this.storage.createImage(path, bytes, fit);
   }
 
   /**
@@ -171,10 +197,8 @@ export class State {
   }
 
   /** Mounts the volume with this tag until teardown. Throws if it is mounted already. */
-  async mount(
-    tag: string,
-    { at, zeroFree = true, implicit = false, keepResolvConf }: MountOptions = {},
-  ): Promise<Mount> {
+  async mount(tag: string, settings: MountOptions = {}): Promise<Mount> {
+    const { at, zeroFree = true, implicit = false, keepResolvConf, options, alias } = settings;
     const volume = this.volume(tag);
     let point;
     if (at) {
@@ -183,20 +207,29 @@ export class State {
       const directory = await this.rootAt(root).files.resolve(join(parent.path, at.path));
       point = { root, directory, path: join("/", relative(root.directory, directory)) };
     }
-    const existing = this.mountOf(tag);
+    const mounts = this.storage.mounts.filter((mount) => mount.volume === volume);
+    // Beside a subvolume, which may have become the default, the top level must be named.
+    const subvolume =
+      settings.subvolume ?? (mounts.some((other) => other.subvolume) ? "/" : undefined);
+    const existing = mounts.find((mount) => (mount.subvolume ?? "/") === (subvolume ?? "/"));
     if (existing && !(existing.implicit && existing.directory === point?.directory)) {
       throw new BuildError(`"${tag}" is already mounted, at ${existing.path}`);
     }
-    const mount = existing ?? (await this.storage.mount(volume, point, zeroFree));
+    const mount =
+      existing ?? (await this.storage.mount(volume, point, { zeroFree, options, subvolume }));
+    mount.options = options;
     mount.implicit = implicit;
     mount.keepResolvConf = keepResolvConf;
+    if (alias !== undefined) this.tag(alias, volume);
+    if (alias !== undefined && alias !== tag) this.aliases.set(alias, mount);
     return mount;
   }
 
-  /** Returns the mount of the volume with this tag, or undefined if it is not mounted. */
+  /** Returns the first mount of the volume with this tag, or undefined if it is not mounted. */
   mountOf(tag: string): Mount | undefined {
     const volume = this.volume(tag);
-    return this.storage.mounts.find((mount) => mount.volume === volume);
+    const named = this.aliases.get(tag);
+    return this.storage.mounts.find((mount) => (named ? mount === named : mount.volume === volume));
   }
 
   /**

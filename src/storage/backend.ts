@@ -1,5 +1,6 @@
 import type { BackendName } from "./backend-name.js";
 import type { FilesystemOptions } from "./filesystems.js";
+import type { FitRequest } from "./fit/fit.js";
 import type { Disk, Mount, Volume } from "./volume.js";
 
 /** How volumes are reached. Steps never see which back end they run on. */
@@ -7,8 +8,8 @@ export interface Backend {
   readonly name: BackendName;
   /** Makes the partitions of a disk usable, or brings them up to date. */
   attach(disk: Disk): Promise<void>;
-  /** Is called after each partition is added. */
-  partitioned?(disk: Disk): Promise<void>;
+  /** Is called after each partition is added. `chosen` holds the PARTUUIDs that must stay. */
+  partitioned?(disk: Disk, chosen: ReadonlySet<string>): Promise<void>;
   /** Readies the volumes for a script, and returns a command that is to start it, if any. */
   prepareScript?(): Promise<string[]>;
   diskDevice(disk: Disk): Promise<string>;
@@ -20,4 +21,9 @@ export interface Backend {
    * volume first.
    */
   mount(mount: Mount, uuid: string): Promise<(keep: boolean) => Promise<void>>;
+  /**
+   * Makes an unmounted volume's filesystem as small as it can be with `free` bytes to spare, unless
+   * that was done when it was unmounted. Returns its size.
+   */
+  fit(request: FitRequest): Promise<number>;
 }

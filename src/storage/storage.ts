@@ -9,6 +9,8 @@ import type { Backend } from "./backend.js";
 import { PartedDisk } from "./disk.js";
 import { compatibilityOptions } from "./features.js";
 import type { FilesystemOptions } from "./filesystems.js";
+import { AutoSize } from "./fit/auto-size.js";
+import type { FitOptions, FitRequest } from "./fit/fit.js";
 import { ImageFile } from "./image-file.js";
 import { reserve } from "./in-use.js";
 import type { Disk, Mount, Volume } from "./volume.js";
@@ -31,21 +33,43 @@ export class Storage {
   readonly mounts: Mount[] = [];
   observer?: VolumeObserver;
   private readonly opened = new Map<string, Disk>();
+  private readonly autoSizes = new Map<Disk, AutoSize>();
 
   constructor(
     private readonly host: Host,
     readonly backend: Backend,
     /** Whether the image will be kept. If not, volumes are unmounted without being completed. */
     private readonly shouldKeep: () => boolean,
+    /** Whether the build has gone well so far. The image of a failed build is not cut down. */
+    private readonly isGood: () => boolean,
   ) {}
 
   get disks(): Disk[] {
     return [...this.opened.values()];
   }
 
-  async createImage(name: string, size: number): Promise<Disk> {
+  async createImage(name: string, size: number, fit?: FitOptions): Promise<Disk> {
+    const disk = await this.emptyImage(name, size, fit);
+    this.autoSizes.delete(disk);
+    if (!fit) return disk;
+    const auto = new AutoSize(this.host, disk, size, fit.free);
+    this.autoSizes.set(disk, auto);
+    this.host.defer(`cut ${name} down to size`, async () => {
+      if (this.isGood() && this.autoSizes.get(disk) === auto) await auto.cut();
+    });
+    return disk;
+  }
+
+  /** How to fit a volume's filesystem to its files. Undefined if its size is fixed. */
+  async fitRequestFor(volume: Volume): Promise<FitRequest | undefined> {
+    return this.isGood() ? this.autoSizeOf(volume)?.requestFor(volume) : undefined;
+  }
+
+  private async emptyImage(name: string, size: number, fit?: FitOptions): Promise<Disk> {
     const { host } = this;
     if ((await ifPresent(stat(name)))?.isBlockDevice()) {
+      if (fit)
+        throw new BuildError(`${name} is a block device, whose size is fixed`, { key: "size" });
       const disk = await this.disk(name);
       const room = Number(await host.read(["blockdev", "--getsize64", disk.path]));
       if (room >= size) return disk;
@@ -87,16 +111,33 @@ export class Storage {
       throw new BuildError(`"${volume.tag}" is mounted`);
     await this.observer?.beforeFormat(volume);
     const ours = await compatibilityOptions(this.host, format);
-    await this.backend.format(volume, { ...format, options: [...ours, ...(format.options ?? [])] });
+    const complete = { ...format, options: [...ours, ...(format.options ?? [])] };
+    await this.backend.format(volume, complete);
+    const auto = this.autoSizeOf(volume);
+    if (!auto) return;
+    await auto.noteFormat(volume, complete);
+    this.host.defer(`fit "${volume.tag}" to its files`, async () => {
+      const request = auto.fitted === undefined && (await this.fitRequestFor(volume));
+      if (request) auto.fitted = await this.backend.fit(request);
+    });
   }
 
   /** Mounts a volume until teardown: at `point`, or else as a root of its own. */
-  async mount(volume: Volume, point: MountPoint | undefined, zeroFree: boolean): Promise<Mount> {
+  async mount(
+    volume: Volume,
+    point: MountPoint | undefined,
+    settings: Pick<Mount, "zeroFree" | "options" | "subvolume">,
+  ): Promise<Mount> {
     const { host } = this;
     const place = point ?? { directory: host.scratchPath("root"), path: "/" };
     await mkdir(place.directory, { recursive: true });
     const { type, uuid } = await volume.filesystem();
-    const mount: Mount = { volume, type, ...place, zeroFree, implicit: false };
+    if (settings.subvolume !== undefined && type !== "btrfs")
+      throw new BuildError(`"${volume.tag}" is ${type}, and only btrfs has subvolumes`, {
+        key: "subvolume",
+      });
+    const mount: Mount = { volume, type, ...place, ...settings, implicit: false };
+    this.autoSizeOf(volume)?.noteMount(mount);
     await this.observer?.beforeMount(volume, type);
     const unmount = await this.backend.mount(mount, uuid);
     const id = mountAt(mount.directory)?.id;
@@ -110,6 +151,10 @@ export class Storage {
       await unmount(this.shouldKeep());
     });
     return mount;
+  }
+
+  private autoSizeOf({ disk }: Volume): AutoSize | undefined {
+    return disk && this.autoSizes.get(disk);
   }
 
   private open(path: string, isDevice: boolean): Disk {

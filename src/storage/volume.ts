@@ -15,6 +15,16 @@ export interface PartitionOptions {
   readonly filesystem: string;
 }
 
+/** What `Disk.setEntry` changes in a partition's entry. Whatever is left out stays as it is. */
+export interface PartitionEntry {
+  /** Its type: a GUID on GPT, and two hexadecimal digits on msdos. */
+  readonly type?: string;
+  /** Its PARTUUID. Only GPT has these. */
+  readonly uuid?: string;
+  /** The numbers of the GPT attribute bits to set. On msdos, bit 2 stands for the boot flag. */
+  readonly attributes?: readonly number[];
+}
+
 /** An image file or a block device. Steps get one from `state.disk()`. */
 export interface Disk {
   /** Where it is on the host. */
@@ -29,6 +39,8 @@ export interface Disk {
   addPartition(options: PartitionOptions): Promise<Volume>;
   /** Sets or clears one of parted's flags, such as `boot` or `esp`, on one of its partitions. */
   setFlag(volume: Volume, flag: string, enabled: boolean): Promise<void>;
+  /** Sets the type, id or attributes of one of its partitions. The host needs sfdisk. */
+  setEntry(volume: Volume, entry: PartitionEntry): Promise<void>;
   /** A path to the whole disk, as a boot loader's installer needs it. */
   device(): Promise<string>;
   /** Its partitions as they are now, in order of number. */
@@ -61,6 +73,10 @@ export interface Mount {
   readonly path: string;
   /** The mount that is the `/` of its system. Undefined if this is that mount. */
   readonly root?: Mount;
+  /** The btrfs subvolume that is mounted, as its path from the top level. */
+  readonly subvolume?: string;
+  /** Its options, as fstab is to list them. */
+  options?: readonly string[];
   /** Whether its free space is zeroed when it is unmounted. */
   readonly zeroFree: boolean;
   /** Whether a step mounted it for its own use. fstab leaves such a mount out. */
@@ -150,6 +166,12 @@ export class Volume {
     return type === undefined
       ? undefined
       : { type, uuid: field("UUID") ?? "", label: field("LABEL") };
+  }
+
+  /** Its filesystem's label, or an empty string. Unlike `probe`, this is exact beyond ASCII too. */
+  async exactLabel(): Promise<string> {
+    const command = ["blkid", "--probe", "--output=value", "--match-tag=LABEL"];
+    return this.runner.read([...command, await this.device()]);
   }
 
   /** Like `probe`, but throws if the volume holds no filesystem. */

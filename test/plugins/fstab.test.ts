@@ -1,4 +1,5 @@
-import { buildTest, expect, partitionSteps } from "../support/index.js";
+import { remarksOn } from "../support/disks.js";
+import { buildTest, expect, onHost, partitionSteps, tableOf, test } from "../support/index.js";
 
 buildTest(
   "lists mounted volumes by mount point, then swap, with the right fsck pass",
@@ -23,3 +24,37 @@ buildTest(
     ]);
   },
 );
+
+const labelled = (root, swap) => [
+  ...partitionSteps("gpt", ["root", "swap"], [1, 9, 11]),
+  { mkfs: "ext4", partition: "root", label: root },
+  { mkfs: "swap", partition: "swap", label: swap },
+  { mount: "root", options: ["ro,noexec", "errors=remount-ro"] },
+];
+
+buildTest(
+  "names volumes by partuuid or label, with options that the build ignores",
+  async ({ box }) => {
+    await box.build([
+      ...labelled("mön disk", "spare"),
+      { fstab: "root", by: "partuuid" },
+      onHost("mv $ROOT/etc/fstab $ROOT/first; cp /bin/true $ROOT; $ROOT/true"),
+      { fstab: "root", by: "label" },
+    ]);
+    const lines = (root, swap) =>
+      `${root} / ext4 ro,noexec,errors=remount-ro 0 1\n${swap} none swap sw 0 0\n`;
+    const ids = tableOf(box.path("test.img")).partitions.map(
+      ({ uuid }) => `PARTUUID=${uuid.toLowerCase()}`,
+    );
+    expect(box.image().read("/first")).toBe(lines(...ids));
+    expect(box.image().read("/etc/fstab")).toBe(lines("LABEL=mön\\040disk", "LABEL=spare"));
+  },
+);
+
+test("a missing or shared label is found while planning", async () => {
+  const fstab = { fstab: "root", by: "label" };
+  expect(await remarksOn([...labelled("a"), fstab])).toEqual(['9 error: "swap" has no label']);
+  expect(await remarksOn([...labelled("a", "a"), fstab])).toEqual([
+    '9 error: "root" and "swap" have the same label',
+  ]);
+});

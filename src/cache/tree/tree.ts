@@ -16,6 +16,8 @@ export interface Site {
   readonly directory: string;
   readonly type: string;
   readonly encrypted: boolean;
+  /** The mount options that decide how its files are stored. */
+  readonly options?: readonly string[];
   label?(): Promise<string | undefined>;
 }
 

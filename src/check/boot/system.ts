@@ -6,6 +6,7 @@ import { readBootFiles } from "./boot-files.js";
 import { checkEsp } from "./esp.js";
 import { readIdentifiers } from "./identifiers.js";
 import { checkNames } from "./names.js";
+import { wrongSubvolumes } from "./subvolumes.js";
 import { buildDevices, leftovers } from "./traces.js";
 
 /** Cheap checks that catch a system which cannot boot, or which carries traces of the builder. */
@@ -17,6 +18,7 @@ export async function checkSystem(host: Host, state: State, root: Mount): Promis
     const mounts = state.storage.mounts.filter((mount) => (mount.root ?? mount) === root);
     const names = checkNames(bootFiles, mounts, await readIdentifiers(host, state));
     faults.push(...names.faults);
+    refuse(wrongSubvolumes(bootFiles, mounts), "correct the line, or use the fstab step");
     for (const warning of names.warnings)
       host.warn(warning, "that is fine for another disk; in fstab or crypttab, nofail says so");
   }

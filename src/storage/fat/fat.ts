@@ -53,7 +53,7 @@ export async function stageFat(
   };
 }
 
-async function withFat<T>(device: string, use: (fat: FatTable) => Promise<T>): Promise<T> {
+export async function withFat<T>(device: string, use: (fat: FatTable) => Promise<T>): Promise<T> {
   const file = await open(device, "r+");
   try {
     return await use(await FatTable.read(file));

@@ -89,6 +89,13 @@ export class FatTable {
     this.nextFree = FIRST_CLUSTER;
   }
 
+  freeBytes(): number {
+    let count = 0;
+    for (let cluster = FIRST_CLUSTER; cluster < this.end; cluster++)
+      if (this.isFree(cluster)) count++;
+    return count * this.clusterBytes;
+  }
+
   isFree(cluster: number): boolean {
     return this.get(cluster) === 0;
   }

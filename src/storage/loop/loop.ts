@@ -12,6 +12,10 @@ import type { Backend } from "../backend.js";
 import { hideEfiVariables } from "../fat/efi-variables.js";
 import { stageFat } from "../fat/fat.js";
 import { isExt, isFat, mkfsCommand, type FilesystemOptions } from "../filesystems.js";
+import type { FitRequest } from "../fit/fit.js";
+import { refit } from "../fit/refit.js";
+import { isDefaultSubvolume, storingOptions } from "../mount-options.js";
+import { ensureSubvolume, withTopLevel } from "./subvolumes.js";
 import { LoopDevice } from "./loop-device.js";
 import { runMkfs } from "../mkfs.js";
 import type { Disk, Mount, Volume } from "../volume.js";
@@ -33,6 +37,7 @@ const UNMOUNT_ATTEMPTS = 10;
 export class LoopBackend implements Backend {
   readonly name = "loop";
   private readonly loops = new Map<Disk, LoopDevice>();
+  private readonly firstMounts = new Map<Volume, Mount>();
   private readonly inTurn = turns();
 
   constructor(
@@ -62,12 +67,20 @@ export class LoopBackend implements Backend {
 
   async mount(mount: Mount, uuid: string): Promise<(keep: boolean) => Promise<void>> {
     const { host } = this;
-    const { volume, directory, type } = mount;
+    const { volume, directory, type, subvolume } = mount;
     const device = await volume.device();
     await this.linkByUuid(volume, device, uuid);
     if (isFat(type)) await hideEfiVariables(host, volume);
-    const options = MOUNT_OPTIONS[type] ?? "defaults";
-    const command = ["mount", "--no-canonicalize", "-t", type, "-o", options, device, directory];
+    // A filesystem has one set of options, however often it is mounted.
+    const first = this.firstMounts.get(volume) ?? mount;
+    this.firstMounts.set(volume, first);
+    const options = [MOUNT_OPTIONS[type] ?? "defaults", ...storingOptions(first)];
+    if (subvolume !== undefined && subvolume !== "/")
+      await withTopLevel(host, device, type, options, (top) =>
+        ensureSubvolume(host, top, subvolume, mount === first && isDefaultSubvolume(mount)),
+      );
+    const all = [...options, ...(subvolume === undefined ? [] : [`subvol=${subvolume}`])].join(",");
+    const command = ["mount", "--no-canonicalize", "-t", type, "-o", all, device, directory];
     const { status, output } = await host.run(command, { mayFail: true, uninterruptible: true });
 
     if (status === 0) return (keep) => this.unmount(mount, device, keep);
@@ -76,6 +89,10 @@ export class LoopBackend implements Backend {
     throw new BuildError(`this kernel cannot mount ${type}, the type of "${volume.tag}"`, {
       output,
     });
+  }
+
+  fit(request: FitRequest): Promise<number> {
+    return refit(this.host, request);
   }
 
   private async unmount(mount: Mount, device: string, keep: boolean): Promise<void> {

@@ -1,10 +1,18 @@
-import { open, stat, truncate, writeFile } from "node:fs/promises";
+import { mkdir, open, rm, stat, truncate, writeFile } from "node:fs/promises";
 import { basename } from "node:path";
 import type { Devices } from "../../host/devices/devices.js";
 import type { Host } from "../../host/host.js";
 import { CommandError } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
 import type { Backend } from "../backend.js";
+import { detachWithin } from "../../host/devices/mount-table.js";
+import { fitExt } from "../fit/fit-ext.js";
+import { fitFat } from "../fit/fit-fat.js";
+import type { FitRequest } from "../fit/fit.js";
+import { compressionOf } from "../mount-options.js";
+import { SFDISK } from "../sfdisk.js";
+import { btrfsObstacle } from "./btrfs/abilities.js";
+import { StagedVolume } from "./staged-volume.js";
 import { stageFat } from "../fat/fat.js";
 import { canStage, isExt, isFat, mkfsCommand, type FilesystemOptions } from "../filesystems.js";
 import { BTRFS_FLAGS, fillBtrfs } from "./btrfs/fill-btrfs.js";
@@ -18,6 +26,8 @@ import { survey } from "./survey.js";
 import { type Disk, tooSmall, type Mount, type Volume } from "../volume.js";
 
 const MBR_SIGNATURE_OFFSET = 440;
+/** A stage for a compressed volume has room for this many times its size. */
+const BEST_COMPRESSION = 8;
 const NO_ROOM = /Could not allocate|No space|not enough|No free space|too small/i;
 
 /**
@@ -42,6 +52,10 @@ interface PartitionFile {
    * copied.
    */
   written?: boolean;
+  /** Its files, once it is mounted. */
+  staged?: StagedVolume;
+  /** The size of the filesystem that was made from them, if that may differ from `size`. */
+  filled?: number;
 }
 
 /** Keeps a volume's files in a directory, and makes the filesystem from them at the end. It needs no devices. */
@@ -56,6 +70,7 @@ export class StagedBackend implements Backend {
     private readonly host: Host,
     private readonly devices: () => Promise<Devices>,
     private readonly shouldKeep: () => boolean,
+    private readonly fitRequestFor: (volume: Volume) => Promise<FitRequest | undefined>,
     private readonly seed?: Seed,
   ) {}
 
@@ -84,21 +99,18 @@ export class StagedBackend implements Backend {
     return ["sh", "-c", START_SCRIPT, (await this.devices()).idToolsPath()];
   }
 
-  async partitioned(disk: Disk): Promise<void> {
+  async partitioned(disk: Disk, chosen: ReadonlySet<string>): Promise<void> {
     const { seed, host } = this;
     if (!seed) return;
     const name = basename(await this.diskDevice(disk));
     const partitions = await disk.partitions();
     if (partitions[0]?.table === "gpt") {
-      const sfdisk = ["sfdisk", "--quiet", "--no-reread", "--no-tell-kernel"];
+      const others = partitions.filter(({ uuid }) => !chosen.has(uuid));
       return host.runAll([
-        [...sfdisk, "--disk-id", disk.path, seed.uuid(name)],
-        ...partitions.map(({ number }) => [
-          ...sfdisk,
-          "--part-uuid",
-          disk.path,
-          String(number),
-          seed.uuid(`${name} ${number}`),
+        [...SFDISK, "--disk-id", disk.path, seed.uuid(name)],
+        ...others.map(({ number }) => [
+          ...[...SFDISK, "--part-uuid", disk.path],
+          ...[String(number), seed.uuid(`${name} ${number}`)],
         ]),
       ]);
     }
@@ -141,49 +153,87 @@ export class StagedBackend implements Backend {
     if (isFat(format.type))
       return stageFat(host, mount, part.file, { name: `/dev/${name}`, epoch: seed?.epoch });
 
-    const stage = await Stage.open(host, mount, `/dev/${name}`, size, this.reservedMemory);
-    if (stage.inMemory) this.reservedMemory += roomFor(size);
+    const obstacle = format.type === "btrfs" && btrfsObstacle(mount);
+    if (obstacle) throw new BuildError(`the staged back end cannot ${obstacle}`);
+    const staged = (part.staged ??= new StagedVolume(host, mount));
+    const room = compressionOf(staged.first.options) ? size * BEST_COMPRESSION : size;
+    const stage = await Stage.open(host, mount, `/dev/${name}`, room, this.reservedMemory);
+    if (stage.inMemory) this.reservedMemory += roomFor(room);
+    await staged.add(mount, stage);
     this.stages.add(stage);
     return async (keep) => {
       this.stages.delete(stage);
+      await stage.finish();
+      if (mount !== staged.first) return detachWithin(host, mount.directory);
       try {
-        await stage.finish();
-        if (keep) await this.fill(part, format, stage, mount);
+        if (keep) await this.fill(part, format, staged);
       } finally {
-        await stage.close();
+        await staged.close();
       }
     };
+  }
+
+  async fit(request: FitRequest): Promise<number> {
+    const { host } = this;
+    const { mount } = request;
+    const part = await this.partOf(mount.volume);
+    if (isFat(mount.type)) {
+      const file = host.scratchPath("fitted");
+      const isReproducible = this.seed !== undefined;
+      const size = await fitFat(host, request, { device: part.file, file, isReproducible });
+      await host.run(["cp", "--sparse=always", file, part.file]);
+      return size;
+    }
+    if (!part.staged) {
+      await mkdir(mount.directory);
+      const unmount = await this.mount(mount, (await mount.volume.filesystem()).uuid);
+      await unmount(true);
+    }
+    return part.filled ?? part.size;
   }
 
   private async fill(
     part: PartitionFile,
     made: FilesystemOptions,
-    stage: Stage,
-    mount: Mount,
+    staged: StagedVolume,
   ): Promise<void> {
     const { host, seed } = this;
+    const { first: mount, subvolumes } = staged;
+    const request = await this.fitRequestFor(mount.volume);
     // A script may have changed the UUID or the label since mkfs ran.
     const { uuid } = await mount.volume.filesystem();
-    const probe = ["blkid", "--probe", "--output=value", "--match-tag=LABEL", part.file];
-    const format = { ...made, label: await host.read(probe) };
+    const format = { ...made, label: await mount.volume.exactLabel() };
     if ((await stat(part.file)).mtimeMs !== part.formatted)
       host.warn(
         `of what a script wrote to the device of "${mount.volume.tag}", only a new label or UUID is kept`,
         "give the settings to the mkfs step, or build as root, with --backend loop",
       );
-    const files = await survey(host, stage.directory, seed?.epoch);
+    const directory = await staged.assemble();
+    const files = await survey(host, directory, seed?.epoch);
     const ext = isExt(format.type);
     await warnOfLosses(host, mount, files, ext ? EXT_FLAGS : BTRFS_FLAGS);
     try {
       part.written = ext;
       const target = { ...part, image: await this.diskDevice(part.disk), uuid, mount };
-      if (ext) await fillExt(host, format, stage.directory, files, target, seed);
-      else await fillBtrfs(host, format, stage.directory, files, target);
+      const free = request?.free;
+      if (!ext)
+        part.filled = await fillBtrfs(host, format, directory, files, {
+          ...target,
+          subvolumes,
+          free,
+        });
+      else if (!request) await fillExt(host, format, directory, files, target, seed);
+      else {
+        const file = host.scratchPath("fitted");
+        part.filled = await fitExt(host, request, directory, files, { file, uuid }, seed);
+        await copyIntoImage(host, file, part);
+        await rm(file);
+      }
     } catch (error) {
       if (!(error instanceof CommandError && NO_ROOM.test(error.output.join()))) throw error;
       // From mke2fs, "No space" means that the host's disk is full, not the volume.
       if (ext && /No space/.test(error.output.join())) throw error;
-      throw tooSmall(mount.volume, await stage.bytes(), part.size);
+      throw tooSmall(mount.volume, await staged.bytes(), part.size);
     }
   }
 
@@ -222,20 +272,21 @@ export class StagedBackend implements Backend {
     host.defer(`write the partition at byte ${start}`, async () => {
       const { blocks } = await stat(file);
       if (part.written || blocks === 0 || !this.shouldKeep()) return;
-      const copy = [
-        "dd",
-        `if=${file}`,
-        `of=${disk.path}`,
-        "bs=64K",
-        `seek=${start}`,
-        "oflag=seek_bytes",
-        "conv=sparse,notrunc",
-        "status=none",
-      ];
-      await host.run(copy, { label: `writing ${disk.path}` });
+      await copyIntoImage(host, file, part);
     });
     return part;
   }
+}
+
+async function copyIntoImage(
+  host: Host,
+  file: string,
+  { disk, start }: PartitionFile,
+): Promise<void> {
+  const place = [`of=${disk.path}`, `seek=${start}`, "oflag=seek_bytes", "conv=sparse,notrunc"];
+  await host.run(["dd", `if=${file}`, ...place, "bs=64K", "status=none"], {
+    label: `writing ${disk.path}`,
+  });
 }
 
 /** The arguments with which mkfs gives a filesystem this id. FAT's has only eight digits. */

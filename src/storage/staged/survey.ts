@@ -71,10 +71,12 @@ export function warnOfLoss(
     .map(({ names }) => join(mount.path, Buffer.from(names.join("/"), "latin1").toString()));
   const more = files.length - paths.length;
   const list = paths.join(", ") + (more > 0 ? ` and ${more} more` : "");
-  host.warn(
-    `on staged ${mount.type}, ${list} will lose ${what}`,
-    "build as root, with --backend loop",
-  );
+  // The loop back end makes a filesystem from its files only to fit it to them.
+  const [cause, hint] =
+    mount.capacity === undefined
+      ? ["with size: auto", "give mkimg a size"]
+      : [`on staged ${mount.type}`, "build as root, with --backend loop"];
+  host.warn(`${cause}, ${list} will lose ${what}`, hint);
 }
 
 async function readRecords(host: Host, directory: string): Promise<string[]> {

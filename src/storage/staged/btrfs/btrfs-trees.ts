@@ -7,10 +7,14 @@ const NODE_HEADER = 101;
 const KEY = 17;
 const CHECKSUM = 32;
 const NO_HOLES = 1 << 9;
-const ROOT_ITEM = 132;
+export const ROOT_ITEM = 132;
 const CHUNK_ITEM = 228;
+const DEVICE_ITEM = 216;
+/** Where the copies of the superblock are, if the device is that large. */
+const SUPERBLOCK_COPIES = [SUPERBLOCK.at, 2 ** 26, 2 ** 38];
 
 export const EXTENT_TREE = 2;
+const CHUNK_TREE = 3;
 export const FILE_TREE = 5;
 
 /** An item of a tree. Its key and data are views of the leaf, so they can be changed in place. */
@@ -92,15 +96,42 @@ export async function editBtrfs(
       .filter(({ type }) => type === CHUNK_ITEM)
       .map(({ key, data }) => parseChunk(key, data));
     const roots = items(await load(read64(superblock, 80)));
-    const opened: Node[] = [];
-    await edit(async (tree) => {
+    const addressOf = (tree: number): number | undefined => {
+      if (tree === CHUNK_TREE) return read64(superblock, 88);
       const root = roots.find(({ id, type }) => id === tree && type === ROOT_ITEM);
-      if (!root) throw new Error(`btrfs has no tree ${tree}`);
-      const top = await load(read64(root.data, 176));
-      opened.push(top);
+      return root && read64(root.data, 176);
+    };
+    const opened = new Map<number, Node>();
+    await edit(async (tree) => {
+      const address = addressOf(tree);
+      if (address === undefined) return [];
+      const top = opened.get(tree) ?? (await load(address));
+      opened.set(tree, top);
       return items(top);
     });
-    for (const top of opened) await save(top);
+    for (const top of opened.values()) await save(top);
+  } finally {
+    await file.close();
+  }
+}
+
+/** Makes a new btrfs on one device, and its file, `size` bytes long. No tool does this unmounted. */
+export async function growBtrfs(path: string, size: number): Promise<void> {
+  await editBtrfs(path, async (itemsOf) => {
+    for (const { type, data } of await itemsOf(CHUNK_TREE))
+      if (type === DEVICE_ITEM) write64(data, 8, size);
+  });
+  const file = await open(path, "r+");
+  try {
+    await file.truncate(size);
+    const bytes = await readAt(file, SUPERBLOCK.at, SUPERBLOCK.size);
+    // The superblock has the size of the filesystem, and that of its own device.
+    for (const offset of [112, 209]) write64(bytes, offset, size);
+    for (const at of SUPERBLOCK_COPIES.filter((copy) => copy + SUPERBLOCK.size < size)) {
+      write64(bytes, 48, at);
+      bytes.writeUInt32LE(crc32c(bytes.subarray(CHECKSUM)));
+      await file.write(bytes, 0, bytes.length, at);
+    }
   } finally {
     await file.close();
   }

@@ -7,11 +7,16 @@ import {
   editBtrfs,
   EXTENT_TREE,
   FILE_TREE,
+  growBtrfs,
   read64,
+  ROOT_ITEM,
   write64,
   type Item,
 } from "./btrfs-trees.js";
 import { mkfsCommand, type FilesystemOptions } from "../../filesystems.js";
+import { compressionOf } from "../../mount-options.js";
+import { sizeWithRoom } from "./btrfs-room.js";
+import { BuildError } from "../../../report/errors.js";
 import { totalLength, type Range } from "../ranges.js";
 import { warnOfLoss, type StagedFile } from "../survey.js";
 import { splitTime } from "../../times.js";
@@ -41,32 +46,39 @@ export interface BtrfsTarget {
   readonly file: string;
   readonly size: number;
   readonly uuid: string;
+  /** The volume's first mount, whose options say how to compress. */
   readonly mount: Mount;
+  /** The directories that become subvolumes, as mkfs.btrfs takes them: `default:@` or `rw:@home`. */
+  readonly subvolumes?: readonly string[];
+  /** If set, the filesystem is made as small as it can be with this many bytes to spare. */
+  readonly free?: number;
 }
 
-/** Makes a btrfs from a directory, and then puts in what mkfs.btrfs leaves out. */
+/** Makes a btrfs from a directory, puts in what mkfs.btrfs leaves out, and returns its size. */
 export async function fillBtrfs(
   host: Host,
   format: FilesystemOptions,
   directory: string,
   files: readonly StagedFile[],
-  { file, size, uuid, mount }: BtrfsTarget,
-): Promise<void> {
+  { file, size, uuid, mount, subvolumes = [], free }: BtrfsTarget,
+): Promise<number> {
   const { sectorSize, usesCrc32c, noHoles } = await btrfsFeatures(file);
   const hasOption = (pattern: RegExp): boolean =>
     (format.options ?? []).some((word) => pattern.test(word));
-  const canAmend = usesCrc32c && !hasOption(/^(-u|--subvol)/);
-  const canPack = canAmend && noHoles && !hasOption(/^--compress/);
+  const compression = compressionOf(mount.options);
+  const compresses = compression !== undefined || hasOption(/^--compress/);
+  const canPack = usesCrc32c && noHoles && !compresses;
   const sparse = new Map<StagedFile, Range[]>();
   for (const staged of files) {
     const pieces = piecesOf(staged, sectorSize);
     if (pieces) sparse.set(staged, pieces);
   }
   const packed = canPack
-    ? chooseFilesToPack(sparse, size - storedBytes(files, sparse))
+    ? chooseFilesToPack(sparse, free ?? size - storedBytes(files, sparse))
     : new Map<StagedFile, Range[]>();
   const filled = [...sparse.keys()].filter((staged) => !packed.has(staged));
-  warnOfLoss(host, mount, "holes, which are filled with zeros", filled);
+  // Compressed zeros take next to no room.
+  if (!compression) warnOfLoss(host, mount, "holes, which are filled with zeros", filled);
   warnOfLoss(
     host,
     mount,
@@ -75,31 +87,45 @@ export async function fillBtrfs(
   );
 
   const bytes = storedBytes(files, packed);
-  if (bytes > size && !hasOption(/^--compress/)) throw tooSmall(mount.volume, bytes, size);
+  if (bytes > size && !compresses) throw tooSmall(mount.volume, bytes, size);
   await pack(host, packed);
-  await truncate(file, 0);
-  await truncate(file, size);
-  const command = [...mkfsCommand(format, ["-U", uuid, "--rootdir", directory]), file];
-  await host.run(command, { label: "mkfs.btrfs" });
-  // It grows the file rather than fail.
-  if ((await stat(file)).size > size) throw tooSmall(mount.volume, bytes, size);
-  if (!canAmend) {
+  const ours = [
+    ...["-U", uuid, "--rootdir", directory],
+    ...subvolumes.flatMap((subvolume) => ["--subvol", subvolume]),
+    ...(compression ? ["--compress", compression] : []),
+  ];
+  const make = async (length: number, more: readonly string[] = []): Promise<number> => {
+    await truncate(file, 0);
+    await truncate(file, length);
+    await host.run([...mkfsCommand(format, [...ours, ...more]), file], { label: "mkfs.btrfs" });
+    return (await stat(file)).size;
+  };
+  // mkfs.btrfs grows the file to a generous estimate rather than fail, and can shrink it again.
+  let made = free === undefined ? await make(size) : Infinity;
+  if (made > size && usesCrc32c) {
+    const least = await make(0, ["--shrink"]);
+    made = free === undefined ? Math.max(size, least) : await sizeWithRoom(file, free);
+    await growBtrfs(file, made);
+  }
+  if (made === Infinity) throw new BuildError("size: auto needs btrfs's usual checksum, crc32c");
+  if (made > size) throw tooSmall(mount.volume, bytes, size);
+  if (!usesCrc32c) {
     host.warn(
       `with these mkfs options, "${mount.volume.tag}" may lose chattr flags, device numbers, and its top directory's mode and owner`,
       "build as root, with --backend loop",
     );
-    return;
+    return made;
   }
 
   await editBtrfs(file, async (itemsOf) => {
-    const items = await itemsOf(FILE_TREE);
-    await amend(files, packed, items, itemsOf);
-    const topHasAttributes = items.some(
+    await amend(files, packed, itemsOf);
+    const topHasAttributes = (await itemsOf(FILE_TREE)).some(
       ({ id, type }) => id === TOP_INODE && type === ITEM.attribute,
     );
     if (!topHasAttributes && (await hasAttributes(host, directory)))
       warnOfLoss(host, mount, "ACLs and extended attributes", files.slice(0, 1));
   });
+  return made;
 }
 
 /** Packing wastes room on short pieces. All files together may waste a quarter of what is `free`. */
@@ -136,16 +162,24 @@ function reservesMore({ allocated, stats }: StagedFile): boolean {
 async function amend(
   files: readonly StagedFile[],
   packed: ReadonlyMap<StagedFile, Range[]>,
-  items: readonly Item[],
   itemsOf: (tree: number) => Promise<Item[]>,
 ): Promise<void> {
-  const entries = new Map<string, number>();
-  const inodes = new Map<number, { inode: Buffer; extents: Item[] }>();
-  for (const item of items) {
-    const { id, type, data } = item;
-    if (type === ITEM.inode) inodes.set(id, { inode: data, extents: [] });
-    if (type === ITEM.extent) inodes.get(id)?.extents.push(item);
-    if (type === ITEM.entry) entries.set(`${id}/${data.toString("latin1", 30)}`, read64(data, 0));
+  // An inode is known by its subvolume's tree and its number there.
+  const entries = new Map<string, string>();
+  const inodes = new Map<string, { inode: Buffer; extents: Item[] }>();
+  const trees = new Set([FILE_TREE]);
+  for (const tree of trees) {
+    for (const item of await itemsOf(tree)) {
+      const { type, data } = item;
+      const id = `${tree} ${item.id}`;
+      if (type === ITEM.inode) inodes.set(id, { inode: data, extents: [] });
+      if (type === ITEM.extent) inodes.get(id)?.extents.push(item);
+      if (type !== ITEM.entry) continue;
+      const [target, isSubvolume] = [read64(data, 0), data[8] === ROOT_ITEM];
+      if (isSubvolume) trees.add(target);
+      const child = isSubvolume ? `${target} ${TOP_INODE}` : `${tree} ${target}`;
+      entries.set(`${id}/${data.toString("latin1", 30)}`, child);
+    }
   }
   const records = new Map<number, Item>();
   for (const item of packed.size > 0 ? await itemsOf(EXTENT_TREE) : [])
@@ -153,8 +187,8 @@ async function amend(
 
   for (const file of files) {
     const id = file.names.reduce(
-      (parent, name) => entries.get(`${parent}/${name}`) ?? 0,
-      TOP_INODE,
+      (parent, name) => entries.get(`${parent}/${name}`) ?? "",
+      `${FILE_TREE} ${TOP_INODE}`,
     );
     const found = inodes.get(id);
     if (!found) throw new Error(`mkfs.btrfs left out ${file.names.join("/")}`);
