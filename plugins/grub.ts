@@ -1,4 +1,5 @@
 import { BuildError, defineStep, key, tool } from "vmdb2-ts";
+import { lacksBiosPartition, noBiosPartition } from "./grub/bios-partition.js";
 import { writeDefaults } from "./grub/defaults.js";
 import { installLoader } from "./grub/install.js";
 import { platformFor } from "./grub/platform.js";
@@ -47,6 +48,10 @@ export default defineStep({
     } catch (error) {
       if (!(error instanceof BuildError)) throw error;
       checker[architecture?.certain ? "error" : "warn"]("grub", error.message, error.hint);
+    }
+    if (values.grub === "bios" && lacksBiosPartition(checker.earlier, values["image-dev"])) {
+      const { message, hint } = noBiosPartition();
+      checker.error("grub", message, hint);
     }
     if (values.console !== undefined && values.console !== "serial") {
       checker.warn(

@@ -1,4 +1,5 @@
 import { BuildError, type Disk, type Mount, type State, type Volume } from "vmdb2-ts";
+import { noBiosPartition } from "./bios-partition.js";
 import type { Platform } from "./platform.js";
 
 /** Where the part of GRUB that the firmware loads is to go. */
@@ -52,10 +53,7 @@ async function biosDestination(state: State, names: Names): Promise<Destination>
       hint: 'name it with "image-dev"',
     });
   const partitions = await disk.partitions();
-  if (partitions[0]?.table === "gpt" && !partitions.some(({ role }) => role === "bios_grub")) {
-    throw new BuildError("on GPT, GRUB for BIOS needs a partition of its own", {
-      hint: 'add a 1 MiB partition, and give it "flag: bios_grub" with a set_part_flag step',
-    });
-  }
+  if (partitions[0]?.table === "gpt" && !partitions.some(({ role }) => role === "bios_grub"))
+    throw noBiosPartition();
   return { firmware: "bios", disk, isApartFromBoot: !bootDisks.includes(disk) };
 }

@@ -93,8 +93,9 @@ debianTest(
   },
 );
 
-buildTest("bios on GPT without its partition says what to add", async ({ box }) => {
-  expect((await box.attempt(gpt({ grub: "bios", tag: "root" }))).stderr).toMatch(
-    /needs a partition of its own[^]*bios_grub/,
-  );
+buildTest("bios on GPT without its partition says what to add, while planning", async ({ box }) => {
+  expect(await box.attempt(gpt({ grub: "bios", tag: "root" }))).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/needs a partition of its own[^]*bios_grub/),
+  });
 });
