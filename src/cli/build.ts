@@ -5,13 +5,15 @@ import { planJob, type BuildFlags, type Job } from "./job.js";
 import { createReporter, type Reporter } from "./reporter.js";
 import { describePlan } from "./plan-text.js";
 import { catchSignals } from "./signals.js";
+import type { Supervisor } from "./supervise.js";
 import { EXIT, type Terminal } from "./terminal.js";
 
-/** `vmdb2-ts SPEC`. Returns the exit status. */
+/** `vmdb2-ts SPEC`. Returns the exit status. `early` has a worker that awaits a job. */
 export async function buildCommand(
   name: string,
   flags: BuildFlags,
   terminal: Terminal,
+  early?: Supervisor,
 ): Promise<number> {
   const { log, output, image, rootfsTarball, sbom } = flags;
   const others = {
@@ -41,7 +43,7 @@ export async function buildCommand(
     reporter.display.plan?.(plan);
     for (const problem of plan.problems) reporter.emit({ type: "problem", problem });
     // Loaded late, so that a dry run starts quickly.
-    return await (await import("./launch.js")).launch(job, plan, reporter, signal);
+    return await (await import("./launch.js")).launch(job, plan, reporter, signal, early);
   } catch (error) {
     return reporter.fail(error, signal);
   }

@@ -1,7 +1,5 @@
 import { defaultCacheDirectory } from "../cache/store/directory.js";
 import { mayMount } from "../host/machine/capabilities.js";
-import { isolation, rootlessIsolation } from "../host/process/namespace.js";
-import { Runner } from "../host/process/runner.js";
 import { sweepWorkDirectories } from "../host/files/work-directory.js";
 import { BuildFailure } from "../report/errors.js";
 import { installMissing } from "./dependencies.js";
@@ -9,7 +7,7 @@ import type { Plan } from "../plan/plan.js";
 import { preflight } from "../plan/preflight.js";
 import { runJob, type Job } from "./job.js";
 import type { Reporter } from "./reporter.js";
-import { supervise } from "./supervise.js";
+import { Supervisor } from "./supervise.js";
 
 /**
  * Checks that the host can build a plan, and builds it. The build runs in a worker with namespaces
@@ -20,6 +18,7 @@ export async function launch(
   plan: Plan,
   reporter: Reporter,
   signal: AbortSignal,
+  early?: Supervisor,
 ): Promise<number> {
   const { spec, flags } = job;
   if (flags.installDeps) await installMissing(preflight(plan, flags).missing, reporter, signal);
@@ -27,18 +26,17 @@ export async function launch(
   if (problems.some(({ severity }) => severity === "error")) throw new BuildFailure(problems);
   for (const problem of problems) reporter.emit({ type: "problem", problem });
 
-  const runner = new Runner(undefined, signal);
   const rootless = backend === "staged" && !mayMount();
-  const prefix = await (rootless ? rootlessIsolation(runner) : isolation(runner));
+  const supervisor = early?.rootless === rootless ? early : await Supervisor.start(rootless, signal);
   if (backend)
     reporter.emit({
       type: "info",
       message: `using the ${backend} back end${rootless ? ", in a user namespace" : ""}`,
     });
-  if (!prefix) return await runJob(job, plan, reporter, signal, false);
+  if (!supervisor) return await runJob(job, plan, reporter, signal, false);
   if (!rootless) await sweepWorkDirectories(reporter.emit);
   // In a user namespace the worker appears to be root, and would pick root's back end and cache. So
   // both are chosen here.
   const settled = { ...flags, backend, cacheDir: flags.cacheDir ?? defaultCacheDirectory() };
-  return await supervise(prefix, { spec, flags: settled, rootless }, signal);
+  return await supervisor.run({ spec, flags: settled, rootless } satisfies Job, signal);
 }

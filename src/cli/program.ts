@@ -19,7 +19,16 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     .showHelpAfterError("hint: see --help")
     .argument("<SPEC>", "the spec, or - for standard input")
     .action(async (spec: string, flags: BuildFlags) => {
-      exit(await (await import("./build.js")).buildCommand(spec, flags, terminal));
+      // A worker's namespace would not see what newly installed packages mount.
+      const startsEarly = !flags.dryRun && !flags.installDeps;
+      const early = startsEarly
+        ? await (await import("./supervise.js")).Supervisor.startEarly()
+        : undefined;
+      try {
+        exit(await (await import("./build.js")).buildCommand(spec, flags, terminal, early));
+      } finally {
+        await early?.dismiss();
+      }
     });
   addBuildOptions(program);
   const examples = USAGE_EXAMPLES.map(([purpose, command]) => `  ${purpose}\n    ${command}`);

@@ -1,43 +1,80 @@
+import { spawn, type ChildProcess } from "node:child_process";
 import { fileURLToPath } from "node:url";
-import { execa } from "execa";
-import { isRoot } from "../host/machine/capabilities.js";
+import { isRoot, mayMount } from "../host/machine/capabilities.js";
 import { commandEnvironment } from "../host/process/environment.js";
+import { isolation, rootlessIsolation } from "../host/process/namespace.js";
+import { Runner, signalProcess } from "../host/process/runner.js";
 import { BuildError } from "../report/errors.js";
-import type { Job } from "./job.js";
 import { Interrupted, signalStatus } from "./signals.js";
 
-export type WorkerMessage = { readonly job: Job } | { readonly signal: NodeJS.Signals };
+const SCRIPT = fileURLToPath(new URL("worker.js", import.meta.url));
+
+export type WorkerMessage<Job> = { readonly job: Job } | { readonly signal: NodeJS.Signals };
 
 /**
- * Runs a job in a worker, inside the namespaces that `prefix` makes, and returns its exit status.
- * The worker has a session of its own: a signal from the terminal would kill `unshare`, and with
- * it the teardowns. So signals reach it as messages.
+ * The process that runs a job, in namespaces of its own. It has its own session too: a signal from
+ * the terminal would kill `unshare`, and with it the teardowns. So signals reach it as messages.
  */
-export async function supervise(
-  [file = "", ...prefix]: readonly string[],
-  job: Job,
-  signal: AbortSignal,
-): Promise<number> {
-  signal.throwIfAborted();
-  const script = fileURLToPath(new URL("worker.js", import.meta.url));
-  const worker = execa(file, [...prefix, process.execPath, script], {
+export class Supervisor {
+  private readonly worker: ChildProcess;
+  /** The worker's exit status, or null if it was killed. */
+  private readonly ended: Promise<number | null>;
+  private hasEnded = false;
+
+  private constructor(
+    [file = "", ...prefix]: readonly string[],
+    readonly rootless: boolean,
+  ) {
     // After sudo -u, SUDO_UID names another user. Unset it, so that the results are not given to
     // them.
-    env: { PATH: commandEnvironment().PATH, ...(!isRoot() && { SUDO_UID: undefined }) },
-    stdio: "inherit",
-    ipc: true,
-    detached: true,
-    reject: false,
-  });
-  const send = (message: WorkerMessage): void =>
-    void worker.sendMessage(message).catch(() => undefined);
-  send({ job });
-  signal.addEventListener("abort", () => {
-    if (signal.reason instanceof Interrupted) send({ signal: signal.reason.signal });
-  });
-  const { exitCode } = await worker;
-  if (exitCode === undefined || exitCode === 128 + 9) {
-    throw new BuildError("the build was killed", { hint: "the next build clears away its files" });
+    const changes = { PATH: commandEnvironment().PATH, ...(!isRoot() && { SUDO_UID: undefined }) };
+    this.worker = spawn(file, [...prefix, process.execPath, SCRIPT], {
+      env: { ...process.env, ...changes },
+      stdio: ["inherit", "inherit", "inherit", "ipc"],
+      serialization: "advanced",
+      detached: true,
+    });
+    this.ended = new Promise<number | null>((resolve) => {
+      this.worker.once("exit", resolve).on("error", () => resolve(null));
+    }).finally(() => (this.hasEnded = true));
   }
-  return exitCode === 0 ? 0 : (signalStatus(signal) ?? exitCode);
+
+  /** Starts a worker, which then waits for its job. Undefined if the host forbids namespaces. */
+  static async start(rootless: boolean, signal?: AbortSignal): Promise<Supervisor | undefined> {
+    const runner = new Runner(undefined, signal);
+    const prefix = await (rootless ? rootlessIsolation(runner) : isolation(runner));
+    return prefix && new Supervisor(prefix, rootless);
+  }
+
+  /**
+   * Starts the worker that a build will most likely need, so that it loads its code while the spec
+   * is planned. A failure is left for `start` to report, if the build does need one.
+   */
+  static startEarly(): Promise<Supervisor | undefined> {
+    return Supervisor.start(!mayMount()).catch(() => undefined);
+  }
+
+  /** Gives the worker its job, and returns its exit status. */
+  async run(job: object, signal: AbortSignal): Promise<number> {
+    signal.throwIfAborted();
+    const send = (message: WorkerMessage<object>): void =>
+      void this.worker.send(message, () => undefined);
+    send({ job });
+    signal.addEventListener("abort", () => {
+      if (signal.reason instanceof Interrupted) send({ signal: signal.reason.signal });
+    });
+    const status = await this.ended;
+    if (status === null || status === 128 + 9)
+      throw new BuildError("the build was killed", {
+        hint: "the next build clears away its files",
+      });
+    return status === 0 ? 0 : (signalStatus(signal) ?? status);
+  }
+
+  /** Ends a worker that has had no job. */
+  async dismiss(): Promise<void> {
+    const { pid } = this.worker;
+    if (pid !== undefined && !this.hasEnded) signalProcess(-pid, "SIGKILL");
+    await this.ended;
+  }
 }

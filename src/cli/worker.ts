@@ -1,5 +1,7 @@
 // The process that supervise.ts starts inside new namespaces. It receives one job and runs it.
 import { sweepWorkDirectories } from "../host/files/work-directory.js";
+import { loadNunjucks } from "../spec/template/internals.js";
+import { Registry } from "../steps/registry.js";
 import { planJob, runJob, type Job } from "./job.js";
 import { createReporter } from "./reporter.js";
 import { catchSignals, Interrupted } from "./signals.js";
@@ -17,12 +19,15 @@ const terminal = new Terminal();
 const controller = catchSignals();
 process.on("uncaughtException", (error) => controller.abort(error));
 
-const job = await new Promise<Job>((resolve) => {
-  process.on("message", (message: WorkerMessage) => {
+const arriving = new Promise<Job>((resolve) => {
+  let hasJob = false;
+  process.on("message", (message: WorkerMessage<Job>) => {
+    hasJob ||= "job" in message;
     if ("job" in message) resolve(message.job);
     else controller.abort(new Interrupted(message.signal));
   });
   const orphaned = (): void => {
+    if (!hasJob) process.exit(EXIT.failed);
     controller.abort(new Interrupted("SIGKILL"));
     setTimeout(() => process.exit(EXIT.failed), ORPHAN_MS).unref();
   };
@@ -31,6 +36,10 @@ const job = await new Promise<Job>((resolve) => {
 });
 
 try {
+  // The parent is still planning, so there is time to load what every job needs.
+  await Promise.all([import("../run/run.js"), Registry.load()]);
+  loadNunjucks();
+  const job = await arriving;
   const reporter = await createReporter(job.flags, terminal);
   // Files left by a rootless build belong to subordinate ids, so they can be removed only from
   // inside the user namespace.
