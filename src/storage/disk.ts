@@ -1,5 +1,5 @@
 import type { Host } from "../host/host.js";
-import { readPartitions, type Partition } from "../host/devices/partition-table.js";
+import { partitionReader, type Partition } from "../host/devices/partition-table.js";
 import { BuildError } from "../report/errors.js";
 import type { Backend } from "./backend.js";
 import { readAttributes, SFDISK, writeAttributes } from "./sfdisk.js";
@@ -19,6 +19,7 @@ export class PartedDisk implements Disk {
   private readonly chosenUuids = new Set<string>();
   /** The GPT attribute bits that `setEntry` has set, by the partition's number. */
   private readonly attributes = new Map<number, readonly number[]>();
+  private readonly readTable: () => Promise<Partition[]>;
 
   constructor(
     private readonly host: Host,
@@ -26,7 +27,9 @@ export class PartedDisk implements Disk {
     readonly path: string,
     readonly isDevice: boolean,
     readonly isNew: boolean,
-  ) {}
+  ) {
+    this.readTable = partitionReader(host, path);
+  }
 
   async makeTable(type: "msdos" | "gpt"): Promise<void> {
     this.attributes.clear();
@@ -76,7 +79,7 @@ export class PartedDisk implements Disk {
 
   /** The table is read afresh each time, since scripts may run parted too. */
   partitions(): Promise<Partition[]> {
-    return readPartitions(this.host, this.path);
+    return this.readTable();
   }
 
   async attach(): Promise<Volume[]> {

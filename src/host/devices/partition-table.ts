@@ -1,7 +1,13 @@
+import { open } from "node:fs/promises";
 import { BuildError } from "../../report/errors.js";
+import { readAt } from "../files/read-at.js";
 import type { Runner } from "../process/runner.js";
 
 const SECTOR = 512;
+/** A usual table lies within this many bytes of the ends of its disk. */
+const END_BYTES = 32 * 1024;
+/** The MBR types that may hold a further table: extended, UnixWare, Minix, Solaris and the BSDs. */
+const NESTING_TYPES = [0x05, 0x0f, 0x85, 0x63, 0x81, 0x82, 0xa5, 0xa6, 0xa9];
 
 /** An entry of a disk's partition table. */
 export interface Partition {
@@ -31,6 +37,47 @@ const ROLES: Readonly<Record<string, Partition["role"]>> = {
   "0xf": "extended",
   "0x85": "extended",
 };
+
+/** Reads a disk's table as `readPartitions` does, but runs partx only if its bytes have changed. */
+export function partitionReader(runner: Runner, path: string): () => Promise<Partition[]> {
+  let last: { bytes: Buffer; partitions: Partition[] } | undefined;
+  return async () => {
+    const bytes = await tableBytes(path);
+    if (last && bytes?.equals(last.bytes)) return [...last.partitions];
+    const partitions = await readPartitions(runner, path);
+    const isSteady = bytes && (await tableBytes(path))?.equals(bytes);
+    last = isSteady ? { bytes, partitions } : undefined;
+    return [...partitions];
+  };
+}
+
+/** An image file's size and both its ends. Undefined unless its whole table lies there. */
+async function tableBytes(path: string): Promise<Buffer | undefined> {
+  const file = await open(path).catch(() => undefined);
+  if (!file) return undefined;
+  try {
+    const stats = await file.stat();
+    if (!stats.isFile() || stats.size < END_BYTES) return undefined;
+    const head = await readAt(file, 0, END_BYTES);
+    const tail = await readAt(file, stats.size - END_BYTES, END_BYTES);
+    const types = [0, 1, 2, 3].map((index) => head.readUInt8(446 + index * 16 + 4));
+    const isWhole =
+      head.readUInt16BE(510) === 0x55aa &&
+      !types.some((type) => NESTING_TYPES.includes(type)) &&
+      (!types.includes(0xee) || hasEntriesWithin(head));
+    return isWhole ? Buffer.concat([Buffer.from(String(stats.size)), head, tail]) : undefined;
+  } finally {
+    await file.close();
+  }
+}
+
+/** Whether a GPT's entries lie within `head`. Some boards move them, to make room for a loader. */
+function hasEntriesWithin(head: Buffer): boolean {
+  const header = head.subarray(SECTOR);
+  if (header.toString("latin1", 0, 8) !== "EFI PART") return false;
+  const start = Number(header.readBigUInt64LE(72)) * SECTOR;
+  return start + header.readUInt32LE(80) * header.readUInt32LE(84) <= head.length;
+}
 
 /** The partitions of an image file or a block device, in order of number. */
 export async function readPartitions(runner: Runner, path: string): Promise<Partition[]> {
