@@ -2,6 +2,7 @@ import { readFile, rm } from "node:fs/promises";
 import { posix } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Host } from "../../host/host.js";
+import { PLAIN_PERL } from "../../host/process/perl.js";
 import { signalProcess } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
 
@@ -46,7 +47,7 @@ export async function watch(
       cwd: directory,
       input: Buffer.from(paths.map((path) => `.${path}\0`).join(""), "latin1"),
       label: "watching files",
-      env: { PERL5OPT: undefined, PERL_UNICODE: undefined, PERLIO: undefined },
+      env: PLAIN_PERL,
       onLine(line) {
         const pid = /^ready (\d+)$/.exec(line)?.[1];
         if (pid) announce(Number(pid));

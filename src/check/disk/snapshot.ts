@@ -1,5 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { which } from "../../host/process/environment.js";
+import { PLAIN_PERL } from "../../host/process/perl.js";
 import type { Runner } from "../../host/process/runner.js";
 import { readAt } from "../../host/files/read-at.js";
 import type { Range } from "./ranges.js";
@@ -77,7 +78,7 @@ async function exactChangeTime({ file }: RawDisk): Promise<bigint | undefined> {
 
 /** The numbers of the chunks that are not holes, in order; or of all, if that cannot be told. */
 async function dataChunks(runner: Runner, { file, size }: RawDisk): Promise<number[]> {
-  const options = { input: file.fd, capture: true, mayFail: true };
+  const options = { input: file.fd, capture: true, mayFail: true, env: PLAIN_PERL };
   const listing = which("perl") ? await runner.run(["perl", LIST_DATA], options) : undefined;
   if (listing?.status !== 0) return chunksOf({ start: 0, end: size });
   const runs = [...listing.stdout.matchAll(/(\d+) (\d+)/g)];
