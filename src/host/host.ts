@@ -6,6 +6,7 @@ import type { Listener, Progress } from "../report/events.js";
 import type { Secrets } from "../report/secrets.js";
 import { Runner, type RunOptions, type RunResult } from "./process/runner.js";
 import { BUILD_MARK } from "./process/strays.js";
+import { whenAllEnd } from "./when-all-end.js";
 
 /** The host name that commands see in place of the build machine's. */
 export const NEUTRAL_NAME = "localhost";
@@ -57,6 +58,7 @@ export class Host extends Runner {
   readonly abort: HostOptions["abort"];
   private readonly secrets: Secrets;
   private readonly background: Promise<void>[] = [];
+  private readonly lasting: Promise<void>[] = [];
 
   /** The engine makes the host. A step gets it from its context. */
   constructor(options: HostOptions) {
@@ -135,11 +137,20 @@ export class Host extends Runner {
     return succeeds;
   }
 
+  /** @internal Like `inBackground`, for work that may go on during the teardowns too. */
+  alongsideTeardowns(work: Promise<void>): void {
+    work.catch(() => undefined);
+    this.lasting.push(work);
+  }
+
   /** Waits for all the work given to `inBackground`, and throws its first failure. */
   async settle(): Promise<void> {
-    const work = this.background.splice(0);
-    await Promise.allSettled(work);
-    await Promise.all(work);
+    await whenAllEnd([...this.background.splice(0), ...this.lasting.splice(0)]);
+  }
+
+  /** @internal Like `settle`, but leaves the work given to `alongsideTeardowns` running. */
+  async settleForTeardowns(): Promise<void> {
+    await whenAllEnd(this.background.splice(0));
   }
 
   /**

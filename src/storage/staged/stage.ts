@@ -93,7 +93,8 @@ export class Stage {
   async close(): Promise<void> {
     await this.finish();
     await detachWithin(this.host, this.mount.directory);
-    await detachWithin(this.host, this.directory);
+    // This frees the files' memory, which takes a while, and no later teardown depends on it.
+    this.host.alongsideTeardowns(detachWithin(this.host, this.directory));
   }
 }
 
