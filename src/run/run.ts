@@ -24,8 +24,10 @@ import { discard, publish, type Published } from "../publish/publish.js";
 import { seedFor } from "./seed.js";
 import { explainSpace } from "./space.js";
 import { State, type StateSettings } from "../state/state.js";
+import { ROOTFS_UNPACKED } from "../steps/fingerprint.js";
 import type { Context } from "../steps/step.js";
 import { TeardownStack } from "./teardown.js";
+import { WriteBehind } from "./write-behind.js";
 
 /** The settings that affect how a plan is run. */
 export interface RunSettings extends StateSettings, Delivery {
@@ -129,11 +131,15 @@ class Build {
   async run(): Promise<BuildResult> {
     const { host, state, failures, settings } = this;
     const started = performance.now();
+    const writeBehind = new WriteBehind(() =>
+      state.storage.images.map(({ file }) => file.temporary),
+    );
     await failures.attempt(() => withGracePeriod(this.runSteps(), this.signal));
-    await failures.attempt(() => host.settle());
+    await failures.attempt(() => host.settleForTeardowns());
     if (settings.debugShell) await failures.attempt(() => this.offerShell());
     host.ignoreInterruption();
     await this.tearDown();
+    await failures.attempt(() => writeBehind.stop());
 
     let published: Published = { images: [], files: [] };
     if (failures.isEmpty()) {
@@ -162,6 +168,9 @@ class Build {
       backend: this.backend,
       steps: plan.steps,
     };
+    const { rootfsTarball } = plan.settings;
+    const unpacks = plan.steps.some(({ definition }) => definition.sets?.includes(ROOTFS_UNPACKED));
+    if (unpacks && rootfsTarball) state.expectTarball(rootfsTarball);
     const overwrites = this.checks?.overwrites;
     for (const entry of plan.steps) {
       this.signal.throwIfAborted();
@@ -192,6 +201,7 @@ class Build {
       ({ label }, error) => this.failures.add(error, `could not ${label}: `),
     );
     this.current = undefined;
+    await this.failures.attempt(() => this.host.settle());
     await this.failures.attempt(() => endStrays(this.work.path, this.host.isolated));
   }
 

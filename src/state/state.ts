@@ -17,6 +17,7 @@ import type { Seed } from "../storage/staged/seed.js";
 import { StagedBackend } from "../storage/staged/staged.js";
 import { Storage } from "../storage/storage.js";
 import type { Disk, Mount, Volume } from "../storage/volume.js";
+import { TarballLookup } from "../target/tarball/tarball-lookup.js";
 import { Network } from "../target/network/network.js";
 import { Root, type BuildServices } from "../target/root.js";
 import type { Slot } from "./slot.js";
@@ -99,12 +100,14 @@ export class State {
     );
     this.mapper = new Mapper(host, devices);
     this.lvm = new Lvm(host, this.mapper, () => this.allVolumes());
-    let cache: Promise<Cache | undefined> | undefined;
+    let opened: Promise<Cache | undefined> | undefined;
+    const cache = (): Promise<Cache | undefined> => (opened ??= Cache.open(host, settings));
     this.services = {
       host,
       devices,
       emulators: new Emulators(host, settings.emulateAll),
-      cache: () => (cache ??= Cache.open(host, settings)),
+      cache,
+      tarballs: new TarballLookup(host, cache),
       prepareScript: async () => (await this.storage.backend.prepareScript?.()) ?? [],
       network: new Network(host, settings.aptOption ?? []),
       volumes: {
@@ -121,6 +124,11 @@ export class State {
         identifiers: () => this.identifiers(),
       },
     };
+  }
+
+  /** @internal Says that a later step will probably unpack this tarball. */
+  expectTarball(path: string): void {
+    this.services.tarballs.begin(path);
   }
 
   /** Returns this build's value for a slot. The first call makes it. */

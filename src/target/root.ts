@@ -19,6 +19,7 @@ import { removeHostTraces } from "./identity/host-traces.js";
 import { Resolver } from "./chroot/resolver.js";
 import { StandIns } from "./stand-ins/stand-ins.js";
 import { StepCache, unlessSecret } from "./step-cache.js";
+import type { TarballLookup } from "./tarball/tarball-lookup.js";
 import { packTarball, type PackOptions } from "./tarball/tarball-writer.js";
 import { tarballFingerprint, unpackTarball } from "./tarball/tarball.js";
 
@@ -28,6 +29,7 @@ export interface BuildServices {
   readonly emulators: Emulators;
   readonly network: Network;
   readonly volumes: Volumes;
+  readonly tarballs: TarballLookup;
   readonly devices: () => Promise<Devices>;
   /** Opens the cache on first use. Undefined if the build uses none. */
   readonly cache: () => Promise<Cache | undefined>;

@@ -1,5 +1,5 @@
 import { existsSync, readdirSync } from "node:fs";
-import { buildTest, diskSteps, expect, onHost, sh } from "../support/index.js";
+import { buildTest, diskSteps, expect, onHost, sh, THOROUGH } from "../support/index.js";
 
 const UNPACK = { "unpack-rootfs": "root" };
 const TREE = "mkdir tree; seq 100000 >tree/a; seq 200000 >tree/b";
@@ -41,3 +41,19 @@ buildTest("a tarball of format 1 opens, and is known by its steps", async ({ box
     "lost+found",
   ]);
 });
+
+buildTest(
+  "a tarball that a script replaces is unpacked as it is then",
+  THOROUGH,
+  async ({ box }) => {
+    const flags = ["--rootfs-tarball", "t.tar.gz"];
+    await box.steps([onHost("touch $ROOT/old"), { "cache-rootfs": "root" }], flags);
+    // Only a tarball that is some seconds old is looked up in the cache before its step.
+    sh(`${TREE}; sleep 2`, box.directory);
+    const image = await box.steps(
+      [onHost("sleep 0.5; tar -czf t.tar.gz -C tree ."), UNPACK],
+      flags,
+    );
+    expect(image.list("/")).toEqual(["a", "b", "lost+found"]);
+  },
+);

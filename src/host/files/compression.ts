@@ -7,7 +7,7 @@ export interface Compression {
   /** The first bytes of a compressed file, in hexadecimal. */
   readonly magic: string;
   /** Compresses standard input, on every core where the format allows; `-d` reverses it. */
-  command(quickly?: boolean): string[];
+  command(): string[];
 }
 
 const COMPRESSIONS: readonly Compression[] = [
@@ -15,8 +15,7 @@ const COMPRESSIONS: readonly Compression[] = [
     tool: tool("gzip"),
     suffix: /\.(gz|tgz|taz)$/,
     magic: "1f8b",
-    // The default level takes several times as long, to save a few bytes.
-    command: (quickly) => [which("pigz") ? "pigz" : "gzip", "-n", ...(quickly ? ["-2"] : [])],
+    command: () => [which("pigz") ? "pigz" : "gzip", "-n"],
   },
   {
     tool: tool("bzip2"),

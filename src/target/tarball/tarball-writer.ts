@@ -1,26 +1,25 @@
 import { existsSync } from "node:fs";
-import { rm, statfs } from "node:fs/promises";
+import { open, rm, statfs } from "node:fs/promises";
 import { basename } from "node:path";
 import { Entries } from "../../cache/store/entries.js";
 import type { Lineage } from "../../cache/lineage.js";
 import { emptyManifest } from "../../cache/store/manifest.js";
-import {
-  compressionByName,
-  withRedirection,
-  type Compression,
-} from "../../host/files/compression.js";
+import { compressionByName } from "../../host/files/compression.js";
 import { digestFile } from "../../host/files/digest.js";
 import { PendingFile, realTarget, sidecar } from "../../host/files/pending-file.js";
 import { TAR_CREATE } from "../../host/files/tar.js";
 import type { Host } from "../../host/host.js";
+import { whenAllEnd } from "../../host/when-all-end.js";
 import type { ImageFiles } from "../files/files.js";
 import type { Tree } from "../../cache/tree/tree.js";
 import type { Resolver } from "../chroot/resolver.js";
 import type { StepCache } from "../step-cache.js";
 import type { Cache } from "../../cache/store/cache.js";
 import { removeHostTraces } from "../identity/host-traces.js";
+import { startCompressor, type Compressor } from "./compressor.js";
 import { flagsLine } from "./tarball-flags.js";
-import { FORMAT_VERSION, tarballKey } from "./tarball.js";
+import { tarballKey } from "./tarball-lookup.js";
+import { FORMAT_VERSION } from "./tarball.js";
 
 const RECORD_BYTES = 10240;
 
@@ -60,7 +59,9 @@ export async function packTarball(
   const own = options.filter((option) => option !== "--one-file-system");
   const compression = compressionByName(path);
   const plain = compression ? host.scratchPath("rootfs") : pending.temporary;
+  let compressor: Compressor | undefined;
   const cleanUp = async (): Promise<void> => {
+    await compressor?.stop();
     await rm(plain, { force: true });
     await pending.release();
   };
@@ -70,12 +71,17 @@ export async function packTarball(
     await pending.create();
     const comment = `vmdb2-ts rootfs ${FORMAT_VERSION} ${fingerprint}${await flagsLine(tree)}`;
     const label = `--pax-option=delete=atime,delete=ctime,globexthdr.name=vmdb2-ts,comment=${comment}`;
+    compressor = compression && (await startCompressor(host, compression, plain, pending));
     await archive(tree, [`--file=${plain}`, label, ...own], path);
     // With options of the spec's own, the tarball may not hold the whole tree.
     const history = own.length === 0 ? await stepCache.history() : undefined;
     const lineage = await history?.current();
     if (wasLent) await resolver.lend();
-    host.inBackground(complete(parts, pending, { plain, compression, lineage }).finally(cleanUp));
+    const isSecret = tree.sites().some(({ encrypted }) => encrypted);
+    const cache = isSecret ? undefined : await parts.cache();
+    const slowToUnpack = compression && compression.tool.name !== "zstd" ? plain : undefined;
+    const packed = { compressor, cache, lineage, slowToUnpack };
+    host.alongsideTeardowns(complete(host, pending, packed).finally(cleanUp));
   } catch (error) {
     await cleanUp();
     throw error;
@@ -107,38 +113,30 @@ async function archive(tree: Tree, options: readonly string[], name: string): Pr
 }
 
 interface Packed {
-  readonly plain: string;
-  readonly compression?: Compression;
+  readonly compressor?: Compressor;
+  readonly cache?: Cache;
   readonly lineage?: Lineage;
+  /** The uncompressed archive, if a zstd copy of it would unpack faster than the tarball. */
+  readonly slowToUnpack?: string;
 }
 
-/**
- * Compresses the tarball and gives it its name. The cache notes which tree it holds, and keeps a
- * zstd copy if that would unpack faster.
- */
+/** Compresses the tarball and gives it its name. The cache notes which tree it holds. */
 async function complete(
-  parts: PackParts,
+  host: Host,
   pending: PendingFile,
-  { plain, compression, lineage }: Packed,
+  { compressor, cache, lineage, slowToUnpack }: Packed,
 ): Promise<void> {
-  const { host, tree } = parts;
-  if (compression) {
-    const compress = ["nice", ...compression.command(true)];
-    const command = withRedirection(compress, plain, pending.temporary);
-    await host.run(command, { label: `writing ${pending.path}` });
-  }
-  const cache = await parts.cache();
-  const key = cache && tarballKey(await digestFile(pending.temporary, host.signal));
-  await pending.commit();
-  if (!key || tree.sites().some(({ encrypted }) => encrypted)) return;
+  await compressor?.finish();
+  if (!cache) return pending.commit();
   const portable = Object.values(lineage?.edits ?? {}).every(({ anonymised }) => !anonymised);
   const manifest = {
     ...emptyManifest(Entries.newId(), `tarball ${basename(pending.path)}`),
     lineage: portable ? lineage : undefined,
   };
-  await cache.add(
-    key,
-    manifest,
-    compression && compression.tool.name !== "zstd" ? plain : undefined,
-  );
+  const file = await open(pending.temporary);
+  const note = async (): Promise<void> => {
+    const digest = await digestFile(file, host.signal).finally(() => file.close());
+    await cache.add(tarballKey(digest), manifest, slowToUnpack);
+  };
+  await whenAllEnd([pending.commit(), note()]);
 }

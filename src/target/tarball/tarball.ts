@@ -1,11 +1,7 @@
 import { readFileSync } from "node:fs";
 import { open, type FileHandle } from "node:fs/promises";
 import type { Cache } from "../../cache/store/cache.js";
-import type { Lineage } from "../../cache/lineage.js";
-import { MANIFEST_VERSION } from "../../cache/store/manifest.js";
 import { compressionByContent } from "../../host/files/compression.js";
-import { digestFile, digestOf } from "../../host/files/digest.js";
-import { which } from "../../host/process/environment.js";
 import type { Host } from "../../host/host.js";
 import { CommandError } from "../../host/process/runner.js";
 import { tarExtract } from "../../host/files/tar.js";
@@ -15,6 +11,7 @@ import type { Tree } from "../../cache/tree/tree.js";
 import type { Resolver } from "../chroot/resolver.js";
 import type { StepCache } from "../step-cache.js";
 import { FLAGS_WITHIN_BYTES, restoreFlags } from "./tarball-flags.js";
+import type { TarballLookup } from "./tarball-lookup.js";
 
 /** The version of the tarball's format. It is stored in a pax comment, which other readers ignore. */
 export const FORMAT_VERSION = 1;
@@ -43,16 +40,12 @@ function readStart(host: Host, path: string, bytes: number): Promise<string> {
   });
 }
 
-/** The key of what the cache knows about the tarball with this SHA-256. */
-export function tarballKey(sha256: string): string {
-  return digestOf(["tarball", sha256]);
-}
-
 export interface UnpackParts {
   readonly host: Host;
   readonly tree: Tree;
   readonly resolver: Resolver;
   readonly stepCache: StepCache;
+  readonly tarballs: TarballLookup;
   readonly cache: () => Promise<Cache | undefined>;
 }
 
@@ -73,8 +66,7 @@ export async function unpackTarball(parts: UnpackParts, path: string): Promise<v
       return;
     }
 
-    const key = tarballKey(await digestFile(file, host.signal));
-    const { lineage, fastCopy } = (await cache.tolerate(() => findInCache(cache, key, host))) ?? {};
+    const { key, lineage, fastCopy } = await parts.tarballs.find(cache, file);
     await history
       .absorb(key, lineage, () =>
         fastCopy ? unpack(fastCopy, ["zstd"]) : unpack(file, decompress),
@@ -82,23 +74,6 @@ export async function unpackTarball(parts: UnpackParts, path: string): Promise<v
       .finally(() => fastCopy?.close());
   });
   await resolver.lendFromNowOn();
-}
-
-/** What the cache has for a tarball: the tree that it holds, and a zstd copy that unpacks faster. */
-async function findInCache(
-  cache: Cache,
-  key: string,
-  host: Host,
-): Promise<{ lineage?: Lineage; fastCopy?: FileHandle }> {
-  const [entry] = await cache.entries.list(key);
-  if (!entry) return {};
-  const { name, bytes, archive, manifest } = entry;
-  await cache.directory.touch(name);
-  const hasCopy = bytes > archive.start && archive.zstd && which("zstd");
-  return {
-    lineage: manifest.version === MANIFEST_VERSION ? manifest.lineage : undefined,
-    fastCopy: hasCopy ? await cache.entries.open(entry, host.signal) : undefined,
-  };
 }
 
 async function extract(
