@@ -1,6 +1,7 @@
 import type { FileHandle } from "node:fs/promises";
 import { digestOf } from "../host/files/digest.js";
 import { isWithin } from "../host/devices/mount-table.js";
+import { whenAllEnd } from "../host/when-all-end.js";
 import { messageOf } from "../report/errors.js";
 import type { Cache } from "./store/cache.js";
 import { Entries, type Entry } from "./store/entries.js";
@@ -82,7 +83,7 @@ export class History {
     await this.track(() => this.refresh());
     const before = this.lineage;
     const hasSetFlags = await work();
-    await this.track(async () => {
+    await this.trackUnpacked(async () => {
       const leadsToVolume = (path: string): boolean =>
         tree.sites().some((site) => isWithin(site.path, path));
       const wasBlank = before.base === BLANK.base && Object.keys(before.edits).every(leadsToVolume);
@@ -103,8 +104,11 @@ export class History {
     recipe: Recipe,
   ): Promise<{ start: Start; ingredients: Ingredients; lookup: Lookup }> {
     const { tree } = this;
-    const [runtime, guard] = [await RuntimeFiles.read(tree), await this.guardFor(recipe)];
-    await this.refresh();
+    const [, runtime, guard] = await whenAllEnd([
+      this.refresh(),
+      RuntimeFiles.read(tree),
+      this.guardFor(recipe),
+    ]);
     const { lineage, listing } = this;
     const ingredients = await ingredientsOf(recipe, tree, lineage, runtime.ingredients);
     const lookup = await lookUp(this.cache, {
@@ -132,7 +136,7 @@ export class History {
     } finally {
       await file.close();
     }
-    await this.track(async () => {
+    await this.trackUnpacked(async () => {
       this.advance(manifest, await tree.scan());
       await tree.watchWrites();
     });
@@ -169,6 +173,11 @@ export class History {
     this.entryIds.add(manifest.id);
     this.lineage = withLayer(this.lineage, manifest);
     this.listing = listing;
+  }
+
+  /** Like `track`. Meanwhile another core writes out what was unpacked, which must be done anyway. */
+  private async trackUnpacked(work: () => Promise<void>): Promise<void> {
+    await whenAllEnd([this.track(work), this.tree.flush()]);
   }
 
   /** Does some of the cache's own bookkeeping. A failure turns the cache off, but is no error. */

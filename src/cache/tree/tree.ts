@@ -4,12 +4,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Host } from "../../host/host.js";
 import { isWithin, mountsWithin, withoutMounts } from "../../host/devices/mount-table.js";
 import type { RunOptions, RunResult } from "../../host/process/runner.js";
-import type { FileStatus, Listing } from "./listing.js";
+import { FIND_FORMAT, parseListing, Stamped, type FileStatus, type Listing } from "./listing.js";
 import { watch, type StopWatch } from "./watch.js";
 
 /** Some filesystems keep times no finer than this. */
 const COARSEST_MS = 2000;
-const FIND_FORMAT = String.raw`%y %m %U %G %D:%i %s %T@ %C@\0%P\0`;
 
 /** A mounted volume of the build. */
 export interface Site {
@@ -108,16 +107,19 @@ export class Tree {
     }
   }
 
+  /** Writes the volumes' changes to their devices. Staged volumes have none. */
+  async flush(): Promise<void> {
+    const live = this.sites().filter(({ type, mountedType }) => type === mountedType);
+    if (live.length === 0) return;
+    const directories = live.map(({ directory }) => directory);
+    await this.host.run(["sync", "--file-system", ...directories], { label: "writing the files" });
+  }
+
   /** Lists every file. */
   async list(): Promise<Map<string, FileStatus>> {
     const find = ["find", ".", "-printf", FIND_FORMAT];
     const text = await this.readOn([], find, { label: "listing the files" });
-    const listing = new Map<string, FileStatus>();
-    for (const [, stamp = "", path = ""] of text.matchAll(/([^\0]*)\0([^\0]*)\0/g)) {
-      const [type = "", mode = "", uid, gid, inode = "", size] = stamp.split(" ");
-      const metadata = [type, mode, uid, gid].join(" ");
-      listing.set(`/${path}`, { type, mode, metadata, inode, size: Number(size), stamp });
-    }
+    const listing = parseListing(text);
     for (const { path } of this.sites()) listing.delete(join(path, "lost+found"));
     return listing;
   }
@@ -170,7 +172,7 @@ export class Tree {
     if (writeCounts.size === 0) return;
     for (const [path, status] of listing) {
       const count = writeCounts.get(status.inode);
-      if (count) listing.set(path, { ...status, stamp: `${status.stamp} ${count}` });
+      if (count) listing.set(path, new Stamped(`${status.stamp} ${count}`));
     }
   }
 
