@@ -62,6 +62,10 @@ export class StagedVolume {
     return top;
   }
 
+  get inMemory(): boolean {
+    return [...this.stages.values()].every(({ inMemory }) => inMemory);
+  }
+
   async bytes(): Promise<number> {
     let total = 0;
     for (const stage of this.stages.values()) total += await stage.bytes();

@@ -209,15 +209,20 @@ export class StagedBackend implements Backend {
         "give the settings to the mkfs step, or build as root, with --backend loop",
       );
     const directory = await staged.assemble();
-    const files = await survey(host, directory, seed?.epoch);
     const ext = isExt(format.type);
-    await warnOfLosses(host, mount, files, ext ? EXT_FLAGS : BTRFS_FLAGS);
+    const image = await this.diskDevice(part.disk);
+    const files = survey(host, directory, seed?.epoch).then(async (found) => {
+      await warnOfLosses(host, mount, found, ext ? EXT_FLAGS : BTRFS_FLAGS);
+      return found;
+    });
+    // mkfs must wait if the survey sets times, or if reading would hide what is only reserved.
+    if (seed || !staged.inMemory) await files;
     try {
       part.written = ext;
-      const target = { ...part, image: await this.diskDevice(part.disk), uuid, mount };
+      const target = { ...part, image, uuid, mount };
       const free = request?.free;
       if (!ext)
-        part.filled = await fillBtrfs(host, format, directory, files, {
+        part.filled = await fillBtrfs(host, format, directory, await files, {
           ...target,
           subvolumes,
           free,
@@ -225,7 +230,7 @@ export class StagedBackend implements Backend {
       else if (!request) await fillExt(host, format, directory, files, target, seed);
       else {
         const file = host.scratchPath("fitted");
-        part.filled = await fitExt(host, request, directory, files, { file, uuid }, seed);
+        part.filled = await fitExt(host, request, directory, await files, { file, uuid }, seed);
         await copyIntoImage(host, file, part);
         await rm(file);
       }

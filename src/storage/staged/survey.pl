@@ -9,7 +9,7 @@ use warnings;
 
 my ($top, $get_flags, $set_flags, $report) = @ARGV;
 my ($SEEK_DATA, $SEEK_HOLE, $FS_IOC_FIEMAP, $SYS_CACHESTAT) = (3, 4, 0xC020660B, 451);
-my ($IMMUTABLE_OR_APPEND, $FIEMAP_EXTENT_UNWRITTEN, $CHUNK) = (0x30, 0x800, 1 << 20);
+my ($IMMUTABLE_OR_APPEND, $FIEMAP_EXTENT_UNWRITTEN, $CHUNK) = (0x30, 0x800, 1 << 17);
 
 open my $out, '>:raw', $report or die "$report: $!\n";
 chdir $top or die "$top: $!\n";
@@ -102,11 +102,12 @@ sub has_zeros {
     my ($file, $path, @ranges) = @_;
     for (@ranges) {
         my ($at, $end) = @$_;
+        $at -= $at % 1024;
         sysseek $file, $at, 0;
         while ($at < $end) {
             my $length = sysread $file, my $data, $end - $at < $CHUNK ? $end - $at : $CHUNK;
             $length or die "cannot read $path: $!\n";
-            return 1 if index($data, "\0" x 1024) >= 0;
+            return 1 if $data =~ /\A(?:.{1024})*?(?=\0)[^\1-\377]{1024}/s;
             return 1 if substr($data, ($length - 1) & ~1023) !~ /[^\0]/;
             $at += $length;
         }

@@ -3,6 +3,7 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { which } from "../../host/process/environment.js";
+import { PLAIN_PERL } from "../../host/process/perl.js";
 import type { Host } from "../../host/host.js";
 import { merge, type Range } from "./ranges.js";
 import { clampTimes, splitTime } from "../times.js";
@@ -35,23 +36,25 @@ export async function survey(host: Host, directory: string, epoch?: number): Pro
   const records = await readRecords(host, directory);
   if (epoch !== undefined) await clampTimes(host, directory, epoch);
   const files = new Map<string, StagedFile>();
+  const top = Buffer.from(`${directory}/`).toString("latin1");
   for (const record of records) {
     const [flags, zeros, written = "", reserved = "", ...words] = record.split(" ");
     const path = words.join(" ");
-    const hostPath = Buffer.concat([Buffer.from(`${directory}/`), Buffer.from(path, "latin1")]);
+    const hostPath = Buffer.from(top + path, "latin1");
     const stats = lstatSync(hostPath, { bigint: true });
     // Each subvolume of btrfs numbers its inodes afresh.
     const inode = `${stats.dev} ${stats.ino}`;
     if (files.has(inode)) continue;
     // A tarball or the cache may round times, which must not change a reproducible image.
     if (epoch !== undefined) stats.mtimeNs -= BigInt(splitTime(stats.mtimeNs).nanoseconds);
+    const writtenRanges = parseRanges(written);
     files.set(inode, {
       names: path.split("/").slice(1),
       hostPath,
       stats,
       flags: Number(flags),
-      written: parseRanges(written),
-      allocated: parseRanges(written + reserved),
+      written: writtenRanges,
+      allocated: reserved ? parseRanges(written + reserved) : writtenRanges,
       hasZeros: zeros === "1",
     });
   }
@@ -90,7 +93,7 @@ async function readRecords(host: Host, directory: string): Promise<string[]> {
   const report = host.scratchPath("survey");
   await host.run(["perl", PROGRAM, directory, ...flagRequests().map(String), report], {
     label: "reading the staged files",
-    env: { PERL5OPT: undefined, PERL_UNICODE: undefined, PERLIO: undefined },
+    env: PLAIN_PERL,
   });
   return (await readFile(report, "latin1")).split("\0").slice(0, -1);
 }
@@ -105,6 +108,9 @@ function flagRequests(): number[] {
 }
 
 function parseRanges(text: string): Range[] {
-  const pairs = [...text.matchAll(/(\d+)-(\d+)/g)];
-  return merge(pairs.map(([, start, end]) => [Number(start), Number(end)]));
+  const pairs = text
+    .split(",")
+    .slice(0, -1)
+    .map((pair) => pair.split("-"));
+  return merge(pairs.map(([start, end]) => [Number(start), Number(end)]));
 }

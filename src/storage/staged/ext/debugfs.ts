@@ -5,9 +5,13 @@ import { CommandError } from "../../../host/process/runner.js";
 import type { StagedFile } from "../survey.js";
 
 const ROOT_INODE = 2;
+/** A path that can stand between double quotes in a command. */
+const QUOTABLE = /^[ !#-[\]-~]{1,1000}$/;
 
 /** Reads and changes an ext filesystem that lies at `start` in an image file. */
 export class Debugfs {
+  private superblock?: Promise<string[]>;
+
   constructor(
     private readonly host: Host,
     readonly image: string,
@@ -24,29 +28,36 @@ export class Debugfs {
     return (await this.run([], commands)).split(/^debugfs: .*\n/m).slice(1);
   }
 
-  /** Reads numbers from the superblock, by the names that dumpe2fs gives them. */
+  /** Reads numbers from the superblock, by the names that dumpe2fs gives them. It is read only once. */
   async header(...names: string[]): Promise<number[]> {
-    const [text = ""] = await this.ask(["stats -h"]);
+    const text = await this.summary();
     return names.map((name) => Number(new RegExp(`^${name}:\\s*(\\d+)`, "m").exec(text)?.[1]));
   }
 
   /** Neither mke2fs nor debugfs counts the files that it adds towards their owners' quotas. */
   async recountQuotas(): Promise<void> {
-    const [header = ""] = await this.ask(["stats -h"]);
-    if (!/^Filesystem features:.* quota\b/m.test(header)) return;
+    if (!/^Filesystem features:.* quota\b/m.test(await this.summary())) return;
     const command = ["e2fsck", "-f", "-y", `${this.image}?offset=${this.start}`];
     const { status, output } = await this.host.run(command, { env: this.env, mayFail: true });
     // 1 means that it has corrected something.
     if (status > 1) throw new CommandError("e2fsck could not count the quotas", status, output);
   }
 
-  /** Finds the inodes of files. Paths cannot go into commands, since they may hold newlines. */
+  /** Finds the inodes of files. Not every path can go into a command, since it may hold newlines. */
   async inodesOf(files: readonly StagedFile[]): Promise<Map<StagedFile, number>> {
     const inodes = new Map(files.map((file) => [file, ROOT_INODE]));
+    const plain = [...ancestorsOf(files)].filter((path) => QUOTABLE.test(path));
+    const [entries] = await Promise.all([
+      this.entries(plain.map((path) => `"${path}"`)),
+      this.summary(),
+    ]);
     for (let depth = 0; ; depth++) {
       const deeper = [...inodes].filter(([file]) => file.names.length > depth);
       if (deeper.length === 0) return inodes;
-      const entries = await this.entries(new Set(deeper.map(([, directory]) => directory)));
+      const unlisted = deeper.flatMap(([, inode]) =>
+        entries.has(`${inode}/.`) ? [] : `<${inode}>`,
+      );
+      for (const [name, inode] of await this.entries(unlisted)) entries.set(name, inode);
       for (const [file, directory] of deeper) {
         const inode = entries.get(`${directory}/${file.names[depth]}`);
         if (!inode) throw new Error(`mke2fs left out ${file.names.join("/")}`);
@@ -55,9 +66,14 @@ export class Debugfs {
     }
   }
 
+  private async summary(): Promise<string> {
+    const [text = ""] = await (this.superblock ??= this.ask(["stats -h"]));
+    return text;
+  }
+
   /** Maps "DIRECTORY/NAME" to an inode, for all that these directories hold. */
-  private async entries(directories: ReadonlySet<number>): Promise<Map<string, number>> {
-    const commands = [...directories].map((inode) => `ls -p <${inode}>`);
+  private async entries(directories: readonly string[]): Promise<Map<string, number>> {
+    const commands = [...new Set(directories)].map((directory) => `ls -p ${directory}`);
     const listing = await this.run([], commands);
     const entries = new Map<string, number>();
     let directory = "";
@@ -65,7 +81,7 @@ export class Debugfs {
       /^\/(\d+)\/\d+\/-?\d+\/-?\d+\/([^/]*)\/\d*\/$/gm,
     )) {
       if (name === ".") directory = inode;
-      else if (inode !== "0") entries.set(`${directory}/${name}`, Number(inode));
+      if (inode !== "0") entries.set(`${directory}/${name}`, Number(inode));
     }
     return entries;
   }
@@ -86,4 +102,17 @@ export class Debugfs {
       throw new CommandError("debugfs could not complete the filesystem", 0, output);
     return readFile(answers, "latin1");
   }
+}
+
+/** The paths of the directories that lead to these files. */
+function ancestorsOf(files: readonly StagedFile[]): Set<string> {
+  const paths = new Set<string>();
+  for (const { names } of files) {
+    for (let depth = names.length - 1; depth >= 0; depth--) {
+      const path = `/${names.slice(0, depth).join("/")}`;
+      if (paths.has(path)) break;
+      paths.add(path);
+    }
+  }
+  return paths;
 }

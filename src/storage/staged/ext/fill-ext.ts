@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { mayMakeDevices } from "../../../host/machine/capabilities.js";
 import { CHARACTER_DEVICES, LINKS } from "../../../host/devices/devices.js";
 import type { Host } from "../../../host/host.js";
+import { whenAllEnd } from "../../../host/when-all-end.js";
 import { BuildError, ifPresent } from "../../../report/errors.js";
 import { Debugfs } from "./debugfs.js";
 import { losesBlocks, restoreAllocation } from "./ext-allocation.js";
@@ -27,12 +28,12 @@ export interface ExtTarget {
   readonly uuid: string;
 }
 
-/** Makes an ext filesystem from a directory, straight into its byte range of the image. */
+/** Makes an ext filesystem from a directory, straight into its byte range of the image. mke2fs does not wait for `surveying`. */
 export async function fillExt(
   host: Host,
   format: FilesystemOptions,
   directory: string,
-  files: readonly StagedFile[],
+  surveying: readonly StagedFile[] | Promise<readonly StagedFile[]>,
   target: ExtTarget,
   seed?: Seed,
 ): Promise<void> {
@@ -47,10 +48,11 @@ export async function fillExt(
     "-d",
     directory,
   ];
-  await host.run([...command, image, `${Math.floor(size / 1024)}k`], {
+  const making = host.run([...command, image, `${Math.floor(size / 1024)}k`], {
     env,
     label: `mkfs.${format.type}`,
   });
+  const [files] = await whenAllEnd([surveying, making]);
 
   const debugfs = new Debugfs(host, image, start, env);
   const incomplete = files.filter(
