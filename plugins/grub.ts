@@ -4,7 +4,7 @@ import { writeDefaults } from "./grub/defaults.js";
 import { installLoader } from "./grub/install.js";
 import { platformFor } from "./grub/platform.js";
 import { prepareDestination } from "./grub/destination.js";
-import { prepareForUpgrades } from "./grub/upgrades.js";
+import { answerDebconf, prepareForUpgrades } from "./grub/upgrades.js";
 import { plannedArchitecture } from "./planning/earlier.js";
 
 export default defineStep({
@@ -87,9 +87,9 @@ export default defineStep({
       });
       await prepareForUpgrades(host, root, platform, destination);
       await root.files.mkdir("/boot/grub");
-      // grub-install and grub-mkconfig are slow and independent, so they run side by side.
+      // These programs are slow and independent, so they run side by side.
       const work = [
-        installLoader(root, platform, destination),
+        answerDebconf(root, platform).then(() => installLoader(root, platform, destination)),
         root.run(["grub-mkconfig", "--output=/boot/grub/grub.cfg"]),
       ];
       await Promise.allSettled(work);

@@ -20,16 +20,19 @@ const ANSWERS = {
   ieee1275: [],
 };
 
-/** Makes an upgrade of GRUB's package renew the loader, without a question. */
+/** Keeps an upgrade of GRUB's package from asking a question. */
+export async function answerDebconf(root: Root, platform: Platform): Promise<void> {
+  const answers = ANSWERS[platform.firmware].map((answer) => `${platform.package} ${answer}\n`);
+  if (answers.length > 0) await root.run(["debconf-set-selections"], { input: answers.join("") });
+}
+
+/** Makes an upgrade of GRUB's package renew the loader. */
 export async function prepareForUpgrades(
   host: Host,
   root: Root,
   platform: Platform,
   destination: Destination,
 ): Promise<void> {
-  const answers = ANSWERS[platform.firmware].map((answer) => `${platform.package} ${answer}\n`);
-  if (answers.length > 0) await root.run(["debconf-set-selections"], { input: answers.join("") });
-
   const settings: Record<string, string> = {
     PACKAGE: platform.package,
     TARGET: platform.target,
