@@ -12,14 +12,19 @@ import { IMAGE_ENVIRONMENT } from "../chroot/script-environment.js";
 
 const INFO = "/var/lib/dpkg/info";
 
+/** The host's proxy is asked for only once in each build. */
+const proxies = new WeakMap<Host, Promise<Environment>>();
+
 /** What to change in the caller's environment before packages' scripts run, cached or not. */
 export async function packageEnvironment(host: Host): Promise<Environment> {
+  const proxy = proxies.get(host) ?? hostProxy(host);
+  proxies.set(host, proxy);
   const withheld = perRunVariables().filter((name) => name !== BUILD_MARK);
   return {
     ...Object.fromEntries(withheld.map((name) => [name, undefined])),
     USER: "root",
     LOGNAME: "root",
-    ...(await hostProxy(host)),
+    ...(await proxy),
   };
 }
 
