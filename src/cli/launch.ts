@@ -27,7 +27,8 @@ export async function launch(
   for (const problem of problems) reporter.emit({ type: "problem", problem });
 
   const rootless = backend === "staged" && !mayMount();
-  const supervisor = early?.rootless === rootless ? early : await Supervisor.start(rootless, signal);
+  const supervisor =
+    early?.rootless === rootless ? early : await Supervisor.start(rootless, signal);
   if (backend)
     reporter.emit({
       type: "info",
