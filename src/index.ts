@@ -15,6 +15,7 @@ export {
   type Place,
   type Problem,
 } from "./report/errors.js";
+export { formatBytes } from "./report/units.js";
 export { didYouMean, nearest } from "./report/suggest.js";
 
 export {
@@ -67,6 +68,9 @@ export type { Attributes, ImageFiles } from "./target/files/files.js";
 export type { Root } from "./target/root.js";
 export { bootstrapTools, tarballTools } from "./target/bootstrap/needs.js";
 export type { Apt } from "./target/apt/apt.js";
+export type { AptSource } from "./target/apt/base-source.js";
+export type { UpdateOptions } from "./target/apt/updates.js";
+export type { Download } from "./target/network/download.js";
 export type { AptOptions, InstallOptions } from "./target/apt/request.js";
 export type { EnterOptions } from "./target/chroot/chroot.js";
 export type { PackOptions } from "./target/tarball/tarball-writer.js";

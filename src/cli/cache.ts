@@ -1,4 +1,5 @@
 import { CacheDirectory, STAND_INS_PREFIX } from "../cache/store/directory.js";
+import { DOWNLOAD_SUFFIX } from "../cache/store/downloads.js";
 import { Entries } from "../cache/store/entries.js";
 import { printable } from "../host/process/lines.js";
 import { formatBytes } from "../report/units.js";
@@ -34,6 +35,9 @@ export async function listCache({ cacheDir }: CacheFlags, terminal: Terminal): P
   const packages = files.filter(({ name }) => name.endsWith(".deb"));
   if (packages.length > 0)
     row(total(packages), packages[0]?.used, `${packages.length} downloaded package(s)`);
+  const downloads = files.filter(({ name }) => name.endsWith(DOWNLOAD_SUFFIX));
+  if (downloads.length > 0)
+    row(total(downloads), downloads[0]?.used, `${downloads.length} file(s) of download steps`);
   row(total(files), undefined, `in all, in ${directory.path}`);
 }
 

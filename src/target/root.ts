@@ -6,6 +6,8 @@ import type { Emulators } from "../host/emulation/emulators.js";
 import type { Host } from "../host/host.js";
 import type { RunOptions, RunResult } from "../host/process/runner.js";
 import { Apt } from "./apt/apt.js";
+import { baseSource, type AptSource } from "./apt/base-source.js";
+import { addUpdates, type UpdateOptions } from "./apt/updates.js";
 import { bootstrap } from "./bootstrap/bootstrap.js";
 import type { BootstrapOptions } from "./bootstrap/bootstrap-options.js";
 import { Chroot, type EnterOptions } from "./chroot/chroot.js";
@@ -13,6 +15,7 @@ import { TreeCopy, type TreeOptions } from "./files/copy-tree.js";
 import { debugShell } from "./chroot/debug-shell.js";
 import { ImageFiles } from "./files/files.js";
 import { KernelHooks } from "./apt/kernel-hooks.js";
+import { withDownload, type Download } from "./network/download.js";
 import { warnOfLocalSources } from "./network/local-sources.js";
 import type { Network } from "./network/network.js";
 import { removeHostTraces } from "./identity/host-traces.js";
@@ -58,6 +61,7 @@ export class Root {
   /** Its package manager. */
   readonly apt: Apt;
   private readonly parts: ReturnType<typeof assemble>;
+  private readonly lastWork: (() => Promise<unknown>)[] = [];
 
   /** @internal */
   constructor(
@@ -78,6 +82,29 @@ export class Root {
   /** Installs a Debian base system. */
   bootstrap(options: BootstrapOptions): Promise<void> {
     return bootstrap(this.parts, options);
+  }
+
+  /** The source that the system was installed from: the first in its sources.list. */
+  baseSource(): Promise<AptSource> {
+    return baseSource(this.files);
+  }
+
+  /** Adds the updates and security suites to a system that `bootstrap` made, and upgrades it. */
+  addUpdates(options: UpdateOptions = {}): Promise<void> {
+    return addUpdates(this.parts, this.apt, options);
+  }
+
+  /**
+   * Fetches a file, with the build's proxies and passwords or from the cache, and checks its sum.
+   * `use` gets its path on the host, where it stays until `use` has finished.
+   */
+  download<T>(download: Download, use: (file: string) => Promise<T>): Promise<T> {
+    return withDownload(this.parts, download, use);
+  }
+
+  /** Does `work` after the last step, before the system is checked, unless the build has failed. */
+  atEnd(work: () => Promise<unknown>): void {
+    this.lastWork.push(work);
   }
 
   /** Returns the fingerprint that `pack` stored in a tarball. Undefined if another program made it. */
@@ -152,6 +179,7 @@ export class Root {
   /** @internal Takes away what the builder put in; but not the host's name servers, if those are to stay. */
   async finish({ keepResolvConf = false } = {}): Promise<void> {
     const { resolver } = this.parts;
+    for (const work of this.lastWork.splice(0)) await work();
     if (keepResolvConf) await resolver.keep();
     await removeHostTraces(this.files, resolver);
   }

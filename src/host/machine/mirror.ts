@@ -25,6 +25,20 @@ export async function hostMirror(
   return undefined;
 }
 
+/** The addresses in the host's apt sources that serve a security suite. */
+export async function hostSecurityMirrors(runner: Runner): Promise<string[]> {
+  if (!which("apt-get")) return [];
+  const command = [
+    "apt-get",
+    "indextargets",
+    "--no-release-info",
+    "--format",
+    "$(REPO_URI) $(RELEASE)",
+  ];
+  const sources = await runner.read(command, { mayFail: true });
+  return [...new Set(sources.match(/^https?:\S+?(?=\/? \S+(-security|\/updates)$)/gm))];
+}
+
 /** The proxy that the host's apt uses, as environment variables, unless the caller has set one. */
 export async function hostProxy(runner: Runner): Promise<Record<string, string>> {
   if (process.env.http_proxy !== undefined || !which("apt-config")) return {};

@@ -1,6 +1,7 @@
 import type { BigIntStats } from "node:fs";
 import * as fs from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { isWithin } from "../../host/devices/mount-table.js";
 import type { Host } from "../../host/host.js";
 import { BuildError, hasCode } from "../../report/errors.js";
 import { nameFromBytes, nameToBytes } from "./byte-names.js";
@@ -22,6 +23,8 @@ export interface TreeOptions {
   readonly parentMode: number;
   /** Whether to copy ACLs. They name users and groups by the host's numbers. */
   readonly acls: boolean;
+  /** Refuse to follow a link of the image that leads out of the top directory. */
+  readonly confined?: boolean;
   /** Whether a path of the image, with no link in it, is on FAT, which holds no links or attributes. */
   readonly isOnFat: (path: string) => boolean;
   /** Runs before a regular file is written at this path of the image. */
@@ -34,6 +37,7 @@ export class TreeCopy {
   private readonly originals = new Map<string, string>();
   /** The first copy of each file that has several names, by its volume and its original's inode. */
   private readonly firstCopies = new Map<string, { from: string; to: string }>();
+  private top = "/";
 
   constructor(
     private readonly host: Host,
@@ -43,6 +47,7 @@ export class TreeCopy {
 
   async run(source: string, path: string): Promise<void> {
     const target = await this.files.realPath(path);
+    this.top = target;
     await this.makeDirectory(target, this.options.parentMode);
     await this.copyEntries(await fs.realpath(source), target);
     // Attributes go last, since a change of owner or contents clears capabilities.
@@ -55,6 +60,7 @@ export class TreeCopy {
     for (const name of names.map(nameFromBytes).sort()) {
       const [from, path] = [join(source, name), join(target, name)];
       const stats = await fs.lstat(nameToBytes(from), { bigint: true });
+      if (this.options.confined && !stats.isSymbolicLink()) await this.confine(path);
       if (stats.isSymbolicLink()) await this.copySymlink(from, path);
       else if (stats.isFile()) await this.copyFile(from, path, stats);
       else if (stats.isDirectory()) {
@@ -63,6 +69,12 @@ export class TreeCopy {
       } else
         throw new BuildError(`${from} is a special file, which cannot be copied`, { key: "src" });
     }
+  }
+
+  private async confine(path: string): Promise<void> {
+    const real = await this.files.realPath(path);
+    if (!isWithin(real, this.top))
+      throw new BuildError(`${path} is a link to ${real}, which is outside ${this.top}`);
   }
 
   /** Returns whether it is new. One that is there stays as it is: copying into / must not change /etc. */

@@ -116,19 +116,29 @@ export class Network {
 
   /** A small file's text, fresh from its server. Undefined if the server has no such file. */
   async fetchText(address: string, seconds = 20): Promise<string | undefined> {
-    const url = await this.use(address);
     const file = this.host.scratchPath("download");
     try {
-      const cause = existsSync(APT_HELPER)
-        ? await this.fetchWithApt(url, file, seconds)
-        : await fetchWithWget(this.host, address, file, seconds);
-      if (cause === undefined) return await readFile(file, "utf8");
-      const status = Number(/\b[45]\d\d(?= +[A-Z])/.exec(cause)?.[0]);
-      if (status === 404 || status === 410) return undefined;
-      throw status ? new HttpError(status, cause) : new BuildError(cause);
+      await this.fetchFile(address, file, seconds);
+      return await readFile(file, "utf8");
+    } catch (error) {
+      if (error instanceof HttpError && [404, 410].includes(error.status)) return undefined;
+      throw error;
     } finally {
       await rm(file, { force: true });
     }
+  }
+
+  /** Downloads to a file of the host. Whatever the builder itself fetches passes through here. */
+  async fetchFile(address: string, file: string, seconds: number): Promise<void> {
+    const url = await this.use(address);
+    // apt would try to continue a file that is there.
+    await rm(file, { force: true });
+    const cause = existsSync(APT_HELPER)
+      ? await this.fetchWithApt(url, file, seconds)
+      : await fetchWithWget(this.host, address, file, seconds);
+    if (cause === undefined) return;
+    const status = Number(/\b[45]\d\d(?= +[A-Z])/.exec(cause)?.[0]);
+    throw status ? new HttpError(status, cause) : new BuildError(cause);
   }
 
   /** Returns the cause if it fails. */

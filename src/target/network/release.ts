@@ -59,7 +59,8 @@ export async function findHostMirror(host: Host, network: Network): Promise<stri
   return mirror;
 }
 
-async function readRelease(
+/** A suite's InRelease or Release file. Undefined if the mirror lacks the suite. */
+export async function readRelease(
   network: Network,
   mirror: string,
   suite: string,

@@ -1,0 +1,116 @@
+import type { Host } from "../../host/host.js";
+import { hostSecurityMirrors } from "../../host/machine/mirror.js";
+import { BuildError } from "../../report/errors.js";
+import { defaultMirror } from "../bootstrap/debootstrap.js";
+import type { ImageFiles } from "../files/files.js";
+import type { Network } from "../network/network.js";
+import { fetchRelease, readRelease } from "../network/release.js";
+import { retrying } from "../network/retry.js";
+import type { Apt } from "./apt.js";
+import { baseSource, SOURCES_LIST, type AptSource } from "./base-source.js";
+
+/** How `Root.addUpdates` finds and installs updates. */
+export interface UpdateOptions {
+  /** The mirror that has the security suite. By default it is looked for. */
+  readonly securityMirror?: string;
+  /** `false` never uses the cache. `true` uses it even for an encrypted volume. */
+  readonly cache?: boolean;
+}
+
+interface Parts {
+  readonly host: Host;
+  readonly files: ImageFiles;
+  readonly network: Network;
+}
+
+/** Adds the updates and security suites to a new system's sources, and upgrades it. */
+export async function addUpdates(parts: Parts, apt: Apt, options: UpdateOptions): Promise<void> {
+  const { host, files, network } = parts;
+  const base = await baseSource(files);
+  const release = (await fetchRelease(host, network, base.uri, base.suite)) ?? "";
+  if (field(release, "Codename") === "sid") {
+    host.info(
+      `${base.suite} has no updates or security suite: its fixes arrive in the suite itself`,
+    );
+    return;
+  }
+  const updates = await offered(parts, { ...base, suite: `${base.suite}-updates` });
+  if (!updates) host.warn(`the mirror has no suite ${base.suite}-updates, so the image lacks it`);
+  const security = await findSecurity(parts, base, field(release, "Origin"), options);
+
+  const settings = { recommends: false, cache: options.cache };
+  if (security.uri.startsWith("https:") && !(await apt.isInstalled("ca-certificates")))
+    await apt.install(["ca-certificates"], settings);
+  const lines = [...(updates ? [updates] : []), security].map(
+    ({ uri, suite, components }) => `deb ${uri} ${suite} ${components.join(" ")}`,
+  );
+  const earlier = ((await files.read(SOURCES_LIST)) ?? "").trimEnd().split("\n");
+  const added = lines.filter((line) => !earlier.includes(line));
+  await files.write(SOURCES_LIST, `${[...earlier, ...added].join("\n")}\n`);
+  await apt.upgrade([], settings);
+}
+
+async function findSecurity(
+  parts: Parts,
+  base: AptSource,
+  origin: string | undefined,
+  { securityMirror }: UpdateOptions,
+): Promise<AptSource> {
+  const failures = [];
+  for await (const uri of securityMirror ? [securityMirror] : likelyMirrors(parts, base)) {
+    try {
+      // Until Debian 10 the suite had the second name.
+      for (const suite of [`${base.suite}-security`, `${base.suite}/updates`]) {
+        const source = { ...base, uri: uri.replace(/\/+$/, ""), suite };
+        const found = await offered(parts, source, securityMirror ? undefined : origin);
+        if (found) return found;
+      }
+      failures.push(`${uri}: no such suite, for these components`);
+    } catch (error) {
+      parts.host.signal.throwIfAborted();
+      if (!(error instanceof BuildError)) throw error;
+      failures.push(`${uri}: ${error.message}`);
+    }
+  }
+  throw new BuildError(`cannot find a mirror with the suite ${base.suite}-security`, {
+    key: securityMirror ? "security_mirror" : "updates",
+    output: failures,
+    hint: 'name one with "security_mirror"; or, if the distribution has none, leave out "updates"',
+  });
+}
+
+/** Where the security suite may be. Each is worked out only if those before it lack the suite. */
+async function* likelyMirrors({ host, network }: Parts, base: AptSource): AsyncGenerator<string> {
+  const beside = (uri = ""): string => uri.replace(/(\/debian)(\/\d{8}T\d{6}Z)?$/, "$1-security$2");
+  // Debian keeps it in an archive of its own, and its derivatives in the main one.
+  const tried = new Set([beside(base.uri), base.uri]);
+  yield* tried;
+  for (const address of await hostSecurityMirrors(host)) {
+    const uri = await network.use(address);
+    // A password that auth.conf cannot hold must not reach the image.
+    if (tried.has(uri) || /\/\/[^/]*@/.test(uri)) continue;
+    await network.trustAsHostDoes(uri);
+    tried.add(uri);
+    yield uri;
+  }
+  const official = beside(await defaultMirror(base.suite));
+  if (official && !tried.has(official)) yield official;
+}
+
+/** The source with the components that its mirror has. Undefined if it has none, or another origin. */
+async function offered(
+  { host, network }: Parts,
+  source: AptSource,
+  origin?: string,
+): Promise<AptSource | undefined> {
+  const release = await retrying(host, () => readRelease(network, source.uri, source.suite));
+  if (release === undefined || (origin && field(release, "Origin") !== origin)) return undefined;
+  // Debian's security archive calls them updates/main and so on.
+  const served = field(release, "Components")?.replaceAll("updates/", "").split(" ");
+  const components = source.components.filter((name) => served?.includes(name) ?? true);
+  return components.length > 0 ? { ...source, components } : undefined;
+}
+
+function field(release: string, name: string): string | undefined {
+  return new RegExp(`^${name}: *(.*)`, "m").exec(release)?.[1];
+}

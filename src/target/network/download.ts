@@ -1,0 +1,82 @@
+import { rm } from "node:fs/promises";
+import type { Cache } from "../../cache/store/cache.js";
+import { keepDownload, lendDownload } from "../../cache/store/downloads.js";
+import type { Tree } from "../../cache/tree/tree.js";
+import { digestFile } from "../../host/files/digest.js";
+import type { Host } from "../../host/host.js";
+import { BuildError } from "../../report/errors.js";
+import { HttpError, type Network } from "./network.js";
+import { retrying } from "./retry.js";
+
+/** A file that `Root.download` is to fetch. */
+export interface Download {
+  /** Its HTTP or HTTPS address, which may hold a password. */
+  readonly url: string;
+  /** The SHA-256 that it must have, in lower-case hexadecimal. */
+  readonly sha256: string;
+  /** `false` never uses the cache. `true` uses it even if the system has an encrypted volume. */
+  readonly cache?: boolean;
+}
+
+export interface DownloadParts {
+  readonly host: Host;
+  readonly tree: Tree;
+  readonly network: Network;
+  readonly cache: () => Promise<Cache | undefined>;
+}
+
+/** How long a server may be silent. */
+const TIMEOUT_SECONDS = 60;
+const HINTS: Readonly<Partial<Record<number, string>>> = {
+  401: "put the server's password in /etc/apt/auth.conf.d or ~/.netrc, where the builder can read it",
+  404: "check the address",
+  407: "put the proxy's password in its address",
+};
+
+/** Gives `use` a checked copy of the file, from the cache or its server, and then removes the copy. */
+export async function withDownload<T>(
+  parts: DownloadParts,
+  download: Download,
+  use: (file: string) => Promise<T>,
+): Promise<T> {
+  const { host, tree } = parts;
+  const isWanted = download.cache ?? !tree.sites().some(({ encrypted }) => encrypted);
+  const cache = isWanted ? await parts.cache() : undefined;
+  const file = host.scratchPath("download");
+  try {
+    if (cache && (await lendDownload(cache, download, file, host.signal)))
+      host.info("download: from the cache");
+    else {
+      await fetchChecked(parts, download, file);
+      if (cache) await keepDownload(cache, download, file);
+    }
+    return await use(file);
+  } finally {
+    await rm(file, { force: true });
+  }
+}
+
+async function fetchChecked(
+  { host, network }: DownloadParts,
+  { url, sha256 }: Download,
+  file: string,
+): Promise<void> {
+  host.progress({ label: "downloading", done: 0, total: 0 });
+  await retrying(host, () => network.fetchFile(url, file, TIMEOUT_SECONDS)).catch(
+    (error: unknown) => {
+      host.signal.throwIfAborted();
+      if (!(error instanceof BuildError)) throw error;
+      const hint = error instanceof HttpError ? HINTS[error.status] : undefined;
+      throw new BuildError(`cannot download ${url}: ${error.message}`, {
+        key: "url",
+        hint: hint ?? "check the address, the network and the proxy",
+      });
+    },
+  );
+  const actual = await digestFile(file, host.signal);
+  if (actual !== sha256)
+    throw new BuildError(`the SHA-256 of ${url} is ${actual}, not ${sha256}`, {
+      key: "sha256",
+      hint: "compare it with the checksum that the publisher gives, before you change the spec",
+    });
+}
