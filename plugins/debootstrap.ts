@@ -1,6 +1,7 @@
 import { basename } from "node:path";
 import { bootstrapTools, defineStep, hostArchitecture, key } from "vmdb2-ts";
 import { installCache } from "./keys/cache.js";
+import { checkUpdates, resume, updateKeys } from "./keys/updates.js";
 
 export default defineStep({
   name: "debootstrap",
@@ -17,6 +18,7 @@ export default defineStep({
     arch: key.name().optional().about("The Debian architecture. By default the host's."),
     variant: key.name().optional().about("A debootstrap variant, such as `minbase` or `buildd`."),
     components: key.list(key.name()).default(["main"]).about("The archive's components."),
+    ...updateKeys,
     include: key.list(key.name()).default([]).about("More packages to install."),
     exclude: key
       .list(key.name())
@@ -40,7 +42,8 @@ export default defineStep({
       .about("Refuse a target that already holds files."),
     cache: installCache,
   },
-  check({ install_keyring, keyring, include }, checker) {
+  check({ install_keyring, keyring, include, ...values }, checker) {
+    checkUpdates(values, checker);
     for (const item of include.filter((name) => /^\.{0,2}\/|\.deb$/.test(name)))
       checker.warn(
         "include",
@@ -80,8 +83,10 @@ export default defineStep({
       );
     }
     if (certificates.length > 0) await root.run(["update-ca-certificates"]);
+    if (values.updates)
+      await root.addUpdates({ securityMirror: values.security_mirror, cache: values.cache });
     await root.apt.update();
   },
 
-  skipped: ({ target, arch }, { state }) => state.root(target).resume(arch),
+  skipped: resume,
 });

@@ -1,5 +1,6 @@
 import { bootstrapTools, defineStep, key } from "vmdb2-ts";
 import { installCache } from "./keys/cache.js";
+import { checkUpdates, resume, updateKeys } from "./keys/updates.js";
 
 export default defineStep({
   name: "qemu-debootstrap",
@@ -14,17 +15,23 @@ export default defineStep({
       .about("The mirror's address. By default the host's Debian mirror."),
     variant: key.name().optional().about("A debootstrap variant, such as `minbase`."),
     components: key.list(key.name()).default(["main"]).about("The archive's components."),
+    ...updateKeys,
     keyring: key
       .hostFile()
       .optional()
       .about("The keyring that signs the mirror, if it is not Debian's."),
     cache: installCache,
   },
+  check: checkUpdates,
   needs: ({ arch, keyring }) => bootstrapTools({ architecture: arch, keyring }),
-  async run({ "qemu-debootstrap": suite, target, arch, ...options }, { state }) {
+  async run(
+    { "qemu-debootstrap": suite, target, arch, updates, security_mirror, ...options },
+    { state },
+  ) {
     const root = state.root(target);
     await root.bootstrap({ suite, architecture: arch, ...options });
+    if (updates) await root.addUpdates({ securityMirror: security_mirror, cache: options.cache });
     await root.apt.update();
   },
-  skipped: ({ target, arch }, { state }) => state.root(target).resume(arch),
+  skipped: resume,
 });
