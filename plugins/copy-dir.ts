@@ -1,5 +1,5 @@
-import { join } from "node:path";
-import { BuildError, defineStep, key, type ImageFiles, type State } from "vmdb2-ts";
+import { BuildError, defineStep, key, type ImageFiles } from "vmdb2-ts";
+import { fatTest } from "./files/fat.js";
 import { handleLink, replaceLink } from "./files/links.js";
 
 export default defineStep({
@@ -42,20 +42,6 @@ export default defineStep({
     });
   },
 });
-
-/**
- * Returns a test for whether a path is on FAT. It goes by the mounts, since a staged FAT volume is
- * a tmpfs until the end.
- */
-function fatTest(state: State, files: ImageFiles): (path: string) => boolean {
-  const all = state.volumes.flatMap(({ tag }) => state.mountOf(tag) ?? []);
-  const top = all.find(({ directory }) => directory === files.directory);
-  const mounts = top ? state.mountsWith(top.volume.tag) : [];
-  return (path) => {
-    const holder = mounts.findLast((mount) => path.startsWith(join(mount.path, "/")));
-    return /fat$/.test(holder?.type ?? "");
-  };
-}
 
 async function lookUp(
   files: ImageFiles,
