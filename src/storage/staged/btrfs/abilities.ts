@@ -1,4 +1,4 @@
-import { execaSync } from "execa";
+import { spawnSync } from "node:child_process";
 import { commandEnvironment, which } from "../../../host/process/environment.js";
 import { compressionOf } from "../../mount-options.js";
 import type { Mount } from "../../volume.js";
@@ -16,8 +16,8 @@ export function btrfsObstacle({
     ...(compressionOf(options) ? [{ sign: "--compress", what: "compress", since: "6.13" }] : []),
   ];
   if (wanted.length === 0 || !which("mkfs.btrfs")) return undefined;
-  const settings = { env: commandEnvironment(), reject: false, all: true } as const;
-  const help = execaSync("mkfs.btrfs", ["--help"], settings).all;
+  const { stdout, stderr } = spawnSync("mkfs.btrfs", ["--help"], { env: commandEnvironment() });
+  const help = String(stdout) + String(stderr);
   const lacking = wanted.filter(({ sign }) => !help.includes(sign));
   const since = lacking.at(-1)?.since;
   const what = lacking.map((ability) => ability.what).join(" or ");
