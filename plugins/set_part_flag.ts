@@ -1,6 +1,18 @@
 import { defineStep, key, tool } from "vmdb2-ts";
 import { layoutOf } from "./planning/layout.js";
 
+/** The flags that parted stores as a type, each with that type's names, codes and start of GUID. */
+const TYPES = new Map([
+  ["esp", ["esp", "ef", "ef00", "c12a7328"]],
+  ["bios_grub", ["ef02", "21686148"]],
+  ["bls_boot", ["xbootldr", "ea", "ea00", "bc13c2ff"]],
+  ["lvm", ["8e", "8e00", "e6d6d379"]],
+  ["raid", ["fd", "fd00", "a19d880f"]],
+  ["swap", ["swap", "82", "8200", "0657fd6d"]],
+  ["prep", ["41", "4100", "9e1a2d38"]],
+  ["msftdata", ["0700", "ebd0a0a2"]],
+]);
+
 export default defineStep({
   name: "set_part_flag",
   summary: "Set or clear a flag on a partition.",
@@ -20,11 +32,8 @@ export default defineStep({
     const type = made?.values.type;
     if (typeof type !== "string" || state !== "enabled") return;
     const isGpt = layoutOf(String(made?.values.device), checker.earlier).table === "gpt";
-    const isEsp = flag === "esp" || (flag === "boot" && isGpt);
-    // parted stores these flags as the partition's type.
-    const isType = isEsp || /^(bios_grub|lvm|raid|swap|prep|msftdata|bls_boot)$/.test(flag);
-    const isSame = isEsp ? /^(esp|ef|ef00|c12a7328-.*)$/.test(type) : type === flag;
-    if (isType && !isSame)
+    const own = TYPES.get(flag === "boot" && isGpt ? "esp" : flag);
+    if (own && !own.includes(type.replace(/(?<=^\w{8})-.{27}$/, "")))
       checker.warn(
         "flag",
         `the flag "${flag}" replaces the type that mkpart gave "${tag}"`,

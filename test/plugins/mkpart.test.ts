@@ -132,7 +132,8 @@ test.for([
 
 test("a flag that would replace the type is warned of", async () => {
   const flag = { set_part_flag: device, tag: "t1", flag: "boot" };
-  expect(await remarksOn([...disk("gpt"), entry(1, { type: "esp" }), flag])).toEqual([]);
+  for (const type of ["esp", "C12A7328-F81F-11D2-BA4B-00A0C93EC93B"])
+    expect(await remarksOn([...disk("gpt"), entry(1, { type }), flag])).toEqual([]);
   expect(await remarksOn([...disk("gpt"), entry(1, { type: "root" }), flag])).toEqual([
     '5 warning: the flag "boot" replaces the type that mkpart gave "t1"',
   ]);
