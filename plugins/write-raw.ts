@@ -1,7 +1,7 @@
 import { open, readFile } from "node:fs/promises";
 import { BuildError, defineStep, key, Slot, tool, type Disk, type ImageFiles } from "vmdb2-ts";
 import { occupiedAreas, readRange } from "./write-raw/occupied.js";
-import { overlapError, type Area } from "./write-raw/areas.js";
+import { MBR, overlapError, type Area } from "./write-raw/areas.js";
 import { plannedOverlap } from "./write-raw/planned.js";
 
 const NAME = "write-raw";
@@ -70,7 +70,9 @@ export default defineStep({
     }
     state.get(WRITTEN).push({ ...area, disk });
     defer(`keep ${name} on the disk`, async () => {
-      const late = overlapError(area, await occupiedAreas(host, disk));
+      // On a disk that had no table, the file may have brought one of its own.
+      const late =
+        !overlapError(area, [MBR]) && overlapError(area, await occupiedAreas(host, disk));
       if (late) throw late;
       if (!bytes.equals(await readRange(disk.path, area)))
         throw new BuildError("a later step wrote over it", {
