@@ -1,8 +1,8 @@
+/// <reference lib="es2024.arraybuffer" />
 import { fileURLToPath } from "node:url";
 import { which } from "../../host/process/environment.js";
 import { PLAIN_PERL } from "../../host/process/perl.js";
 import type { Runner } from "../../host/process/runner.js";
-import { readAt } from "../../host/files/read-at.js";
 import type { Range } from "./ranges.js";
 import type { RawDisk } from "./table.js";
 
@@ -38,7 +38,7 @@ export class Snapshot {
     const chunks = new Map<number, Buffer | undefined>();
     for (const chunk of await dataChunks(runner, disk)) {
       const isCopied = chunks.size < MOST_CHUNKS || edges.includes(chunk);
-      chunks.set(chunk, isCopied ? await readAt(disk.file, chunk * CHUNK, CHUNK) : undefined);
+      chunks.set(chunk, isCopied ? await copyChunk(disk, chunk) : undefined);
     }
     return new Snapshot(runner, chunks, changeTime);
   }
@@ -65,6 +65,16 @@ export class Snapshot {
     }
     return changes;
   }
+}
+
+/**
+ * V8 keeps a resizable buffer in pages that a fork leaves out. Ordinary buffers of this size would
+ * make every later command slower to start.
+ */
+async function copyChunk({ file }: RawDisk, chunk: number): Promise<Buffer> {
+  const copy = Buffer.from(new ArrayBuffer(CHUNK, { maxByteLength: CHUNK }), 0, CHUNK);
+  await file.read(copy, 0, CHUNK, chunk * CHUNK);
+  return copy;
 }
 
 /**
