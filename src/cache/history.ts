@@ -7,7 +7,7 @@ import type { Cache } from "./store/cache.js";
 import { Entries, type Entry } from "./store/entries.js";
 import { hasAny, readFlags, setFlags, unlock } from "./tree/flags.js";
 import type { IdentityGuard } from "./identity.js";
-import { ingredientsOf, type Ingredients } from "./key.js";
+import { ingredientsOf, labelsOf, type Ingredients } from "./key.js";
 import { applyLayer } from "./layer.js";
 import { BLANK, folded, withEdits, withLayer, type Lineage } from "./lineage.js";
 import type { Listing } from "./tree/listing.js";
@@ -104,13 +104,14 @@ export class History {
     recipe: Recipe,
   ): Promise<{ start: Start; ingredients: Ingredients; lookup: Lookup }> {
     const { tree } = this;
-    const [, runtime, guard] = await whenAllEnd([
+    const [, runtime, guard, labels] = await whenAllEnd([
       this.refresh(),
       RuntimeFiles.read(tree),
       this.guardFor(recipe),
+      labelsOf(tree),
     ]);
     const { lineage, listing } = this;
-    const ingredients = await ingredientsOf(recipe, tree, lineage, runtime.ingredients);
+    const ingredients = await ingredientsOf(recipe, tree, lineage, runtime.ingredients, labels);
     const lookup = await lookUp(this.cache, {
       ...{ title: recipe.title, ingredients, tree, lineage },
       ownInputs: Object.keys(recipe.inputs),

@@ -9,7 +9,7 @@ import { shapesOf, type Lineage } from "./lineage.js";
 import { shown } from "./tree/listing.js";
 import { MANIFEST_VERSION, type Manifest } from "./store/manifest.js";
 import type { Recipe } from "./recipe.js";
-import type { Tree } from "./tree/tree.js";
+import type { Tree, TreeSite } from "./tree/tree.js";
 
 const KERNEL = "the host's kernel";
 const EDITS = "what earlier steps wrote";
@@ -17,17 +17,28 @@ const FLAGS = "the chattr flags";
 
 export type Ingredients = Manifest["ingredients"];
 
+/** The labels of a tree's volumes, other than the ESP's, in the order of their paths. */
+export function labelsOf(tree: Tree): Promise<(string | undefined)[]> {
+  const others = sortedSites(tree).filter(({ path }) => !ESP_PATHS.includes(path));
+  return Promise.all(others.map(async (site) => site.label?.()));
+}
+
+function sortedSites(tree: Tree): TreeSite[] {
+  return tree.sites().toSorted((a, b) => (a.path < b.path ? -1 : 1));
+}
+
 /** The parts of an entry's key, with causes before their effects. `runtime` describes /run. */
 export async function ingredientsOf(
   recipe: Recipe,
   tree: Tree,
   lineage: Lineage,
   runtime: Readonly<Record<string, unknown>>,
+  labels: readonly (string | undefined)[],
 ): Promise<Ingredients> {
   const files: Record<string, string> = {};
   for (const path of recipe.files ?? [])
     files[`the file ${path}`] = await digestPath(await realpath(path));
-  const sites = tree.sites().toSorted((a, b) => (a.path < b.path ? -1 : 1));
+  const sites = sortedSites(tree);
   const esps = sites.filter(({ path }) => ESP_PATHS.includes(path));
   const others = sites.filter((site) => !esps.includes(site));
   const parts = {
@@ -42,7 +53,7 @@ export async function ingredientsOf(
       others.map(({ path, type, options = [] }) => [path, type, ...options]),
       tree.foreignMounts(),
     ],
-    "a volume's label": await Promise.all(others.map(async (site) => site.label?.())),
+    "a volume's label": labels,
     "the way of building": [mayMakeDevices(), others.map(({ mountedType }) => mountedType)],
     "the EFI system partition": recipe.ignoresEsp
       ? []
