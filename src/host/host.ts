@@ -57,6 +57,8 @@ export class Host extends Runner {
   /** @internal Fails the build from outside the running step. */
   readonly abort: HostOptions["abort"];
   private readonly secrets: Secrets;
+  /** Stops all of it at once, since one piece may be waiting for another. */
+  private readonly optionalWork = new AbortController();
   private readonly background: Promise<void>[] = [];
   private readonly lasting: Promise<void>[] = [];
 
@@ -119,8 +121,7 @@ export class Host extends Runner {
     work: (runner: Runner) => Promise<void>,
     onFailure?: (reason: string) => void,
   ): Promise<boolean> {
-    const stopper = new AbortController();
-    const signal = AbortSignal.any([this.signal, stopper.signal]);
+    const signal = AbortSignal.any([this.signal, this.optionalWork.signal]);
     const logCommands: Listener = (event) => event.type === "command" && this.emit(event);
     const runner = new Runner(logCommands, signal, { [BUILD_MARK]: basename(this.workDirectory) });
     const succeeds = work(runner).then(
@@ -131,7 +132,7 @@ export class Host extends Runner {
       },
     );
     this.defer("stop the work in the background", async () => {
-      stopper.abort();
+      this.optionalWork.abort();
       await succeeds;
     });
     return succeeds;

@@ -59,7 +59,8 @@ buildTest.for([
 buildTest("scripts keep root's powers, and find no file of the stand-ins", async ({ box }) => {
   const steps = [
     ...system("trixie", "arm64"),
-    inImage(`mknod /node c 1 3; touch /fixed; chattr +i /fixed
+    inImage(`mknod /node c 1 3; touch /fixed
+      perl -e 'open F, "/fixed"; ioctl F, 0x40086602, $_ = pack "q", 0x80010 or die "chattr +i: $!"'
       find / -type f -path '*x86_64*' >/found; tar -cf /dev.tar /dev
       mount -t proc proc /proc`),
     onHost("ls -A $ROOT/dev >$ROOT/seen-from-host"),

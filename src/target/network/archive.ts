@@ -1,8 +1,7 @@
 import { copyFile, mkdir, readdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Runner } from "../../host/process/runner.js";
-import { BuildError } from "../../report/errors.js";
-import { APT_HELPER } from "./host-settings.js";
+import { fetchFiles, runApt } from "./apt-client.js";
 import type { Network } from "./network.js";
 import { fieldOf, readIndex, type PackageIndex } from "./package-index.js";
 
@@ -45,7 +44,8 @@ export class Archive {
       // The lists are read directly, which takes a fifth of the time of making apt's index.
       "pkgCacheFile::Generate=false",
     ];
-    await this.apt(["apt-get", "update", ...settings.flatMap((setting) => ["-o", setting])]);
+    const options = settings.flatMap((setting) => ["-o", setting]);
+    await runApt(this.runner, this.network, ["apt-get", "update", ...options]);
   }
 
   /** Empty if the mirror lacks the architecture. */
@@ -57,21 +57,12 @@ export class Archive {
     return name ? readIndex(join(lists, name), isWanted) : new Map();
   }
 
-  async download(packages: readonly { stanza: string; file: string }[]): Promise<void> {
-    const requests = packages.flatMap(({ stanza, file }) => [
-      `${this.source.mirror}/${fieldOf(stanza, "Filename")}`,
+  download(packages: readonly { stanza: string; file: string }[]): Promise<void> {
+    const requests = packages.map(({ stanza, file }) => ({
+      url: `${this.source.mirror}/${fieldOf(stanza, "Filename")}`,
+      sum: fieldOf(stanza, "SHA256"),
       file,
-      `SHA256:${fieldOf(stanza, "SHA256")}`,
-    ]);
-    if (requests.length > 0)
-      await this.apt([APT_HELPER, "-o", "Acquire::Retries=2", "download-file", ...requests]);
-  }
-
-  /** apt only warns of a list that it could not fetch, so its output is read as well. */
-  private async apt(command: readonly string[]): Promise<void> {
-    const env = { ...(await this.network.helperEnvironment()), LC_ALL: "C" };
-    const { status, output } = await this.runner.run(command, { env, mayFail: true });
-    const failure = output.find((line) => /^(E: |W: Failed to fetch)/.test(line));
-    if (status !== 0 || failure) throw new BuildError(failure?.slice(3) ?? "apt failed");
+    }));
+    return fetchFiles(this.runner, this.network, requests);
   }
 }

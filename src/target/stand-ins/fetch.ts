@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { hostArchitecture } from "../../host/machine/architecture.js";
 import type { Runner } from "../../host/process/runner.js";
+import { whenAllEnd } from "../../host/when-all-end.js";
 import { BuildError } from "../../report/errors.js";
 import { Archive, type ArchiveSource } from "../network/archive.js";
 import type { Network } from "../network/network.js";
@@ -49,12 +50,10 @@ export async function fetchStandIns(
       label: "unpacking them",
     });
   };
-  const work = [
+  await whenAllEnd([
     unpack(native, withLibraries(programs, native), unpacked.native),
     unpack(target, [...programs, ...scripts], unpacked.target),
-  ];
-  await Promise.allSettled(work);
-  await Promise.all(work);
+  ]);
   await assemble(top, unpacked, architecture);
 }
 
