@@ -1,7 +1,9 @@
+import { existsSync } from "node:fs";
 import { copyFile, readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { digestFile } from "../../host/files/digest.js";
+import type { Runner } from "../../host/process/runner.js";
 import { ifPresent } from "../../report/errors.js";
 import type { Cache } from "./cache.js";
 
@@ -13,6 +15,34 @@ export const LIST_DOWNLOADS = ["-qq", "--print-uris", "-o", "Acquire::ForceHash=
 
 /** A script that copies packages from the cache. It is shell so that mmdebstrap's hook can run it too. */
 export const LEND_PACKAGES = fileURLToPath(new URL("lend-packages.sh", import.meta.url));
+
+/** A file that apt would fetch. */
+export interface Download {
+  readonly url: string;
+  /** Its name in apt's archive. */
+  readonly name: string;
+  /** Its SHA-256. */
+  readonly sum: string;
+}
+
+/** Reads what apt-get prints with `LIST_DOWNLOADS`. */
+export function parseDownloads(text: string): Download[] {
+  const lines = text.matchAll(/^'(.*)' ([^\s/]+) \d+ SHA256:(\w{64})$/gm);
+  return [...lines].map(([, url = "", name = "", sum = ""]) => ({ url, name, sum }));
+}
+
+/** Copies into `archive` those of the files that `directory` holds, sound, as SHA256.deb. */
+export async function lendPackages(
+  runner: Runner,
+  directory: string,
+  wanted: readonly Download[],
+  archive: string,
+): Promise<void> {
+  const held = wanted.filter(({ sum }) => existsSync(join(directory, `${sum}.deb`)));
+  if (held.length === 0) return;
+  const input = held.map(({ name, sum }) => `- ${name} - ${sum}\n`).join("");
+  await runner.run(["sh", LEND_PACKAGES, directory, archive], { input, mayFail: true });
+}
 
 export async function hasPackages({ directory }: Cache): Promise<boolean> {
   return (await directory.names()).some((name) => name.endsWith(".deb"));

@@ -1,3 +1,4 @@
+import { open } from "node:fs/promises";
 import { BuildError } from "../../report/errors.js";
 import type { Host } from "../../host/host.js";
 import type { ImageFiles } from "../files/files.js";
@@ -58,6 +59,14 @@ export async function checkLists(
     releases: known.map(({ text }) => text),
     current: !orphaned && known.every(({ current }) => current),
   };
+}
+
+/** Opens each list. The cache notes which files a step opens, and apt may use its index instead. */
+export async function markListsAsRead(files: ImageFiles): Promise<void> {
+  for (const name of await files.list(LISTS)) {
+    const path = `${LISTS}/${name}`;
+    if ((await files.stat(path))?.isFile()) await (await open(await files.resolve(path))).close();
+  }
 }
 
 /** A source's InRelease file, or else its Release file. Undefined if neither can be used. */

@@ -1,0 +1,152 @@
+import { existsSync } from "node:fs";
+import { mkdir, rename, rm, stat, statfs, symlink } from "node:fs/promises";
+import { join } from "node:path";
+import type { Cache } from "../../cache/store/cache.js";
+import { ARCHIVE, lendPackages, type Download } from "../../cache/store/packages.js";
+import { digestFile } from "../../host/files/digest.js";
+import type { Host } from "../../host/host.js";
+import type { Runner } from "../../host/process/runner.js";
+import type { ImageFiles } from "../files/files.js";
+import { fetchFiles } from "../network/apt-client.js";
+import type { Network } from "../network/network.js";
+import { HostApt } from "./host-apt.js";
+import type { AptRequest } from "./request.js";
+import type { InstallScratch } from "./scratch.js";
+
+/** Smaller packages decompress in less time than a shim for dpkg-deb costs. */
+const LARGE_BYTES = 8 * 1024 ** 2;
+/** Nothing is decompressed unless the host has this much room, since the build needs it more. */
+const SPARE_BYTES = 8 * 1024 ** 3;
+
+type Install = Pick<AptRequest, "packages" | "recommends">;
+
+export interface PrefetchParts {
+  readonly host: Host;
+  readonly files: ImageFiles;
+  readonly network: Network;
+  readonly scratch: InstallScratch;
+  readonly cache: () => Promise<Cache | undefined>;
+}
+
+/**
+ * Fetches and decompresses the packages of later installs while an earlier one runs. It only
+ * guesses: a file is used if the image's apt later asks for one with its checksum.
+ */
+export class Prefetch {
+  /** Holds each package as SHA256.deb, and the files of each large one as SHA256.tar. */
+  readonly directory: string;
+  private readonly expected: Install[] = [];
+  private readonly started = new Map<string, Promise<unknown>>();
+
+  constructor(private readonly parts: PrefetchParts) {
+    this.directory = parts.host.scratchPath("prefetched");
+  }
+
+  expect(install: Install): void {
+    if (install.packages.length > 0) this.expected.push(install);
+  }
+
+  /**
+   * Starts once mmdebstrap has the essential packages, and first fetches the rest of `base`. The
+   * promise resolves when those are in the image's archive, or could not be had.
+   */
+  startInBootstrap(architecture: string, base: readonly string[]): Promise<unknown> {
+    return this.start(architecture, "", async (apt, runner) => {
+      const wanted = await apt.wanted(["--no-install-recommends", ...base]);
+      const archive = await this.parts.files.resolve(ARCHIVE);
+      const absent = wanted.filter(({ name }) => !existsSync(join(archive, name)));
+      await this.fetch(runner, absent);
+      await lendPackages(runner, this.directory, absent, archive);
+      await apt.assumeInstalled(wanted.map(({ name }) => name.replace(/_.*/, "")));
+    });
+  }
+
+  /** Starts for the installs after `current`, and waits until the files of `current` are there. */
+  async startDuring(current: Install, architecture: string): Promise<void> {
+    const own = this.expected.findIndex((install) => keyOf(install) === keyOf(current));
+    this.expected.splice(0, own + 1);
+    if (this.expected.length > 0)
+      void this.start(architecture, (await this.parts.files.read("/var/lib/dpkg/status")) ?? "");
+    await this.started.get(keyOf(current));
+  }
+
+  /**
+   * Moves the decompressed files of these downloads to the scratch directory, for the shim of
+   * dpkg-deb, until `work` ends. `work` is told whether there are any.
+   */
+  async withDecompressed<T>(
+    wanted: readonly Download[],
+    work: (hasAny: boolean) => Promise<T>,
+  ): Promise<T> {
+    const ready = wanted.filter(({ sum }) => existsSync(join(this.directory, `${sum}.tar`)));
+    if (ready.length === 0 || !this.parts.scratch.isAllowed) return work(false);
+    const place = join(this.parts.scratch.directory, "decompressed");
+    await mkdir(place, { recursive: true });
+    for (const { name, sum } of ready)
+      await rename(join(this.directory, `${sum}.tar`), join(place, `${name}.tar`));
+    return work(true).finally(() => rm(place, { recursive: true }));
+  }
+
+  /** Queues `first` and then each expected install, and returns the promise for `first`. */
+  private start(
+    architecture: string,
+    status: string,
+    first?: (apt: HostApt, runner: Runner) => Promise<void>,
+  ): Promise<unknown> {
+    const { host, files, network, scratch } = this.parts;
+    if (!scratch.isAllowed) return Promise.resolve();
+    const [image, state] = [{ directory: files.directory, architecture }, host.scratchPath("apt")];
+    let last = Promise.resolve(true);
+    const queue = (work: (apt: HostApt, runner: Runner) => Promise<void>): Promise<boolean> => {
+      const earlier = last;
+      return (last = host.optional(async (runner) => {
+        await earlier;
+        await work(new HostApt(runner, network, image, state), runner);
+      }));
+    };
+    const firstIsDone = queue(async (apt, runner) => {
+      await mkdir(this.directory, { recursive: true });
+      await apt.setUp(status);
+      await first?.(apt, runner);
+    });
+    for (const install of this.expected.splice(0)) {
+      const { packages, recommends = true } = install;
+      const request = [`--${recommends ? "" : "no-"}install-recommends`, ...packages];
+      const fetching = queue(async (apt, runner) => {
+        const wanted = await apt.wanted(request);
+        await this.fetch(runner, wanted);
+        for (const { sum } of wanted) await this.decompress(runner, sum);
+      });
+      this.started.set(keyOf(install), fetching);
+    }
+    return firstIsDone;
+  }
+
+  /** Fetches those that neither the cache nor `directory` has. */
+  private async fetch(runner: Runner, wanted: readonly Download[]): Promise<void> {
+    const cache = await this.parts.cache();
+    const absent = [];
+    for (const { url, sum } of wanted) {
+      const file = join(this.directory, `${sum}.deb`);
+      const cached = cache?.directory.file(`${sum}.deb`);
+      if (existsSync(file)) continue;
+      if (cached && existsSync(cached)) await symlink(cached, file);
+      else absent.push({ url, sum, file });
+    }
+    await fetchFiles(runner, this.parts.network, absent);
+  }
+
+  private async decompress(runner: Runner, sum: string): Promise<void> {
+    const path = join(this.directory, sum);
+    const { bavail, bsize } = await statfs(this.directory);
+    if ((await stat(`${path}.deb`)).size < LARGE_BYTES || bavail * bsize < SPARE_BYTES) return;
+    // A file of the cache may be damaged.
+    if ((await digestFile(`${path}.deb`, runner.signal)) !== sum) return;
+    const script = 'nice dpkg-deb --fsys-tarfile "$0.deb" >"$0.part" && mv "$0.part" "$0.tar"';
+    await runner.run(["sh", "-c", script, path]);
+  }
+}
+
+function keyOf({ packages, recommends = true }: Install): string {
+  return JSON.stringify([packages, recommends]);
+}
