@@ -1,7 +1,9 @@
 import { basename } from "node:path";
 import { bootstrapTools, defineStep, hostArchitecture, key } from "vmdb2-ts";
+import { packageFor } from "./grub/platform.js";
 import { installCache } from "./keys/cache.js";
 import { checkUpdates, resume, updateKeys } from "./keys/updates.js";
+import { announceInstalls } from "./planning/later.js";
 
 export default defineStep({
   name: "debootstrap",
@@ -56,12 +58,19 @@ export default defineStep({
   needs: ({ arch = hostArchitecture(), keyring }) =>
     bootstrapTools({ architecture: arch, keyring }),
 
-  async run(values, { state }) {
+  async run(values, { state, steps }) {
     const { mirror, variant, components, keyring, tls_ca_certs: certificates } = values;
     const root = state.root(values.target);
+    const architecture = values.arch ?? hostArchitecture();
+    const announce = (): void =>
+      announceInstalls(root, values.target, steps, (firmware) =>
+        packageFor(firmware, architecture),
+      );
+    // Updates change which files the later steps will need.
+    if (!values.updates) announce();
     await root.bootstrap({
       suite: values.debootstrap,
-      architecture: values.arch ?? hostArchitecture(),
+      architecture,
       include: [...values.include, ...(certificates.length > 0 ? ["ca-certificates"] : [])],
       exclude: values.exclude,
       requireEmpty: values.require_empty_target,
@@ -83,8 +92,10 @@ export default defineStep({
       );
     }
     if (certificates.length > 0) await root.run(["update-ca-certificates"]);
-    if (values.updates)
+    if (values.updates) {
+      announce();
       await root.addUpdates({ securityMirror: values.security_mirror, cache: values.cache });
+    }
     await root.apt.update();
   },
 

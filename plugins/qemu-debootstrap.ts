@@ -1,6 +1,8 @@
 import { bootstrapTools, defineStep, key } from "vmdb2-ts";
+import { packageFor } from "./grub/platform.js";
 import { installCache } from "./keys/cache.js";
 import { checkUpdates, resume, updateKeys } from "./keys/updates.js";
+import { announceInstalls } from "./planning/later.js";
 
 export default defineStep({
   name: "qemu-debootstrap",
@@ -26,11 +28,17 @@ export default defineStep({
   needs: ({ arch, keyring }) => bootstrapTools({ architecture: arch, keyring }),
   async run(
     { "qemu-debootstrap": suite, target, arch, updates, security_mirror, ...options },
-    { state },
+    { state, steps },
   ) {
     const root = state.root(target);
+    const announce = (): void =>
+      announceInstalls(root, target, steps, (firmware) => packageFor(firmware, arch));
+    if (!updates) announce();
     await root.bootstrap({ suite, architecture: arch, ...options });
-    if (updates) await root.addUpdates({ securityMirror: security_mirror, cache: options.cache });
+    if (updates) {
+      announce();
+      await root.addUpdates({ securityMirror: security_mirror, cache: options.cache });
+    }
     await root.apt.update();
   },
   skipped: resume,

@@ -28,6 +28,12 @@ const PLATFORMS: Readonly<Record<Firmware, Readonly<Record<string, Row>>>> = {
   ieee1275: { ppc64el: POWER, ppc64: POWER, powerpc: POWER },
 };
 
+/** The package that a grub step installs. Undefined if it has none for the architecture. */
+export function packageFor(firmware: unknown, architecture: string): string | undefined {
+  const [, rows] = Object.entries(PLATFORMS).find(([name]) => name === firmware) ?? [];
+  return rows?.[architecture]?.package;
+}
+
 export function platformFor(firmware: Firmware, architecture: string): Platform {
   const row = PLATFORMS[firmware][architecture];
   if (row) return { firmware, ...row };

@@ -16,6 +16,8 @@ import { debugShell } from "./chroot/debug-shell.js";
 import { ImageFiles } from "./files/files.js";
 import { KernelHooks } from "./apt/kernel-hooks.js";
 import { withDownload, type Download } from "./network/download.js";
+import { Prefetch } from "./apt/prefetch.js";
+import { InstallScratch } from "./apt/scratch.js";
 import { warnOfLocalSources } from "./network/local-sources.js";
 import type { Network } from "./network/network.js";
 import { removeHostTraces } from "./identity/host-traces.js";
@@ -50,8 +52,10 @@ function assemble(services: BuildServices, directory: string) {
   const basics = { ...services, files, tree, resolver, standIns };
   const chroot = new Chroot(basics);
   const stepCache = new StepCache({ ...basics, chroot });
-  const kernelHooks = new KernelHooks(host, files, chroot);
-  return { ...basics, chroot, stepCache, kernelHooks };
+  const scratch = new InstallScratch(basics);
+  const kernelHooks = new KernelHooks(host, files, chroot, scratch);
+  const prefetch = new Prefetch({ ...basics, scratch });
+  return { ...basics, chroot, stepCache, scratch, kernelHooks, prefetch };
 }
 
 /** The system that is being built on a mounted volume. Steps get it from `state.root()`. */

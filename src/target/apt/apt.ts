@@ -1,9 +1,12 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import {
   ARCHIVE,
   hasPackages,
   keepPackages,
-  LEND_PACKAGES,
+  lendPackages,
   LIST_DOWNLOADS,
+  parseDownloads,
 } from "../../cache/store/packages.js";
 import { CommandError } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
@@ -11,7 +14,7 @@ import { isInstalled } from "./dpkg-status.js";
 import { explainApt } from "./apt-errors.js";
 import { retrying, TRANSIENT } from "../network/retry.js";
 import { type KernelHooks, SHIMMED_PATH } from "./kernel-hooks.js";
-import { checkLists } from "./lists.js";
+import { checkLists, markListsAsRead } from "./lists.js";
 import { withLocalInputs } from "./local-inputs.js";
 import {
   commandOf,
@@ -23,7 +26,8 @@ import {
 import { packageEnvironment, warnOfWithheld } from "./package-environment.js";
 import type { Host } from "../../host/host.js";
 import type { ImageFiles } from "../files/files.js";
-import type { Tree } from "../../cache/tree/tree.js";
+import type { Prefetch } from "./prefetch.js";
+import { SCRATCH_MOUNT, type InstallScratch } from "./scratch.js";
 import type { Chroot } from "../chroot/chroot.js";
 import type { Network } from "../network/network.js";
 import type { StepCache } from "../step-cache.js";
@@ -44,7 +48,8 @@ const SETTINGS = [
 export interface AptParts {
   readonly host: Host;
   readonly files: ImageFiles;
-  readonly tree: Tree;
+  readonly scratch: InstallScratch;
+  readonly prefetch: Prefetch;
   readonly chroot: Chroot;
   readonly network: Network;
   readonly stepCache: StepCache;
@@ -112,21 +117,28 @@ export class Apt {
     return this.change({ ...options, action: "upgrade", packages });
   }
 
+  /**
+   * Announces a later call of `install` with these arguments. Its packages are then fetched while
+   * the bootstrap or an earlier install runs. Nothing is installed, and a wrong guess does no harm.
+   */
+  expect(packages: readonly string[], options: Pick<AptOptions, "recommends"> = {}): void {
+    this.parts.prefetch.expect({ ...options, packages });
+  }
+
   /** Whether the package is installed and configured. */
   isInstalled(name: string): Promise<boolean> {
     return isInstalled(this.parts.files, name);
   }
 
   private async change(request: AptRequest): Promise<void> {
-    const { host, files, chroot, stepCache } = this.parts;
-    const command = commandOf(request);
+    const { host, files, chroot, stepCache, scratch } = this.parts;
     await this.update();
     const kernelFilesystems = namesSystemdBoot(request.packages) || undefined;
     await stepCache.perform(recipeOf(request), () =>
       chroot.enter({ network: true, kernelFilesystems }, async () => {
         const start = Date.now();
         await withLocalInputs(this.parts, request, () =>
-          this.withCachedPackages(command, () => this.installOnce(command)),
+          scratch.mounted(() => this.installFromStore(request)),
         ).catch((error: unknown) => {
           throw explainApt(error, this.updateFailure);
         });
@@ -137,11 +149,11 @@ export class Apt {
     await warnOfMissingCmdline(host, files);
   }
 
-  private async installOnce(command: readonly string[]): Promise<void> {
+  private async installOnce(command: readonly string[], decompressed: boolean): Promise<void> {
     const attempt = (...settings: string[]): Promise<unknown> =>
       retrying(this.parts.host, () => this.aptGet([...command, ...settings]));
     const hooks = this.parts.kernelHooks;
-    await hooks.postpone();
+    await hooks.postpone({ decompressed });
     try {
       await attempt("-o", SHIMMED_PATH);
       await hooks.catchUp();
@@ -155,26 +167,35 @@ export class Apt {
     }
   }
 
-  private async withCachedPackages(
-    command: readonly string[],
-    install: () => Promise<void>,
-  ): Promise<void> {
-    const { host, files, tree, chroot } = this.parts;
-    const cache = await this.parts.cache();
-    if (!cache) return install();
-    const archive = await files.resolve(ARCHIVE);
-    if (await hasPackages(cache)) {
-      const { stdout } = await chroot.run(["apt-get", ...command, ...LIST_DOWNLOADS], {
-        capture: true,
-        mayFail: true,
-      });
-      await host.run(["sh", LEND_PACKAGES, cache.directory.path, archive], {
-        input: stdout,
-        mayFail: true,
-      });
+  /** Installs with the files that the cache or an earlier step has fetched, and keeps the new ones. */
+  private async installFromStore(request: AptRequest): Promise<void> {
+    const { host, files, chroot, scratch, prefetch } = this.parts;
+    const command = [...commandOf(request), ...(await this.reuseIndex(request))];
+    const [cache, archive] = [await this.parts.cache(), await files.resolve(ARCHIVE)];
+    await prefetch.startDuring(request, await chroot.architecture());
+    const stores = [
+      ...(existsSync(prefetch.directory) ? [prefetch.directory] : []),
+      ...(cache && (await hasPackages(cache)) ? [cache.directory.path] : []),
+    ];
+    const listing = ["apt-get", ...command, ...LIST_DOWNLOADS];
+    const wanted = parseDownloads(
+      stores.length > 0 ? (await chroot.run(listing, { capture: true, mayFail: true })).stdout : "",
+    );
+    let absent = wanted;
+    for (const store of stores) {
+      await lendPackages(host, store, absent, archive);
+      absent = absent.filter(({ name }) => !existsSync(join(archive, name)));
     }
-    await install();
-    if (!tree.sites().some(({ encrypted }) => encrypted)) await keepPackages(cache, archive);
+    await prefetch.withDecompressed(wanted, (hasAny) => this.installOnce(command, hasAny));
+    if (cache && scratch.isAllowed) await keepPackages(cache, archive);
+  }
+
+  /** The options with which apt keeps its index of the lists for the next install, despite `clean`. */
+  private async reuseIndex({ clean = true }: AptRequest): Promise<string[]> {
+    const { files, scratch } = this.parts;
+    if (!clean || !scratch.isAllowed) return [];
+    await markListsAsRead(files);
+    return ["-o", `Dir::Cache::srcpkgcache=${SCRATCH_MOUNT}/srcpkgcache.bin`];
   }
 
   /** Runs apt-get in the image, shows its progress, and returns its warnings. */

@@ -4,6 +4,7 @@ import { packageEnvironment } from "./package-environment.js";
 import type { Host } from "../../host/host.js";
 import type { ImageFiles } from "../files/files.js";
 import type { Chroot } from "../chroot/chroot.js";
+import type { InstallScratch } from "./scratch.js";
 import { PACKAGE_PATH } from "../chroot/script-environment.js";
 
 /** While packages are installed, this directory of the image holds the shims and their notes. */
@@ -15,8 +16,17 @@ const FUNCTIONS = "/usr/share/initramfs-tools/hook-functions";
 /** The text in that file where modprobe's list of modules is piped into the loop that copies them. */
 const MODULE_LIST = '--show-depends "$@"; } |\n';
 
+/** The text in that file where the modules are copied, from Debian 13 on. */
+const MODULE_COPIER = '/usr/lib/dracut/dracut-install -D "$DESTDIR"';
+
 /** Each has a script of its name in shims/. */
-const SHIMMED_COMMANDS = ["efibootmgr", "run-parts", "update-initramfs"];
+const SHIMMED_COMMANDS = [
+  "copy-modules",
+  "dpkg-deb",
+  "efibootmgr",
+  "run-parts",
+  "update-initramfs",
+];
 
 /**
  * Packages have an initramfs made several times over, and that is the slowest part of a build. So
@@ -27,11 +37,15 @@ export class KernelHooks {
     private readonly host: Host,
     private readonly files: ImageFiles,
     private readonly chroot: Chroot,
+    private readonly scratch: InstallScratch,
   ) {}
 
-  /** Puts the shims in place. They note each call instead of running it. */
-  async postpone(): Promise<void> {
-    for (const name of SHIMMED_COMMANDS)
+  /**
+   * Puts the shims in place. They note each call instead of running it. The one for dpkg-deb is
+   * needed only if some packages are `decompressed` already.
+   */
+  async postpone({ decompressed = false } = {}): Promise<void> {
+    for (const name of SHIMMED_COMMANDS.filter((shim) => decompressed || shim !== "dpkg-deb"))
       await this.files.write(`${SHIMS}/${name}`, await readScript(`shims/${name}.sh`), {
         mode: 0o755,
       });
@@ -54,26 +68,27 @@ export class KernelHooks {
         LANG: undefined,
       };
       const replay = await readScript("run-kernel-hooks.sh");
-      await this.withoutRepeats(() =>
-        this.chroot.script(replay, { label: "making the initramfs", env }),
-      );
+      const run = (): Promise<unknown> =>
+        this.chroot.script(replay, { label: "making the initramfs", env });
+      await this.scratch.mounted(() => this.withFasterFunctions(run));
     }
     await this.files.remove(SHIMS);
   }
 
   /**
-   * Until Debian 12, mkinitramfs spends half its time on finding that it has copied a module already.
-   * Meanwhile it gets a copy of its functions that drops the repeats; the result is the same.
+   * mkinitramfs spends most of its time on copying modules, so meanwhile it gets functions that do
+   * that faster, with the same result. Until Debian 12 they drop the repeats from a list, and later
+   * they use shims/copy-modules.sh.
    */
-  private async withoutRepeats(work: () => Promise<unknown>): Promise<unknown> {
+  private async withFasterFunctions(work: () => Promise<unknown>): Promise<unknown> {
     const { host, files } = this;
-    const text = await files.read(FUNCTIONS);
-    if (!text?.includes(MODULE_LIST)) return work();
+    const text = (await files.read(FUNCTIONS)) ?? "";
+    let faster = text.replace(MODULE_LIST, () => `${MODULE_LIST.trimEnd()} awk '!seen[$0]++' |\n`);
+    if (await files.exists("/bin/bash"))
+      faster = faster.replace(MODULE_COPIER, () => `${SHIMS}/copy-modules -D "$DESTDIR"`);
+    if (faster === text) return work();
     const [copy, target] = [host.scratchPath("functions"), await files.resolve(FUNCTIONS)];
-    await writeFile(
-      copy,
-      text.replace(MODULE_LIST, () => `${MODULE_LIST.trimEnd()} awk '!seen[$0]++' |\n`),
-    );
+    await writeFile(copy, faster);
     await host.run(["mount", "--bind", copy, target], { uninterruptible: true });
     return work().finally(() => detach(host, target));
   }

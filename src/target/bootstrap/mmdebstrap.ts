@@ -1,8 +1,9 @@
 import { readFileSync } from "node:fs";
-import { copyFile, mkdir } from "node:fs/promises";
+import { copyFile, mkdir, writeFile } from "node:fs/promises";
 import { fileURLToPath } from "node:url";
 import {
   ARCHIVE,
+  hasPackages,
   keepPackages,
   LEND_PACKAGES,
   LIST_DOWNLOADS,
@@ -18,6 +19,7 @@ import { packageEnvironment } from "../apt/package-environment.js";
 import type { Host } from "../../host/host.js";
 import type { Chroot } from "../chroot/chroot.js";
 import type { ImageFiles } from "../files/files.js";
+import type { Prefetch } from "../apt/prefetch.js";
 import type { StandIns } from "../stand-ins/stand-ins.js";
 import type { Tree } from "../../cache/tree/tree.js";
 import type { Cache } from "../../cache/store/cache.js";
@@ -40,6 +42,9 @@ const LEFTOVERS = [
 
 const SET_UP = fileURLToPath(new URL("mmdebstrap-set-up.sh", import.meta.url));
 const MERGE_USR = fileURLToPath(new URL("merge-usr.sh", import.meta.url));
+const AWAIT_PACKAGES = fileURLToPath(new URL("await-packages.sh", import.meta.url));
+/** The first of these lines shows that the essential packages have been fetched. */
+const HAS_ESSENTIALS = /^I: extracting archives|^vmdb2-ts: waiting for the other packages/;
 
 export interface MmdebstrapParts {
   readonly host: Host;
@@ -48,6 +53,7 @@ export interface MmdebstrapParts {
   readonly network: Network;
   readonly chroot: Chroot;
   readonly standIns: StandIns;
+  readonly prefetch: Prefetch;
   readonly kernelHooks: KernelHooks;
   readonly cache: () => Promise<Cache | undefined>;
 }
@@ -111,7 +117,12 @@ export async function mmdebstrap(parts: MmdebstrapParts, options: BootstrapOptio
   await files.write(PIN, "Package: usrmerge\nPin: version *\nPin-Priority: -1\n");
   await kernelHooks.postpone();
 
-  const wanted = [...LIST_DOWNLOADS, "?essential", pattern, "apt", ...include];
+  const wanted = ["?essential", pattern, "apt", ...include];
+  const lending =
+    cache && (await hasPackages(cache))
+      ? [LEND_PACKAGES, cache.directory.path, ...LIST_DOWNLOADS, ...wanted]
+      : [];
+  const fetchedMark = host.scratchPath("fetched");
   const skipped = [
     "check/empty",
     "check/qemu",
@@ -127,12 +138,20 @@ export async function mmdebstrap(parts: MmdebstrapParts, options: BootstrapOptio
     `--include=${["apt", ...include].join(",")}`,
     `--skip=${skipped.join(",")}`,
     "--dpkgopt=force-unsafe-io",
-    `--setup-hook=${hook(SET_UP, cache ? [LEND_PACKAGES, cache.directory.path, ...wanted] : [])}`,
+    `--setup-hook=${hook(SET_UP, lending)}`,
     `--extract-hook=${hook(MERGE_USR, [])}`,
+    `--essential-hook=${hook(AWAIT_PACKAGES, [fetchedMark])}`,
     ...[suite, tree.directory, "-"],
   ];
   let [fetched, done] = [0, 0];
+  let fetching: Promise<void> | undefined;
   const onLine = (line: string): boolean => {
+    if (HAS_ESSENTIALS.test(line)) {
+      fetching ??= parts.prefetch
+        .startInBootstrap(options.architecture, wanted)
+        .then(() => writeFile(fetchedMark, ""))
+        .catch(host.abort);
+    }
     fetched += Number(/^\d+ upgraded, (\d+) newly/.exec(line)?.[1] ?? 0);
     if (/^(Unpacking|Setting up) /.test(line))
       host.progress({
