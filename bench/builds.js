@@ -3,19 +3,15 @@
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { cpus, totalmem } from "node:os";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { execa } from "execa";
-import { hostMirror } from "../dist/src/host/machine/mirror.js";
 import { removeTree } from "../dist/src/host/devices/mount-table.js";
-import { Runner } from "../dist/src/host/process/runner.js";
-import { fetchVmdb2, install } from "./vmdb2.js";
+import { inCheckout, install, mirror, row, seconds } from "./support.js";
+import { fetchVmdb2 } from "./vmdb2.js";
 
 const REPEATS = 3;
 const suites = process.argv.length > 2 ? process.argv.slice(2) : ["bookworm", "trixie"];
-const inCheckout = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 const directory = mkdtempSync("/var/tmp/vmdb2-ts-bench-");
 const here = execa({ cwd: directory });
-const mirror = await hostMirror(new Runner());
 let builds = 0;
 
 /** The largest peak of memory among the processes of vmdb2-ts itself, in MB. */
@@ -43,13 +39,6 @@ const ours =
       clearInterval(timer),
     );
   };
-
-async function seconds(work) {
-  await execa("sync");
-  const started = performance.now();
-  await work();
-  return (performance.now() - started) / 1000;
-}
 
 async function median(work) {
   const times = [];
@@ -89,7 +78,6 @@ async function diskUse() {
   return (statSync(join(directory, "test.img")).blocks * 512) / Number(stdout);
 }
 
-const row = (...cells) => console.log(`| ${cells.join(" | ")} |`);
 try {
   await install("mmdebstrap", "pigz", "zstd", "parted", "fdisk");
   const vmdb2 = await fetchVmdb2(join(directory, "vmdb2"));

@@ -1,10 +1,8 @@
 // Debian's vmdb2, unpacked and made to run on any kernel, for comparisons.
 import { mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { execa } from "execa";
-import { hostMirror } from "../dist/src/host/machine/mirror.js";
-import { Runner } from "../dist/src/host/process/runner.js";
+import { install, mirror } from "./support.js";
 
 /** Enough of kpartx for vmdb2, on a kernel with or without device-mapper. */
 const KPARTX = `#!/bin/sh -e
@@ -22,16 +20,12 @@ esac
 const PRIVATE_DEV = `(cd "$0"; mkdir -p layers; mount -t tmpfs layers layers; cd layers; mkdir upper work dev
   mount -t overlay -o lowerdir=/dev,upperdir=upper,workdir=work dev dev; mkdir -p dev/mapper; mount --bind dev /dev); exec "$@"`;
 
-export const install = (...packages) =>
-  execa(fileURLToPath(new URL("../scripts/install-packages", import.meta.url)), packages);
-
 /** Debian 13's, which is 0.40. It is not installed, since it depends on much that is not wanted. */
 export async function fetchVmdb2(directory) {
   await install("debootstrap", "python3-jinja2", "python3-yaml", "qemu-utils", "zerofree");
   for (const name of ["bin", "lists/partial"])
     mkdirSync(join(directory, name), { recursive: true });
   const keyring = "/usr/share/keyrings/debian-archive-keyring.gpg";
-  const mirror = await hostMirror(new Runner());
   writeFileSync(
     join(directory, "sources.list"),
     `deb [signed-by=${keyring}] ${mirror} trixie main\n`,
