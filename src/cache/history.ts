@@ -85,7 +85,7 @@ export class History {
     const hasSetFlags = await work();
     await this.trackUnpacked(async () => {
       const leadsToVolume = (path: string): boolean =>
-        tree.sites().some((site) => isWithin(site.path, path));
+        tree.mountedVolumes().some((volume) => isWithin(volume.path, path));
       const wasBlank = before.base === BLANK.base && Object.keys(before.edits).every(leadsToVolume);
       this.listing = await tree.scan();
       const flags = hasSetFlags || hasAny(before.flags) ? await readFlags(tree, this.listing) : {};
@@ -149,7 +149,7 @@ export class History {
     ingredients: Ingredients,
     recorder: Recorder,
   ): Promise<string | undefined> {
-    if (!asked && this.tree.sites().some(({ encrypted }) => encrypted))
+    if (!asked && this.tree.mountedVolumes().some(({ encrypted }) => encrypted))
       return 'a volume is encrypted; "cache: true" allows it';
     const key = digestOf(ingredients);
     const recording = await recorder.finish();

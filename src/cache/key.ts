@@ -9,7 +9,7 @@ import { shapesOf, type Lineage } from "./lineage.js";
 import { shown } from "./tree/listing.js";
 import { MANIFEST_VERSION, type Manifest } from "./store/manifest.js";
 import type { Recipe } from "./recipe.js";
-import type { Tree, TreeSite } from "./tree/tree.js";
+import type { Tree, TreeVolume } from "./tree/tree.js";
 
 const KERNEL = "the host's kernel";
 const EDITS = "what earlier steps wrote";
@@ -19,12 +19,12 @@ export type Ingredients = Manifest["ingredients"];
 
 /** The labels of a tree's volumes, other than the ESP's, in the order of their paths. */
 export function labelsOf(tree: Tree): Promise<(string | undefined)[]> {
-  const others = sortedSites(tree).filter(({ path }) => !ESP_PATHS.includes(path));
-  return Promise.all(others.map(async (site) => site.label?.()));
+  const others = sortedVolumes(tree).filter(({ path }) => !ESP_PATHS.includes(path));
+  return Promise.all(others.map(async (volume) => volume.label?.()));
 }
 
-function sortedSites(tree: Tree): TreeSite[] {
-  return tree.sites().toSorted((a, b) => (a.path < b.path ? -1 : 1));
+function sortedVolumes(tree: Tree): TreeVolume[] {
+  return tree.mountedVolumes().toSorted((a, b) => (a.path < b.path ? -1 : 1));
 }
 
 /** The parts of an entry's key, with causes before their effects. `runtime` describes /run. */
@@ -38,9 +38,9 @@ export async function ingredientsOf(
   const files: Record<string, string> = {};
   for (const path of recipe.files ?? [])
     files[`the file ${path}`] = await digestPath(await realpath(path));
-  const sites = sortedSites(tree);
-  const esps = sites.filter(({ path }) => ESP_PATHS.includes(path));
-  const others = sites.filter((site) => !esps.includes(site));
+  const volumes = sortedVolumes(tree);
+  const esps = volumes.filter(({ path }) => ESP_PATHS.includes(path));
+  const others = volumes.filter((volume) => !esps.includes(volume));
   const parts = {
     "the step": recipe.title,
     "the step's version": [VERSION, MANIFEST_VERSION, recipe.version],

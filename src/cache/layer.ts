@@ -23,7 +23,7 @@ export function layerBetween(tree: Tree, before: Listing, after: Listing): Layer
   );
   // /boot may exist only as the way to the ESP's mount point. A build without an ESP must then get
   // it from the layer.
-  const esp = tree.sites().some(({ path }) => path === ESP_PATHS[0]) ? ["/boot"] : [];
+  const esp = tree.mountedVolumes().some(({ path }) => path === ESP_PATHS[0]) ? ["/boot"] : [];
   return {
     changed: [...new Set([...changed, ...esp])].sort(),
     removed: [...removed, ...retyped].sort(),

@@ -66,7 +66,9 @@ export async function withEdits(
   const attributes = await digestAttributes(tree, marked);
   const isMarked = new Set(marked);
   const linkNames = firstNames(now, paths);
-  const esp = tree.sites().flatMap(({ path }) => (ESP_PATHS.includes(path) ? [path, "/boot"] : []));
+  const esp = tree
+    .mountedVolumes()
+    .flatMap(({ path }) => (ESP_PATHS.includes(path) ? [path, "/boot"] : []));
   const mounts = tree.foreignMounts();
   let identifiers: Promise<string[]> | undefined;
   for (const path of paths) {

@@ -94,7 +94,7 @@ interface Snapshot {
 
 async function snapshot({ host, volumes }: Tree, directory: string): Promise<Snapshot> {
   const tree = new Tree(host, directory, {
-    sites: () =>
+    mounted: () =>
       mountsWithin(directory).map(({ path, type }) => ({
         directory: path,
         type,

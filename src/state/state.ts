@@ -111,7 +111,7 @@ export class State {
       prepareScript: async () => (await this.storage.backend.prepareScript?.()) ?? [],
       network: new Network(host, settings.aptOption ?? []),
       volumes: {
-        sites: () =>
+        mounted: () =>
           this.storage.mounts.map(({ directory, type, volume }) => ({
             directory,
             type,

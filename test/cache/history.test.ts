@@ -72,7 +72,7 @@ test(
       const directory = fresh(before);
       const history = new History(
         cache,
-        new Tree(host, directory, { sites: () => [], identifiers: async () => [] }),
+        new Tree(host, directory, { mounted: () => [], identifiers: async () => [] }),
         noSecrets,
       );
       hits++;

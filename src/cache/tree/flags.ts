@@ -1,7 +1,7 @@
 import { isWithin } from "../../host/devices/mount-table.js";
 import { which } from "../../host/process/environment.js";
 import { ofType, type Listing } from "./listing.js";
-import type { Site, Tree } from "./tree.js";
+import type { MountedVolume, Tree } from "./tree.js";
 
 /** chattr's flags as sorted letters, for each path that has any. */
 export type Flags = Readonly<Record<string, string>>;
@@ -26,17 +26,17 @@ export async function readFlags(
 
   // A name may hold a newline, so the lines are matched with the names that were asked for.
   const flags: Record<string, string> = {};
-  const sites = tree.sites().sort((a, b) => b.path.length - a.path.length);
+  const volumes = tree.mountedVolumes().sort((a, b) => b.path.length - a.path.length);
   let position = 0;
   for (const path of candidates) {
     const space = output.indexOf(" ", position);
     const rest = ` .${path}\n`;
     if (space < 0 || !output.startsWith(rest, space)) continue;
-    const site = sites.find((candidate) => isWithin(path, candidate.path));
+    const volume = volumes.find((candidate) => isWithin(path, candidate.path));
     const letters = output
       .slice(position, space)
       .match(SETTABLE)
-      ?.filter((flag) => !isAutomatic(flag, site));
+      ?.filter((flag) => !isAutomatic(flag, volume));
     if (letters?.length) flags[path] = letters.sort().join("");
     position = space + rest.length;
   }
@@ -44,9 +44,9 @@ export async function readFlags(
 }
 
 /** With these mount options, btrfs sets a flag by itself: for `m`, whenever it writes a file back. */
-function isAutomatic(flag: string, site?: Site): boolean {
+function isAutomatic(flag: string, volume?: MountedVolume): boolean {
   const cause = { m: /^compress/, C: /^nodatacow$/ }[flag];
-  return site?.options?.some((option) => cause?.test(option)) ?? false;
+  return volume?.options?.some((option) => cause?.test(option)) ?? false;
 }
 
 export function hasAny(flags: Flags): boolean {

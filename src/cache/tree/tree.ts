@@ -11,7 +11,7 @@ import { watch, type StopWatch } from "./watch.js";
 const COARSEST_MS = 2000;
 
 /** A mounted volume of the build. */
-export interface Site {
+export interface MountedVolume {
   readonly directory: string;
   readonly type: string;
   readonly encrypted: boolean;
@@ -21,12 +21,12 @@ export interface Site {
 }
 
 export interface Volumes {
-  sites(): readonly Site[];
+  mounted(): readonly MountedVolume[];
   /** The UUIDs of the build's volumes and partitions, which are new in each build. */
   identifiers(): Promise<string[]>;
 }
 
-export interface TreeSite extends Site {
+export interface TreeVolume extends MountedVolume {
   /** Where the volume is in the tree. */
   readonly path: string;
   /** What the kernel has mounted there. For a staged volume, that is tmpfs or overlay. */
@@ -46,17 +46,17 @@ export class Tree {
     readonly volumes: Volumes,
   ) {}
 
-  sites(): TreeSite[] {
+  mountedVolumes(): TreeVolume[] {
     const types = new Map(mountsWithin(this.directory).map(({ path, type }) => [path, type]));
-    return this.volumes.sites().flatMap((site) => {
-      const mountedType = types.get(site.directory);
-      return mountedType ? { ...site, mountedType, path: this.inside(site.directory) } : [];
+    return this.volumes.mounted().flatMap((volume) => {
+      const mountedType = types.get(volume.directory);
+      return mountedType ? { ...volume, mountedType, path: this.inside(volume.directory) } : [];
     });
   }
 
   /** The paths at which something other than a volume is mounted. */
   foreignMounts(): string[] {
-    const volumes = this.volumes.sites().map(({ directory }) => directory);
+    const volumes = this.volumes.mounted().map(({ directory }) => directory);
     const paths = mountsWithin(this.directory).map(({ path }) => path);
     return [...new Set(paths)]
       .filter((path) => !volumes.includes(path))
@@ -109,7 +109,7 @@ export class Tree {
 
   /** Writes the volumes' changes to their devices. Staged volumes have none. */
   async flush(): Promise<void> {
-    const live = this.sites().filter(({ type, mountedType }) => type === mountedType);
+    const live = this.mountedVolumes().filter(({ type, mountedType }) => type === mountedType);
     if (live.length === 0) return;
     const directories = live.map(({ directory }) => directory);
     await this.host.run(["sync", "--file-system", ...directories], { label: "writing the files" });
@@ -120,7 +120,7 @@ export class Tree {
     const find = ["find", ".", "-printf", FIND_FORMAT];
     const text = await this.readOn([], find, { label: "listing the files" });
     const listing = parseListing(text);
-    for (const { path } of this.sites()) listing.delete(join(path, "lost+found"));
+    for (const { path } of this.mountedVolumes()) listing.delete(join(path, "lost+found"));
     return listing;
   }
 
@@ -145,13 +145,13 @@ export class Tree {
   async watchWrites(): Promise<void> {
     const listing = this.lastListing;
     if (this.stopWriteWatch) return;
-    const inMemory = this.sites().filter(({ mountedType }) => mountedType === "tmpfs");
+    const inMemory = this.mountedVolumes().filter(({ mountedType }) => mountedType === "tmpfs");
     if (inMemory.length === 0) return;
     const covered = this.foreignMounts();
     const directories = [...listing.keys()].filter(
       (path) =>
         listing.get(path)?.type === "d" &&
-        inMemory.some((site) => isWithin(path, site.path)) &&
+        inMemory.some((volume) => isWithin(path, volume.path)) &&
         !covered.some((mount) => isWithin(path, mount)),
     );
     this.stopWriteWatch = await watch(this.host, this.directory, "writes", directories);

@@ -17,7 +17,7 @@ export class InstallScratch {
 
   /** Nothing of an encrypted system may rest on the host's disk. */
   get isAllowed(): boolean {
-    return !this.parts.tree.sites().some(({ encrypted }) => encrypted);
+    return !this.parts.tree.mountedVolumes().some(({ encrypted }) => encrypted);
   }
 
   /** Mounts it in the image, if that is allowed, while `work` runs. Calls may be nested. */

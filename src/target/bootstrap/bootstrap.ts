@@ -99,7 +99,7 @@ async function firstOccupant(parts: BootstrapParts, path: string): Promise<strin
   const mounted = mountsWithin(tree.directory).map(
     (mount) => mount.path.slice(tree.directory.length) || "/",
   );
-  const volumes = tree.sites().map(({ directory }) => directory);
+  const volumes = tree.mountedVolumes().map(({ directory }) => directory);
   for (const name of await files.list(path)) {
     const child = resolve(path, name);
     if (name === "lost+found") continue;

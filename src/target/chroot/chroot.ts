@@ -125,7 +125,7 @@ export class Chroot {
   async hostScript(script: string, options: RunOptions = {}): Promise<RunResult> {
     const { host, tree, prepareScript } = this.parts;
     await host.settle();
-    const esp = espEnvironment(tree.sites(), { onHost: true });
+    const esp = espEnvironment(tree.mountedVolumes(), { onHost: true });
     const env = { ...esp, ROOT: tree.directory, ...options.env };
     return this.enterForScript({ onHost: true }, async () =>
       host.script(script, { ...options, env }, await prepareScript()),
@@ -191,7 +191,11 @@ export class Chroot {
   /** How the environment of a program in the system differs from the caller's. */
   private async environment(): Promise<Environment> {
     const emulation = this.processor.environment(await this.architecture(), { mayRunArm32: true });
-    return { ...IMAGE_ENVIRONMENT, ...espEnvironment(this.parts.tree.sites()), ...emulation };
+    return {
+      ...IMAGE_ENVIRONMENT,
+      ...espEnvironment(this.parts.tree.mountedVolumes()),
+      ...emulation,
+    };
   }
 
   /** Undoes `prepare`. */

@@ -1,4 +1,4 @@
-import type { Site } from "../../cache/tree/tree.js";
+import type { MountedVolume } from "../../cache/tree/tree.js";
 import type { Environment } from "../../host/process/environment.js";
 
 /** Where bootctl looks for the ESP. A FAT volume at /boot is the ESP only if there is no other. */
@@ -9,12 +9,12 @@ const SEARCH_ORDER = ["/efi", "/boot/efi", "/boot"];
  * and its partition in /sys and /dev, and Debian's packages install nothing when they find no ESP.
  */
 export function espEnvironment(
-  sites: readonly (Site & { readonly path: string })[],
+  volumes: readonly (MountedVolume & { readonly path: string })[],
   { onHost = false } = {},
 ): Environment {
   const typeAt = (path: string): string | undefined =>
-    sites.findLast((site) => site.path === path)?.type;
-  if (!sites.some(({ type }) => type === "vfat")) return {};
+    volumes.findLast((volume) => volume.path === path)?.type;
+  if (!volumes.some(({ type }) => type === "vfat")) return {};
   const relaxed = { SYSTEMD_RELAX_ESP_CHECKS: "1" };
   const esp = SEARCH_ORDER.find((path) => typeAt(path) === "vfat");
   const hasOtherVolume = SEARCH_ORDER.some((path) => path !== esp && typeAt(path));

@@ -40,7 +40,7 @@ export async function withDownload<T>(
   use: (file: string) => Promise<T>,
 ): Promise<T> {
   const { host, tree } = parts;
-  const isWanted = download.cache ?? !tree.sites().some(({ encrypted }) => encrypted);
+  const isWanted = download.cache ?? !tree.mountedVolumes().some(({ encrypted }) => encrypted);
   const cache = isWanted ? await parts.cache() : undefined;
   const file = host.scratchPath("download");
   try {

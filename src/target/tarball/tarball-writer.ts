@@ -77,7 +77,7 @@ export async function packTarball(
     const history = own.length === 0 ? await stepCache.history() : undefined;
     const lineage = await history?.current();
     if (wasLent) await resolver.lend();
-    const isSecret = tree.sites().some(({ encrypted }) => encrypted);
+    const isSecret = tree.mountedVolumes().some(({ encrypted }) => encrypted);
     const cache = isSecret ? undefined : await parts.cache();
     const slowToUnpack = compression && compression.tool.name !== "zstd" ? plain : undefined;
     const packed = { compressor, cache, lineage, slowToUnpack };
