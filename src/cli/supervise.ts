@@ -1,5 +1,5 @@
-import { spawn, type ChildProcess } from "node:child_process";
 import { fileURLToPath } from "node:url";
+import { execa, type Subprocess } from "execa";
 import { isRoot, mayMount } from "../host/machine/capabilities.js";
 import { commandEnvironment } from "../host/process/environment.js";
 import { isolation, rootlessIsolation } from "../host/process/namespace.js";
@@ -16,9 +16,9 @@ export type WorkerMessage<Job> = { readonly job: Job } | { readonly signal: Node
  * the terminal would kill `unshare`, and with it the teardowns. So signals reach it as messages.
  */
 export class Supervisor {
-  private readonly worker: ChildProcess;
-  /** The worker's exit status, or null if it was killed. */
-  private readonly ended: Promise<number | null>;
+  private readonly worker: Pick<Subprocess<{ ipc: true }>, "pid" | "sendMessage">;
+  /** The worker's exit status, or undefined if it was killed. */
+  private readonly ended: Promise<number | undefined>;
   private hasEnded = false;
 
   private constructor(
@@ -28,15 +28,15 @@ export class Supervisor {
     // After sudo -u, SUDO_UID names another user. Unset it, so that the results are not given to
     // them.
     const changes = { PATH: commandEnvironment().PATH, ...(!isRoot() && { SUDO_UID: undefined }) };
-    this.worker = spawn(file, [...prefix, process.execPath, SCRIPT], {
-      env: { ...process.env, ...changes },
-      stdio: ["inherit", "inherit", "inherit", "ipc"],
-      serialization: "advanced",
+    const worker = execa(file, [...prefix, process.execPath, SCRIPT], {
+      env: changes,
+      stdio: "inherit",
+      ipc: true,
       detached: true,
+      reject: false,
     });
-    this.ended = new Promise<number | null>((resolve) => {
-      this.worker.once("exit", resolve).on("error", () => resolve(null));
-    }).finally(() => (this.hasEnded = true));
+    this.worker = worker;
+    this.ended = worker.then(({ exitCode }) => exitCode).finally(() => (this.hasEnded = true));
   }
 
   /** Starts a worker, which then waits for its job. Undefined if the host forbids namespaces. */
@@ -58,13 +58,13 @@ export class Supervisor {
   async run(job: object, signal: AbortSignal): Promise<number> {
     signal.throwIfAborted();
     const send = (message: WorkerMessage<object>): void =>
-      void this.worker.send(message, () => undefined);
+      void this.worker.sendMessage(message).catch(() => undefined);
     send({ job });
     signal.addEventListener("abort", () => {
       if (signal.reason instanceof Interrupted) send({ signal: signal.reason.signal });
     });
     const status = await this.ended;
-    if (status === null || status === 128 + 9)
+    if (status === undefined || status === 128 + 9)
       throw new BuildError("the build was killed", {
         hint: "the next build clears away its files",
       });

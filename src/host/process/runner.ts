@@ -1,7 +1,6 @@
-import { spawn, type ChildProcess, type SpawnOptions } from "node:child_process";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Options } from "execa";
 import { BuildError, hasCode, messageOf } from "../../report/errors.js";
 import type { Listener } from "../../report/events.js";
 import { commandEnvironment, which, type Environment } from "./environment.js";
@@ -126,26 +125,38 @@ export class Runner {
    * a `CommandError` with the command's last output.
    */
   async run(command: readonly string[], options: RunOptions = {}): Promise<RunResult> {
+    // execa is loaded late, since loading it takes longer than checking a spec.
+    const { execa } = await import("execa");
     const signal = options.uninterruptible ? undefined : this.interruption;
     signal?.throwIfAborted();
     const shown = command.map(shellQuote).join(" ");
     this.emit({ type: "command", command: shown });
 
+    const [file = "", ...values] = command;
     const { input } = options;
     const stdin = typeof input === "number" ? input : input === undefined ? "ignore" : "pipe";
-    const child = start(command, {
-      stdio: [stdin, "pipe", "pipe", ...(options.files ?? [])],
+    const child = execa(file, values, {
+      stdio: [stdin, "pipe", "pipe", ...(options.files ?? [])] as Options["stdio"],
       env: { ...(!options.cleanEnv && this.environment), ...options.env },
+      extendEnv: false,
       cwd: options.cwd,
       // The command gets its own process group, so that stopping it stops its children too.
       detached: true,
-    });
+      buffer: false,
+      reject: false,
+    } satisfies Options);
     const { pid, stdout, stderr } = child;
-    if (pid === undefined || !stdout || !stderr)
-      throw cannotStart(command, options.cwd, (await once(child, "error"))[0]);
-    const closed = new Promise((resolve) => child.once("close", resolve));
-    // A command may end without reading all of its input.
-    if (typeof input !== "number") child.stdin?.on("error", () => undefined).end(input);
+    if (pid === undefined || !stdout || !stderr) {
+      const failure = await child;
+      // If a directory on PATH cannot be searched, a missing command gives EACCES, not ENOENT.
+      const missing =
+        hasCode(failure, "ENOENT") ||
+        (hasCode(failure, "EACCES") && !file.includes("/") && !which(file));
+      throw new BuildError(
+        missing ? `${file} is not installed` : `cannot run ${file}: ${messageOf(failure.cause)}`,
+      );
+    }
+    if (typeof input !== "number") child.stdin?.end(input);
 
     const tail = new Tail(options.tailLines ?? TAIL_LINES);
     const receive = (all: string[]): void => {
@@ -180,7 +191,7 @@ export class Runner {
     clearTimeout(killer);
     if (killer) signalProcess(-pid, "SIGKILL");
     const drainMs = options.capture ? DRAIN_MS * 8 : DRAIN_MS;
-    await Promise.race([closed, sleep(drainMs, 0, { ref: false })]);
+    await Promise.race([child, sleep(drainMs, 0, { ref: false })]);
     for (const reader of readers) reader.flush();
     signal?.throwIfAborted();
 
@@ -193,31 +204,6 @@ export class Runner {
     }
     return { status, stdout: Buffer.concat(captured).toString(), output: tail.lines };
   }
-}
-
-/** execa is not used here: loading it takes a tenth of a second, and a build runs many commands. */
-function start(command: readonly string[], options: SpawnOptions): ChildProcess {
-  const [file = "", ...values] = command;
-  try {
-    return spawn(file, values, options);
-  } catch (error) {
-    throw cannotStart(command, undefined, error);
-  }
-}
-
-function cannotStart(
-  [file = ""]: readonly string[],
-  cwd: string | undefined,
-  error: unknown,
-): BuildError {
-  if (cwd !== undefined && !existsSync(cwd))
-    return new BuildError(`cannot run ${file}: the directory ${cwd} does not exist`);
-  // If a directory on PATH cannot be searched, a missing command gives EACCES, not ENOENT.
-  const missing =
-    hasCode(error, "ENOENT") || (hasCode(error, "EACCES") && !file.includes("/") && !which(file));
-  return new BuildError(
-    missing ? `${file} is not installed` : `cannot run ${file}: ${messageOf(error)}`,
-  );
 }
 
 /** Signals a process, or with a negative id its group, unless it is already gone. */

@@ -1,8 +1,7 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { mkdir, open, readdir, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
+import { execa, type Options } from "execa";
 import type { Cache } from "../../cache/store/cache.js";
 import type { Host } from "../../host/host.js";
 import type { Runner } from "../../host/process/runner.js";
@@ -74,12 +73,11 @@ async function linkTo(host: Host, directory: string): Promise<string> {
   const handle = await open(directory);
   try {
     // cat ends when its input does, so it cannot outlive the build.
-    const holder = spawn("cat", { stdio: ["pipe", "ignore", "ignore", handle.fd], detached: true });
-    await once(holder, "spawn");
-    const ended = once(holder, "exit");
+    const stdio = ["pipe", "ignore", "ignore", handle.fd] as Options["stdio"];
+    const holder = execa("cat", { stdio, detached: true, reject: false });
     host.defer("release the stand-ins", async () => {
-      holder.stdin?.destroy();
-      await ended;
+      holder.stdin?.end();
+      await holder;
     });
     return `/proc/${holder.pid ?? 0}/fd`;
   } finally {
