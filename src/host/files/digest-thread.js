@@ -3,6 +3,7 @@ import { createHash } from "node:crypto";
 import { readSync } from "node:fs";
 import { parentPort, workerData } from "node:worker_threads";
 
+/** @type {{ descriptor: number, start: number }} */
 const { descriptor, start } = workerData;
 const hash = createHash("sha256");
 const buffer = Buffer.allocUnsafe(256 * 1024);
@@ -11,4 +12,4 @@ for (let length; (length = readSync(descriptor, buffer, 0, buffer.length, positi
   hash.update(buffer.subarray(0, length));
   position += length;
 }
-parentPort.postMessage(hash.digest("hex"));
+parentPort?.postMessage(hash.digest("hex"));

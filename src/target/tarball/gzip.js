@@ -16,7 +16,7 @@ const SAMPLE_STEP = 61;
 /** Data with more bits of entropy in a byte than this is compressed already. */
 const RANDOM_BITS = 7;
 
-const mark = process.argv[2];
+const mark = process.argv[2] ?? "";
 const parent = process.ppid;
 
 async function* pieces() {
@@ -36,10 +36,16 @@ async function* pieces() {
   }
 }
 
-/** Kernel modules and the initramfs are the slowest to deflate, and get no smaller. */
+/**
+ * Kernel modules and the initramfs are the slowest to deflate, and get no smaller.
+ * @param {Buffer} piece
+ */
 function looksCompressed(piece) {
   const counts = new Uint32Array(256);
-  for (let at = 0; at < piece.length; at += SAMPLE_STEP) counts[piece[at]]++;
+  for (let at = 0; at < piece.length; at += SAMPLE_STEP) {
+    const byte = piece.readUInt8(at);
+    counts[byte] = (counts[byte] ?? 0) + 1;
+  }
   const shares = Array.from(counts, (count) => count / Math.ceil(piece.length / SAMPLE_STEP));
   const bits = shares.reduce((sum, share) => (share ? sum - share * Math.log2(share) : sum), 0);
   return bits > RANDOM_BITS;
@@ -50,10 +56,11 @@ try {
   for await (const piece of pieces()) {
     const level = looksCompressed(piece) ? 0 : 1;
     members.push(promisify(gzip)(piece, { level, chunkSize: MEMBER_BYTES + 1024 }));
-    if (members.length > 2 * availableParallelism()) writeFileSync(1, await members.shift());
+    const oldest = members.length > 2 * availableParallelism() ? members.shift() : undefined;
+    if (oldest) writeFileSync(1, await oldest);
   }
   for (const member of members) writeFileSync(1, await member);
 } catch (error) {
-  process.stderr.write(`${error.message}\n`);
+  process.stderr.write(`${error instanceof Error ? error.message : String(error)}\n`);
   process.exitCode = 1;
 }
