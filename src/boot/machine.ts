@@ -70,6 +70,8 @@ const MODELS: Readonly<Record<string, Model>> = {
   },
 };
 
+const TIMER_AT_24_MHZ = ["orangepi-pc", "bpim2u"];
+
 export interface MachineOptions extends Target {
   readonly image: string;
   readonly format: string;
@@ -115,6 +117,8 @@ export function qemuCommand(options: MachineOptions): string[] {
 function boardOptions(machine: string, card: string): string[] {
   return [
     ...["-machine", machine, "-accel", "tcg", "-nic", "user,id=net"],
+    // U-Boot tells Linux the real board's rate. At qemu's own, each timeout would end far too soon.
+    ...(TIMER_AT_24_MHZ.includes(machine) ? ["-global", "cortex-a7-arm-cpu.cntfrq=24000000"] : []),
     ...drive("if=sd,snapshot=on,format=qcow2", card),
   ];
 }
