@@ -12,7 +12,7 @@ const SESSION = `
   HISTFILE MAIL USER LOGNAME SUDO_* DOAS_USER PKEXEC_UID DIRENV_* STARSHIP_* ATUIN_* MCFLY_* P9K_*
   _P9K_* __MISE_* FNM_* HYPERFINE_* INVOCATION_ID JOURNAL_STREAM SYSTEMD_EXEC_PID MANAGERPID*
   MEMORY_PRESSURE_* NOTIFY_SOCKET HOSTNAME CONTAINER_NAME MAKEFLAGS MAKELEVEL MAKE_TERM* MFLAGS
-  npm_* INIT_CWD VITEST* PYTEST_* VMDB2_TS_* DATADIR`;
+  npm_* INIT_CWD VITEST* PYTEST_* VMDB2_TS_* DATADIR GUEST_OUTPUT GUEST_PORT_*`;
 
 const CI = `
   CI CI_* GITHUB_* RUNNER_* ACTIONS_* ImageOS ImageVersion GITEA_ACTIONS* FORGEJO_RUN_* GITLAB_CI
@@ -40,9 +40,11 @@ export const PASS_VARIABLES = "VMDB2_TS_PASS_ENV";
  */
 export function perRunVariables(environment: Environment = process.env): string[] {
   const passed = (environment[PASS_VARIABLES] ?? "").split(/[, ]+/);
-  return Object.keys(environment).filter(
-    (name) => (IS_SESSION.test(name) || IS_CI.test(name)) && !passed.includes(name),
-  );
+  // A scenario sets IMAGE to a new path each time. Set by a user, it may be meant for packages.
+  const isScenario = environment.IMAGE === `${environment.DATADIR ?? ""}/image`;
+  const isPerRun = (name: string): boolean =>
+    IS_SESSION.test(name) || IS_CI.test(name) || (isScenario && name === "IMAGE");
+  return Object.keys(environment).filter((name) => isPerRun(name) && !passed.includes(name));
 }
 
 /** Those of `perRunVariables` that a CI system sets. */
