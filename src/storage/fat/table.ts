@@ -24,17 +24,19 @@ export class FatTable {
   private readonly endOfChain: number;
   private nextFree = FIRST_CLUSTER;
 
-  static async read(file: FileHandle): Promise<FatTable> {
+  /** `start` is where in the file the volume lies. */
+  static async read(file: FileHandle, start = 0): Promise<FatTable> {
     const boot = Buffer.alloc(512);
-    await file.read(boot, 0, boot.length, 0);
-    const fat = new FatTable(file, boot);
-    await file.read(fat.table, 0, fat.table.length, fat.tableOffset);
+    await file.read(boot, 0, boot.length, start);
+    const fat = new FatTable(file, boot, start);
+    await file.read(fat.table, 0, fat.table.length, start + fat.tableOffset);
     return fat;
   }
 
   private constructor(
     readonly file: FileHandle,
     private readonly boot: Buffer,
+    private readonly start: number,
   ) {
     // Linux knows FAT32 by this field, and not by the number of clusters.
     const isFat32 = boot.readUInt16LE(22) === 0;
@@ -115,7 +117,7 @@ export class FatTable {
 
   async readAt(offset: number, length: number): Promise<Buffer> {
     const bytes = Buffer.alloc(length);
-    const { bytesRead } = await this.file.read(bytes, 0, length, offset);
+    const { bytesRead } = await this.file.read(bytes, 0, length, this.start + offset);
     if (bytesRead < length) throw damaged("it is larger than its partition");
     return bytes;
   }
@@ -123,7 +125,8 @@ export class FatTable {
   async writeAt(offset: number, bytes: Buffer): Promise<void> {
     // A write may be short when the host's disk fills up. The next one then says why.
     for (let done = 0; done < bytes.length;)
-      done += (await this.file.write(bytes, done, undefined, offset + done)).bytesWritten;
+      done += (await this.file.write(bytes, done, undefined, this.start + offset + done))
+        .bytesWritten;
   }
 
   /** Writes every copy of the table, and FAT32's count of free clusters. */

@@ -2,13 +2,13 @@ import { open } from "node:fs/promises";
 import { readAt } from "../../../host/files/read-at.js";
 
 // The offsets are those of the structures in Linux's <linux/btrfs_tree.h>.
-const SUPERBLOCK = { at: 65536, size: 4096, chunks: 811 };
+export const SUPERBLOCK = { at: 65536, size: 4096, chunks: 811 };
 const NODE_HEADER = 101;
 const KEY = 17;
 const CHECKSUM = 32;
 const NO_HOLES = 1 << 9;
 export const ROOT_ITEM = 132;
-const CHUNK_ITEM = 228;
+export const CHUNK_ITEM = 228;
 const DEVICE_ITEM = 216;
 /** Where the copies of the superblock are, if the device is that large. */
 const SUPERBLOCK_COPIES = [SUPERBLOCK.at, 2 ** 26, 2 ** 38];
@@ -31,7 +31,7 @@ interface Node {
   readonly children: readonly Node[];
 }
 
-interface Chunk {
+export interface Chunk {
   readonly start: number;
   readonly length: number;
   /** Where its copies are in the file. */
@@ -142,14 +142,14 @@ function isLeaf(node: Buffer): boolean {
 }
 
 /** A leaf's item headers, or another node's pointers. Each begins with a key. */
-function slots(node: Buffer): Buffer[] {
+export function slots(node: Buffer): Buffer[] {
   const size = KEY + (isLeaf(node) ? 8 : 16);
   return Array.from({ length: node.readUInt32LE(96) }, (_, index) =>
     node.subarray(NODE_HEADER + index * size, NODE_HEADER + (index + 1) * size),
   );
 }
 
-function items({ bytes, children }: Node): Item[] {
+export function items({ bytes, children }: Node): Item[] {
   if (!isLeaf(bytes)) return children.flatMap(items);
   return slots(bytes).map((key) => {
     const start = NODE_HEADER + key.readUInt32LE(KEY);
@@ -159,7 +159,7 @@ function items({ bytes, children }: Node): Item[] {
 }
 
 /** The superblock lists the chunks that hold the tree of all chunks. */
-function systemChunks(superblock: Buffer): Chunk[] {
+export function systemChunks(superblock: Buffer): Chunk[] {
   const chunks = [];
   const end = SUPERBLOCK.chunks + superblock.readUInt32LE(160);
   for (let at = SUPERBLOCK.chunks; at < end;) {
@@ -170,14 +170,14 @@ function systemChunks(superblock: Buffer): Chunk[] {
   return chunks;
 }
 
-function parseChunk(key: Buffer, data: Buffer): Chunk {
+export function parseChunk(key: Buffer, data: Buffer): Chunk {
   const copies = Array.from({ length: data.readUInt16LE(44) }, (_, index) =>
     read64(data, 56 + 32 * index),
   );
   return { start: read64(key, 9), length: read64(data, 0), copies };
 }
 
-function positionsOf(chunks: readonly Chunk[], address: number): number[] {
+export function positionsOf(chunks: readonly Chunk[], address: number): number[] {
   const chunk = chunks.find(({ start, length }) => address >= start && address < start + length);
   if (!chunk) throw new Error(`no btrfs chunk holds address ${address}`);
   return chunk.copies.map((copy) => copy + address - chunk.start);
@@ -189,7 +189,7 @@ const CRC_TABLE = Uint32Array.from({ length: 256 }, (_, byte) => {
   return crc;
 });
 
-function crc32c(bytes: Buffer): number {
+export function crc32c(bytes: Buffer): number {
   let crc = ~0;
   for (const byte of bytes) crc = (CRC_TABLE[(crc ^ byte) & 0xff] ?? 0) ^ (crc >>> 8);
   return ~crc >>> 0;
