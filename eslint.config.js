@@ -18,9 +18,22 @@ const layers = {
   check: ["state", "storage", "target", "host", "report"],
   run: ["plan", "check", "publish", "steps", "state", "storage", "target", "host", "report"],
   boot: ["host", "report"],
+  inspect: ["boot", "storage", "target", "host", "report"],
   scenario: ["boot", "host", "report"],
   testing: ["host", "report"],
-  cli: ["run", "plan", "steps", "publish", "scenario", "boot", "cache", "spec", "host", "report"],
+  cli: [
+    "run",
+    "plan",
+    "steps",
+    "publish",
+    "scenario",
+    "inspect",
+    "boot",
+    "cache",
+    "spec",
+    "host",
+    "report",
+  ],
 };
 
 const forbid = (regex, message) => ({

@@ -3,6 +3,7 @@ import type { BootFlags } from "./boot.js";
 import { addBuildOptions, USAGE_EXAMPLES } from "./build-options.js";
 import type { CacheFlags } from "./cache.js";
 import { completion, SHELLS } from "./completion.js";
+import type { InspectFlags } from "./inspect.js";
 import type { BuildFlags } from "./job.js";
 import { addAssignment, cacheDirectory, cacheSize, collect, plugin, positive } from "./options.js";
 import type { ScenarioFlags } from "./scenarios.js";
@@ -71,6 +72,27 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     .option("-v, --verbose", "copy the console to standard error")
     .action(async (image: string, flags: BootFlags) => {
       exit(await (await import("./boot.js")).bootCommand(image, flags, terminal));
+    });
+
+  program
+    .command("inspect")
+    .description("Show an image's partitions, system and largest contents. It is not changed.")
+    .argument("<IMAGE>")
+    .option("--all", "list every package and directory, not only the largest")
+    .option("--json", "print the report as JSON")
+    .action(async (image: string, flags: InspectFlags) => {
+      exit(await (await import("./inspect.js")).inspectCommand(image, flags, terminal));
+    });
+
+  program
+    .command("diff")
+    .description("Compare two images. Exit with 0 if they are the same, 1 if not, 2 on trouble.")
+    .argument("<OLD>")
+    .argument("<NEW>")
+    .option("--all", "also list the files that a change of packages explains")
+    .option("--json", "print the report as JSON")
+    .action(async (old: string, current: string, flags: InspectFlags) => {
+      exit(await (await import("./inspect.js")).diffCommand(old, current, flags, terminal));
     });
 
   program

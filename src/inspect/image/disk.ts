@@ -1,0 +1,115 @@
+import { fileURLToPath } from "node:url";
+import { readPartitions, unescapeHex, type Partition } from "../../host/devices/partition-table.js";
+import { PLAIN_PERL } from "../../host/process/perl.js";
+import { BuildError } from "../../report/errors.js";
+import { Content, fileSource } from "../content.js";
+import type { Workspace } from "../workspace.js";
+import { checkGpt, checkMsdos, SECTOR, type TableBytes } from "./table.js";
+
+const LIST_DATA = fileURLToPath(new URL("../../check/disk/list-data.pl", import.meta.url));
+
+/** A partition, or all of an image that has no table. */
+export interface Area {
+  /** 0 if the image has no table. */
+  readonly number: number;
+  readonly start: number;
+  readonly size: number;
+  readonly role?: Partition["role"];
+  readonly name?: string;
+  readonly partitionUuid?: string;
+  readonly partitionType?: string;
+  readonly flags?: string;
+  /** What it holds, as blkid names it. */
+  readonly type?: string;
+  readonly label?: string;
+  readonly uuid?: string;
+}
+
+export interface Disk extends TableBytes {
+  readonly path: string;
+  readonly descriptor: number;
+  readonly content: Content;
+  readonly table: Partition["table"] | undefined;
+  readonly id: string | undefined;
+  readonly areas: readonly Area[];
+}
+
+/** Reads the table of a raw image, and finds what each partition holds. */
+export async function readDisk(space: Workspace, path: string): Promise<Disk> {
+  const { fd: descriptor } = await space.open(path);
+  const content = await contentOf(space, path);
+  if (content.size < 2 * SECTOR) throw new BuildError("it is too short to be a disk image");
+  const whole = await probe(space, path, 0, content.size);
+  const scheme = whole.get("PART_TABLE_TYPE");
+  const partitions = scheme ? await readPartitions(space.runner, path) : [];
+  const disk = { path, descriptor, content, id: whole.get("PART_TABLE_UUID") };
+  if (partitions.length === 0 && whole.has("FS_TYPE")) {
+    const area = { number: 0, start: 0, size: content.size, ...filesystemOf(whole) };
+    return { ...disk, table: undefined, areas: [area], ranges: [] };
+  }
+  if (scheme !== "gpt" && scheme !== "dos") throw new BuildError(whyNoTable(scheme, content));
+
+  const columns = ["--raw", "--noheadings", "--output=TYPE,FLAGS", "-", path];
+  const rows = (await space.runner.read(["partx", ...columns], { mayFail: true })).split("\n");
+  const areas: Area[] = [];
+  for (const [index, { number, start, size, role, name, uuid }] of partitions.entries()) {
+    if (start + size > content.size)
+      throw new BuildError(`it is truncated: partition ${number} ends beyond the end of the image`);
+    const [partitionType, flags] = rows[index]?.split(" ") ?? [];
+    const found = role === "extended" ? {} : filesystemOf(await probe(space, path, start, size));
+    areas.push({
+      number,
+      start,
+      size,
+      role,
+      name,
+      partitionUuid: uuid,
+      partitionType,
+      flags,
+      ...found,
+    });
+  }
+  if (scheme === "gpt") return { ...disk, table: "gpt", areas, ...checkGpt(content) };
+  const extended = areas.find(({ role }) => role === "extended");
+  return { ...disk, table: "msdos", areas, ...checkMsdos(content, extended?.start) };
+}
+
+async function contentOf(space: Workspace, path: string): Promise<Content> {
+  const file = await space.open(path);
+  const stats = await file.stat();
+  const size = stats.isFile()
+    ? stats.size
+    : Number(await space.runner.read(["blockdev", "--getsize64", path]));
+  const options = { input: file.fd, env: PLAIN_PERL, capture: true, mayFail: true };
+  const { status, stdout } = await space.runner.run(["perl", LIST_DATA], options);
+  const ranges = status === 0 && stats.isFile() ? stdout : `0 ${size}`;
+  const source = fileSource(file.fd);
+  const extents = [...ranges.matchAll(/(\d+) (\d+)/g)].map(([, start, end]) => {
+    const offset = Number(start);
+    return { offset, length: Number(end) - offset, source, position: offset };
+  });
+  return new Content(size, extents);
+}
+
+async function probe(space: Workspace, path: string, start: number, size: number) {
+  const command = ["blkid", "--probe", `--offset=${start}`, `--size=${size}`, "--output=udev"];
+  const text = await space.runner.read([...command, path], { mayFail: true });
+  const pairs = [...text.matchAll(/^ID_(\w+)=(.*)$/gm)];
+  return new Map(pairs.map(([, key = "", value = ""]) => [key, unescapeHex(value)]));
+}
+
+function filesystemOf(tags: ReadonlyMap<string, string>): Pick<Area, "type" | "label" | "uuid"> {
+  return {
+    type: tags.get("FS_TYPE"),
+    label: tags.get("FS_LABEL_ENC"),
+    uuid: tags.get("FS_UUID_ENC"),
+  };
+}
+
+function whyNoTable(scheme: string | undefined, content: Content): string {
+  if (scheme === undefined) return "it holds neither a partition table nor a known filesystem";
+  if (scheme !== "PMBR") return `its partition table is of the type ${scheme}, which is not read`;
+  if (content.size > 8192 && content.read(4096, 8).toString("latin1") === "EFI PART")
+    return "its GPT is for sectors of 4096 bytes, and only those of 512 are read";
+  return "its GPT is damaged, or the image is truncated";
+}

@@ -1,0 +1,68 @@
+import { gzipSync } from "node:zlib";
+import { BuildError } from "../../report/errors.js";
+import type { Content } from "../content.js";
+
+export const SECTOR = 512;
+const DISK_ID = 440;
+const LARGEST_ENTRIES = 4 * 1024 * 1024;
+
+export type Range = readonly [start: number, end: number];
+
+export interface TableBytes {
+  /** The ranges that hold the table itself. */
+  readonly ranges: readonly Range[];
+  /** Damage that does not keep the disk from being used. */
+  readonly fault?: string;
+}
+
+// partx falls back to the backup GPT, and drops logical partitions after a bad record, in silence.
+
+export function checkGpt(disk: Content): TableBytes {
+  const primary = gptAt(disk, SECTOR);
+  if (!primary) throw new BuildError("its primary GPT is damaged");
+  const backup = gptAt(disk, Number(disk.read(SECTOR + 32, 8).readBigUInt64LE()) * SECTOR);
+  return {
+    ranges: [[DISK_ID, SECTOR], ...primary, ...(backup ?? [])],
+    fault: backup ? undefined : "the backup GPT is damaged or missing",
+  };
+}
+
+/** `extended` is where the extended partition starts, if there is one. */
+export function checkMsdos(disk: Content, extended: number | undefined): TableBytes {
+  const ranges: Range[] = [[DISK_ID, SECTOR]];
+  for (let at = extended; extended && at;) {
+    const record = at + SECTOR <= disk.size ? disk.read(at, SECTOR) : undefined;
+    // Some tools write no record into an extended partition that is empty.
+    if (at === extended && record?.every((byte) => byte === 0)) break;
+    if (record?.readUInt16BE(510) !== 0x55aa || ranges.some(([start]) => start === at))
+      throw new BuildError("its chain of logical partitions is damaged");
+    ranges.push([at, at + SECTOR]);
+    const next = record.readUInt32LE(470);
+    at = next && extended + next * SECTOR;
+  }
+  return { ranges };
+}
+
+/** The ranges of a GPT's header and entries. Undefined if either is damaged. */
+function gptAt(disk: Content, at: number): Range[] | undefined {
+  if (at + SECTOR > disk.size) return undefined;
+  const header = disk.read(at, SECTOR);
+  const start = Number(header.readBigUInt64LE(72)) * SECTOR;
+  const length = header.readUInt32LE(80) * header.readUInt32LE(84);
+  const stated = header.readUInt32LE(16);
+  const isSound =
+    header.toString("latin1", 0, 8) === "EFI PART" &&
+    stated === crc32(header.fill(0, 16, 20).subarray(0, header.readUInt32LE(12))) &&
+    length <= Math.min(LARGEST_ENTRIES, disk.size - start) &&
+    header.readUInt32LE(88) === crc32(disk.read(start, length));
+  if (!isSound) return undefined;
+  return [
+    [at, at + SECTOR],
+    [start, start + length],
+  ];
+}
+
+/** Node before 20.15 has no function for this, but a gzip file ends with it and the length. */
+function crc32(bytes: Buffer): number {
+  return gzipSync(bytes).subarray(-8).readUInt32LE();
+}

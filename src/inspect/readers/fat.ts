@@ -1,0 +1,43 @@
+import { isDirectory, listFat } from "../../storage/fat/read.js";
+import { damaged, FatTable } from "../../storage/fat/table.js";
+import { Content } from "../content.js";
+import { addChild, makeNode, type Filesystem, type Node, type Reader } from "../tree.js";
+import { requireRoom, type RawVolume } from "./volume.js";
+
+const READ_ONLY = 0x01;
+
+/** Reads FAT. It keeps no owners or modes, so files get those of a mount with the default options. */
+export async function readFat(volume: RawVolume, image: string): Promise<Filesystem> {
+  const fat = await FatTable.read(await volume.space.open(image), volume.start);
+  requireRoom(volume, fat.size);
+  const { entries } = await listFat(fat);
+  const clusters = [0];
+  const contentOf = ({ inode, size }: Node): Content => {
+    let end = 0;
+    const extents = fat.extents(fat.chain(clusters[inode] ?? 0)).map(({ offset, length }) => {
+      end += length;
+      return { offset: end - length, length, source: volume.content, position: offset };
+    });
+    if (end < size) throw damaged("a file has too few clusters for its size");
+    return new Content(size, extents);
+  };
+  const reader: Reader = {
+    partition: volume.partition,
+    open: (files) => Promise.resolve(files.map(contentOf)),
+  };
+
+  const root = makeNode(reader, { inode: 0, mode: 0o40755, uid: 0, gid: 0, size: 0 });
+  const nodes = new Map([["", root]]);
+  for (const [path, entry] of entries) {
+    const fileMode = entry.attributes & READ_ONLY ? 0o100555 : 0o100755;
+    const mode = isDirectory(entry) ? 0o40755 : fileMode;
+    const inode = clusters.push(entry.cluster) - 1;
+    const node = makeNode(reader, { inode, mode, uid: 0, gid: 0, size: entry.size });
+    // A broken chain should be found even if the file is never compared.
+    contentOf(node);
+    const parent = nodes.get(path.slice(0, path.lastIndexOf("/"))) as Node;
+    addChild(parent, Buffer.from(entry.name).toString("latin1"), node);
+    nodes.set(path, node);
+  }
+  return { root, size: fat.size, used: fat.size - fat.freeBytes() };
+}

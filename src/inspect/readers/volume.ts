@@ -1,0 +1,25 @@
+import { BuildError } from "../../report/errors.js";
+import type { Content } from "../content.js";
+import type { Workspace } from "../workspace.js";
+
+/** What a reader is given. */
+export interface RawVolume {
+  readonly space: Workspace;
+  readonly partition: number;
+  /** The raw image, and where in it the volume starts. Tools get it as /dev/fd/3, whatever its name. */
+  readonly descriptor: number;
+  readonly start: number;
+  readonly content: Content;
+}
+
+export function requireRoom({ content }: RawVolume, size: number): void {
+  if (size > content.size)
+    throw new BuildError(`it is truncated: it has ${content.size} of its ${size} bytes`);
+}
+
+/** The number after a label in a tool's answer. */
+export function numberAfter(label: string, answer: string): number {
+  const found = new RegExp(`(?:^|\\s)${label}\\s*(-?\\d+)`).exec(answer);
+  if (!found) throw new BuildError(`the answer of its tool lacks "${label}"`);
+  return Number(found[1]);
+}

@@ -1,0 +1,62 @@
+import { unescapeHex } from "../../host/devices/partition-table.js";
+import type { Area } from "../image/disk.js";
+import { decode, find, readFile, type Filesystem, type Node } from "../tree.js";
+
+/** A partition of the first disk, under the names that kernels give it. */
+const DEVICE = /^\/dev\/(?:(?:[shv]|xv)da|mmcblk\dp|nvme0n1p)(\d+)$/;
+
+export interface FstabEntry {
+  readonly source: string;
+  readonly point: string;
+  readonly options: readonly string[];
+}
+
+/** The entries that mount something, with parents before what is mounted inside them. */
+export async function readFstab(root: Node): Promise<FstabEntry[]> {
+  const unescape = (field: string): string =>
+    field.replace(/\\([0-3][0-7]{2})/g, (_, code: string) =>
+      String.fromCharCode(parseInt(code, 8)),
+    );
+  const entries = (await readFile(root, "/etc/fstab")).split("\n").flatMap((line) => {
+    const [source = "", point = "", , options = ""] = (line.match(/[^ \t\r]+/g) ?? []).map(
+      unescape,
+    );
+    if (source.startsWith("#") || !point.startsWith("/")) return [];
+    return {
+      source: decode(source),
+      point: point.replace(/(.)\/+$/, "$1"),
+      options: options.split(","),
+    };
+  });
+  return entries.sort((a, b) => a.point.length - b.point.length);
+}
+
+export function namesArea({ source }: FstabEntry, area: Area): boolean {
+  const [, tag, quoted = ""] =
+    /^(\w+)=(.*)$/s.exec(source) ??
+    /^\/dev\/disk\/by-(\w+)\/(.*)$/s.exec(unescapeHex(source)) ??
+    [];
+  const value = quoted.replace(/^(["'])(.*)\1$/s, "$2");
+  switch (tag?.toUpperCase()) {
+    case "UUID":
+      return value.toLowerCase() === area.uuid?.toLowerCase();
+    case "PARTUUID":
+      return value.toLowerCase() === area.partitionUuid;
+    case "LABEL":
+      return value === area.label;
+    case "PARTLABEL":
+      return value === area.name;
+    default:
+      return Number(DEVICE.exec(source)?.[1]) === area.number;
+  }
+}
+
+/** The directory of a filesystem that an entry mounts: its top, or a subvolume. */
+export function mountedBy({ options }: FstabEntry, filesystem: Filesystem): Node | undefined {
+  const { root, subvolumes, defaultRoot = root } = filesystem;
+  const option = (name: string): string | undefined =>
+    options.findLast((each) => each.startsWith(`${name}=`))?.slice(name.length + 1);
+  const [path, id] = [option("subvol"), option("subvolid")];
+  if (subvolumes && path !== undefined) return find(root, path);
+  return subvolumes && id !== undefined ? subvolumes.get(Number(id)) : defaultRoot;
+}

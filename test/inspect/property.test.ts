@@ -1,0 +1,36 @@
+import { expect, test, THOROUGH } from "../support/index.js";
+import { expectAgreement } from "./random-changes.js";
+import { json, withMounts } from "./support.js";
+
+// test/slow has the other kinds.
+test.for([
+  ["ext4", "ext2", 0],
+  ["xfs", "btrfs with zstd", 1],
+])(
+  "diff of %s and %s agrees with the mounted trees",
+  THOROUGH,
+  async ([first, second, sample], { box, needs }) => {
+    needs("root with loop devices", "python3", "mkfs.xfs", "mkfs.btrfs", "zstd");
+    await expectAgreement(box, first, second, sample);
+  },
+);
+
+test("a btrfs system is put together from its subvolumes", THOROUGH, async ({ box, needs }) => {
+  needs("root with loop devices", "mkfs.btrfs");
+  withMounts(
+    box,
+    `truncate -s 120M old.img; mkfs.btrfs -q -L pool old.img; mount old.img view; cd view
+    for name in @ @home @/nested; do btrfs -q subvolume create $name; done
+    mkdir @/etc @/home; echo a >@home/file; echo a >@/nested/file
+    printf 'LABEL=pool %s btrfs subvol=%s\\n' / @ /home /@home >@/etc/fstab
+    btrfs -q subvolume snapshot @ snapshot
+    cd ..; umount view; cp old.img new.img; mount new.img view
+    echo b | tee view/@home/file view/@/nested/file view/snapshot/extra; umount view`,
+  );
+  const { files } = await json(box, ["diff", "old.img", "new.img"]);
+  expect(files.map(({ tree, path }) => [tree, path])).toEqual([
+    ["", "/home/file"],
+    ["", "/nested/file"],
+    ["top level", "/snapshot/extra"],
+  ]);
+});
