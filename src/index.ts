@@ -70,6 +70,8 @@ export { bootstrapTools, tarballTools } from "./target/bootstrap/needs.js";
 export type { Apt } from "./target/apt/apt.js";
 export type { AptSource } from "./target/apt/base-source.js";
 export type { UpdateOptions } from "./target/apt/updates.js";
+export type { LockChange } from "./target/lock/changes.js";
+export type { LockResult } from "./target/lock/lock.js";
 export type { Download } from "./target/network/download.js";
 export type { AptOptions, InstallOptions } from "./target/apt/request.js";
 export type { EnterOptions } from "./target/chroot/chroot.js";

@@ -48,6 +48,13 @@ export function addBuildOptions(program: Command): void {
     .option("--no-verify", "skip the checks of the disks, filesystems and boot configuration");
 
   program
+    .optionsGroup("Rebuilding later:")
+    .option("--lock <FILE>", "install exactly the packages in FILE; if it is absent, write it")
+    .option("--update-lock", "install today's packages, renew the lock, and print what changed")
+    .option("--vendor <DIRECTORY>", "keep the lock's files in DIRECTORY, and take them from there")
+    .option("--offline", "use no network; take the lock's files from --vendor or the cache");
+
+  program
     .optionsGroup("Caching:")
     .addOption(cacheDirectory())
     .addOption(cacheSize())

@@ -21,6 +21,7 @@ export async function buildCommand(
     "the image": output ?? image,
     "the rootfs tarball": rootfsTarball,
     "the SBOM": sbom,
+    "the lock": flags.lock,
   };
   refuseClobbering("--log", log, others);
   const reporter = await createReporter(

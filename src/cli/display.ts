@@ -91,7 +91,7 @@ export class Display implements View {
     this.terminal.setStatus("");
   }
 
-  summarise({ steps, images, files, seconds }: BuildResult): void {
+  summarise({ steps, images, files, lock, seconds }: BuildResult): void {
     const { terminal } = this;
     this.stop();
     const finishing = (this.teardownsBegan ?? performance.now()) - (this.stepsEnded ?? Infinity);
@@ -102,6 +102,7 @@ export class Display implements View {
       );
     }
     for (const path of files) terminal.print(path);
+    if (lock?.written) terminal.print(`${lock.path}: ${lock.packages} packages locked`);
     terminal.print(terminal.paint("good", `Built in ${formatSeconds(seconds)}.`));
   }
 

@@ -18,11 +18,19 @@ export interface PlanOptions extends Settings, Delivery {
   readonly strict?: boolean;
 }
 
+/** A build's settings for its lock, as far as planning checks them. */
+interface LockOptions {
+  readonly lock?: string;
+  readonly updateLock?: boolean;
+  readonly vendor?: string;
+  readonly offline?: boolean;
+}
+
 /** Checks a whole spec. Throws a SpecError with every problem found, or returns the plan. */
 export async function makePlan(
   spec: SpecFile,
   registry: Registry,
-  options: PlanOptions,
+  options: PlanOptions & LockOptions,
 ): Promise<Plan> {
   const { rootfsTarball, output = options.image, image = options.output } = options;
   const inputs = { "the spec": spec.path, "the rootfs tarball": rootfsTarball };
@@ -31,6 +39,7 @@ export async function makePlan(
   refuseClobbering("--rootfs-tarball", rootfsTarball, { "the spec": spec.path });
 
   refuseClobbering("--sbom", options.sbom, { ...inputs, "the image": output });
+  checkLockOptions(options, { ...inputs, "the image": output, "the SBOM": options.sbom });
 
   const secrets = new Secrets();
   secrets.addNamed({ ...process.env, ...options.variables });
@@ -50,6 +59,19 @@ export async function makePlan(
   problems.push(...checkDelivery(planner.steps, options));
   const { steps, omitted } = planner;
   return { steps, omitted, settings: { output, image, rootfsTarball }, problems, secrets };
+}
+
+function checkLockOptions(
+  { lock, updateLock, vendor, offline }: LockOptions,
+  others: NamedFiles,
+): void {
+  if (lock === "" || vendor === "") throw usageError("--lock and --vendor each need a name");
+  const given = { "--update-lock": updateLock, "--vendor": vendor, "--offline": offline };
+  for (const [option, value] of Object.entries(given))
+    if (value && lock === undefined) throw usageError(`${option} needs a lock`, "add --lock FILE");
+  if (updateLock && offline) throw usageError("--update-lock needs the network, unlike --offline");
+  refuseClobbering("--lock", lock, others);
+  refuseClobbering("--vendor", vendor, { ...others, "the lock": lock });
 }
 
 /** Throws if `path`, which `option` writes to, is the same file as one of `others`. */

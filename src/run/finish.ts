@@ -5,6 +5,7 @@ import { spdx } from "../publish/sbom.js";
 import { BuildError } from "../report/errors.js";
 import type { Seed } from "../storage/staged/seed.js";
 import type { Mount } from "../storage/volume.js";
+import type { Lock } from "../target/lock/lock.js";
 import { normalise } from "../target/identity/volatile.js";
 import { checkSystem } from "../check/boot/system.js";
 import { BUILD_DEVICE } from "../check/boot/traces.js";
@@ -27,6 +28,13 @@ export async function finishSystems(
     await nameRootByUuid(state, mount);
     if (verify) await checkSystem(host, state, mount);
   }
+}
+
+/** Checks the finished systems against the lock, or readies the new one. */
+export async function concludeLock(state: State, lock: Lock): Promise<void> {
+  const inventories = [];
+  for (const mount of systems(state)) inventories.push(await state.rootAt(mount).finishLock());
+  await lock.conclude(inventories.filter((packages) => packages.length > 0));
 }
 
 /** Lists the packages of every system in the image, as an SPDX document. */

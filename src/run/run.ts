@@ -18,14 +18,15 @@ import { StorageChecks } from "../check/storage-checks.js";
 import { Failures } from "./failures.js";
 import { withGracePeriod } from "./grace-period.js";
 import { runStep } from "./run-step.js";
-import { billOfMaterials, finishSystems } from "./finish.js";
+import { billOfMaterials, concludeLock, finishSystems } from "./finish.js";
 import { atStep, type Plan, type PlanEntry } from "../plan/plan.js";
 import { discard, publish, type Published } from "../publish/publish.js";
 import { seedFor } from "./seed.js";
 import { explainSpace } from "./space.js";
 import { State, type StateSettings } from "../state/state.js";
 import { ROOTFS_UNPACKED } from "../steps/fingerprint.js";
-import type { Context } from "../steps/step.js";
+import type { Context, Settings } from "../steps/step.js";
+import type { Lock, LockResult } from "../target/lock/lock.js";
 import { TeardownStack } from "./teardown.js";
 import { WriteBehind } from "./write-behind.js";
 
@@ -53,6 +54,8 @@ export interface BuildResult extends Published {
   readonly steps: readonly StepTime[];
   /** The time that the whole build took. */
   readonly seconds: number;
+  /** What the build did with its lock, if it had one. */
+  readonly lock?: LockResult;
 }
 
 /** Runs a plan. `isolated` says that this process has mount and PID namespaces to itself. */
@@ -90,6 +93,7 @@ class Build {
   private readonly signal: AbortSignal;
   private readonly checks?: StorageChecks;
   private sbom?: object;
+  private lock?: Lock;
   /** The step that is running, or whose teardown is. Warnings and errors name it. */
   private current?: PlanEntry;
 
@@ -142,33 +146,38 @@ class Build {
     await failures.attempt(() => writeBehind.stop());
 
     let published: Published = { images: [], files: [] };
+    let lock: LockResult | undefined;
     if (failures.isEmpty()) {
       await failures.attempt(async () => {
         // The host's commands ignore signals by now, but publishing may still be stopped.
         const runner = new Runner(this.emit, this.signal);
         published = await publish(host, runner, state.storage, settings, this.sbom);
+        lock = await this.lock?.commit();
       });
     }
     if (!failures.isEmpty())
       await failures.attempt(() => discard(host, state.storage, settings.keepFailed ?? false));
+    await failures.attempt(async () => this.lock?.release());
     await failures.attempt(() => this.work.remove());
 
     const problems = failures.all.map(({ problem }) => this.plan.secrets.maskProblem(problem));
     if (problems.length > 0) throw new BuildFailure(problems, { cause: failures.all[0]?.error });
-    return { ...published, steps: this.times, seconds: (performance.now() - started) / 1000 };
+    const seconds = (performance.now() - started) / 1000;
+    return { ...published, ...(lock && { lock }), steps: this.times, seconds };
   }
 
   private async runSteps(): Promise<void> {
     const { host, state, plan } = this;
+    this.lock = await state.openLock(this.settings);
     const context: Context = {
       state,
       host,
       defer: host.defer,
-      settings: plan.settings,
+      settings: this.settingsForSteps(),
       backend: this.backend,
       steps: plan.steps,
     };
-    const { rootfsTarball } = plan.settings;
+    const { rootfsTarball } = context.settings;
     const unpacks = plan.steps.some(({ definition }) => definition.sets?.includes(ROOTFS_UNPACKED));
     if (unpacks && rootfsTarball) state.expectTarball(rootfsTarball);
     const overwrites = this.checks?.overwrites;
@@ -181,7 +190,19 @@ class Build {
     this.current = undefined;
     await overwrites?.finish();
     await finishSystems(host, state, this.settings.verify ?? true, this.seed);
+    if (this.lock) await concludeLock(state, this.lock);
     if (this.settings.sbom) this.sbom = await billOfMaterials(state, this.seed);
+  }
+
+  /** A tarball does not say where its packages came from, so with a lock the steps run instead. */
+  private settingsForSteps(): Settings {
+    const { settings, steps } = this.plan;
+    const replacesSteps = steps.some(({ conditions }) =>
+      conditions.flat().includes(ROOTFS_UNPACKED),
+    );
+    if (!this.lock || !settings.rootfsTarball || !replacesSteps) return settings;
+    this.host.info(`a build with a lock neither reads nor writes ${settings.rootfsTarball}`);
+    return { ...settings, rootfsTarball: undefined };
   }
 
   private async offerShell(): Promise<void> {
@@ -208,6 +229,7 @@ class Build {
   /** Describes an error, says if a full disk caused it, and names the step that was running. */
   private async describe(error: unknown, prefix: string, isCause: boolean): Promise<Problem> {
     let problem = toProblem(error);
+    problem = this.lock?.replay?.explain(problem) ?? problem;
     problem = { ...problem, message: prefix + problem.message };
     if (isCause) problem = await explainSpace(problem, this.state.storage.mounts, this.hostFiles());
     return this.locate(problem, error instanceof BuildError ? error.key : undefined);

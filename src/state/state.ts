@@ -18,6 +18,7 @@ import { StagedBackend } from "../storage/staged/staged.js";
 import { Storage } from "../storage/storage.js";
 import type { Disk, Mount, Volume } from "../storage/volume.js";
 import { TarballLookup } from "../target/tarball/tarball-lookup.js";
+import { Lock, type LockSettings } from "../target/lock/lock.js";
 import { Network } from "../target/network/network.js";
 import { Root, type BuildServices } from "../target/root.js";
 import type { Slot } from "./slot.js";
@@ -51,8 +52,8 @@ export interface MountOptions {
   readonly alias?: string;
 }
 
-/** The settings for the cache, for apt and for emulation. */
-export interface StateSettings extends CacheSettings {
+/** The settings for the cache, for the lock, for apt and for emulation. */
+export interface StateSettings extends CacheSettings, LockSettings {
   /** Settings for every run of apt, each as NAME=VALUE. */
   readonly aptOption?: readonly string[];
   /** Emulate every program of a foreign system, and use no native stand-ins. */
@@ -71,7 +72,7 @@ export class State {
   private readonly aliases = new Map<string, Mount>();
   private readonly roots = new Map<Mount, Root>();
   private readonly slots = new Map<Slot<unknown>, unknown>();
-  private readonly services: BuildServices;
+  private services: BuildServices;
   private readonly mapper: Mapper;
 
   /** @internal */
@@ -124,6 +125,14 @@ export class State {
         identifiers: () => this.identifiers(),
       },
     };
+  }
+
+  /** @internal Opens the build's lock, if it has one. It must be called before any step. */
+  async openLock(settings: LockSettings): Promise<Lock | undefined> {
+    if (settings.lock === undefined) return undefined;
+    const buildLock = await Lock.open(this.services, settings.lock, settings);
+    this.services = { ...this.services, buildLock };
+    return buildLock;
   }
 
   /** @internal Says that a later step will probably unpack this tarball. */

@@ -15,6 +15,9 @@ import { TreeCopy, type TreeOptions } from "./files/copy-tree.js";
 import { debugShell } from "./chroot/debug-shell.js";
 import { ImageFiles } from "./files/files.js";
 import { KernelHooks } from "./apt/kernel-hooks.js";
+import type { PackageId } from "./lock/contents.js";
+import type { Lock } from "./lock/lock.js";
+import { SystemLock } from "./lock/system-lock.js";
 import { withDownload, type Download } from "./network/download.js";
 import { Prefetch } from "./apt/prefetch.js";
 import { InstallScratch } from "./apt/scratch.js";
@@ -33,6 +36,8 @@ export interface BuildServices {
   readonly host: Host;
   readonly emulators: Emulators;
   readonly network: Network;
+  /** Undefined if the build has no lock. */
+  readonly buildLock?: Lock;
   readonly volumes: Volumes;
   readonly tarballs: TarballLookup;
   readonly devices: () => Promise<Devices>;
@@ -49,7 +54,8 @@ function assemble(services: BuildServices, directory: string) {
   const tree = new Tree(host, directory, volumes);
   const resolver = new Resolver(files, tree);
   const standIns = new StandIns({ ...services, files });
-  const basics = { ...services, files, tree, resolver, standIns };
+  const lock = services.buildLock && new SystemLock({ ...services, files }, services.buildLock);
+  const basics = { ...services, lock, files, tree, resolver, standIns };
   const chroot = new Chroot(basics);
   const stepCache = new StepCache({ ...basics, chroot });
   const scratch = new InstallScratch(basics);
@@ -117,8 +123,9 @@ export class Root {
   }
 
   /** Unpacks a rootfs tarball of the host into the system. */
-  unpack(tarball: string): Promise<void> {
-    return unpackTarball(this.parts, tarball);
+  async unpack(tarball: string): Promise<void> {
+    await unpackTarball(this.parts, tarball);
+    await this.parts.lock?.noteTarball(tarball);
   }
 
   /** Saves the system as a rootfs tarball. Returns false if another build is writing that file. */
@@ -186,6 +193,11 @@ export class Root {
     for (const work of this.lastWork.splice(0)) await work();
     if (keepResolvConf) await resolver.keep();
     await removeHostTraces(this.files, resolver);
+  }
+
+  /** @internal Takes away what would differ in a rebuild from the lock, and lists the packages. */
+  async finishLock(): Promise<PackageId[]> {
+    return (await this.parts.lock?.finish()) ?? [];
   }
 
   /** @internal Warns of apt sources that the finished system could not reach. */

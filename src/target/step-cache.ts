@@ -7,6 +7,7 @@ import type { Host } from "../host/host.js";
 import type { Chroot } from "./chroot/chroot.js";
 import type { ImageFiles } from "./files/files.js";
 import { Guard } from "./identity/guard.js";
+import type { SystemLock } from "./lock/system-lock.js";
 import type { Network } from "./network/network.js";
 import { environmentInputs } from "./apt/package-environment.js";
 import type { Resolver } from "./chroot/resolver.js";
@@ -18,6 +19,7 @@ export interface StepCacheParts {
   readonly resolver: Resolver;
   readonly chroot: Chroot;
   readonly network: Network;
+  readonly lock?: SystemLock;
   readonly emulators: Emulators;
   readonly cache: () => Promise<Cache | undefined>;
 }
@@ -41,7 +43,10 @@ export class StepCache {
   /** Does `work`, unless the cache has its result. */
   async perform(recipe: Recipe, work: () => Promise<unknown>): Promise<void> {
     const { host, network, resolver, emulators } = this.parts;
-    const history = recipe.asked === false ? undefined : await this.history();
+    const lock = this.parts.lock?.build;
+    // An entry does not say what its step installed, so a lock is written only from real work.
+    const mustRun = recipe.asked === false || (lock && !lock.replay);
+    const history = mustRun ? undefined : await this.history();
     if (!history) {
       await work();
       return;
@@ -50,6 +55,7 @@ export class StepCache {
     const wasLent = await resolver.isLent();
     await resolver.takeBack();
     const common = {
+      ...(lock && { "the lock": lock.digest }),
       "an --apt-option": network.aptOptions,
       ...(emulators.emulateAll && { "--emulate-all": true }),
       ...(await environmentInputs(host)),

@@ -29,6 +29,7 @@ import type { ImageFiles } from "../files/files.js";
 import type { Prefetch } from "./prefetch.js";
 import { SCRATCH_MOUNT, type InstallScratch } from "./scratch.js";
 import type { Chroot } from "../chroot/chroot.js";
+import type { SystemLock } from "../lock/system-lock.js";
 import type { Network } from "../network/network.js";
 import type { StepCache } from "../step-cache.js";
 import type { Cache } from "../../cache/store/cache.js";
@@ -52,6 +53,7 @@ export interface AptParts {
   readonly prefetch: Prefetch;
   readonly chroot: Chroot;
   readonly network: Network;
+  readonly lock?: SystemLock;
   readonly stepCache: StepCache;
   readonly kernelHooks: KernelHooks;
   readonly cache: () => Promise<Cache | undefined>;
@@ -60,6 +62,7 @@ export interface AptParts {
 /** The package manager of the system being built. */
 export class Apt {
   private updateFailure?: string;
+  private hasUpdated = false;
 
   /** @internal */
   constructor(private readonly parts: AptParts) {}
@@ -73,7 +76,9 @@ export class Apt {
     });
     const lists = wanted.status === 0 ? await checkLists(this.parts, wanted.stdout) : undefined;
     this.updateFailure = undefined;
-    if (lists?.current) return;
+    // What a first update leaves behind must not depend on whether the lists are a lock's.
+    if (lists?.current && (this.hasUpdated || !this.parts.lock)) return;
+    this.hasUpdated = true;
     const inputs = { "a source's Release file": lists?.releases };
     try {
       await stepCache.perform(

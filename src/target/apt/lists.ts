@@ -4,7 +4,7 @@ import type { Host } from "../../host/host.js";
 import type { ImageFiles } from "../files/files.js";
 import type { Network } from "../network/network.js";
 
-const LISTS = "/var/lib/apt/lists";
+export const LISTS = "/var/lib/apt/lists";
 
 export interface ListsParts {
   readonly host: Host;

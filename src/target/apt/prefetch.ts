@@ -94,7 +94,8 @@ export class Prefetch {
     first?: (apt: HostApt, runner: Runner) => Promise<void>,
   ): Promise<unknown> {
     const { host, files, network, scratch } = this.parts;
-    if (!scratch.isAllowed) return Promise.resolve();
+    // A locked build gets all its packages at once.
+    if (!scratch.isAllowed || network.isLocked) return Promise.resolve();
     const [image, state] = [{ directory: files.directory, architecture }, host.scratchPath("apt")];
     let last = Promise.resolve(true);
     const queue = (work: (apt: HostApt, runner: Runner) => Promise<void>): Promise<boolean> => {

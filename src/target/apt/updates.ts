@@ -3,6 +3,7 @@ import { hostSecurityMirrors } from "../../host/machine/mirror.js";
 import { BuildError } from "../../report/errors.js";
 import { defaultMirror } from "../bootstrap/debootstrap.js";
 import type { ImageFiles } from "../files/files.js";
+import type { SystemLock } from "../lock/system-lock.js";
 import type { Network } from "../network/network.js";
 import { fetchRelease, readRelease } from "../network/release.js";
 import { retrying } from "../network/retry.js";
@@ -21,6 +22,7 @@ interface Parts {
   readonly host: Host;
   readonly files: ImageFiles;
   readonly network: Network;
+  readonly lock?: SystemLock;
 }
 
 /** Adds the updates and security suites to a new system's sources, and upgrades it. */
@@ -75,16 +77,27 @@ async function findSecurity(
   throw new BuildError(`cannot find a mirror with the suite ${base.suite}-security`, {
     key: securityMirror ? "security_mirror" : "updates",
     output: failures,
-    hint: 'name one with "security_mirror"; or, if the distribution has none, leave out "updates"',
+    hint: parts.network.isLocked
+      ? "if the spec has changed, renew the lock with --update-lock"
+      : 'name one with "security_mirror"; or, if the distribution has none, leave out "updates"',
   });
 }
 
 /** Where the security suite may be. Each is worked out only if those before it lack the suite. */
-async function* likelyMirrors({ host, network }: Parts, base: AptSource): AsyncGenerator<string> {
+async function* likelyMirrors(
+  { host, network, lock }: Parts,
+  base: AptSource,
+): AsyncGenerator<string> {
   const beside = (uri = ""): string => uri.replace(/(\/debian)(\/\d{8}T\d{6}Z)?$/, "$1-security$2");
   // Debian keeps it in an archive of its own, and its derivatives in the main one.
   const tried = new Set([beside(base.uri), base.uri]);
   yield* tried;
+  // The host that wrote a lock may have had other mirrors than this one.
+  const locked = lock?.build.replay?.contents.sources;
+  if (locked) {
+    yield* locked.map(({ uri }) => uri).filter((uri) => !tried.has(uri));
+    return;
+  }
   for (const address of await hostSecurityMirrors(host)) {
     const uri = await network.use(address);
     // A password that auth.conf cannot hold must not reach the image.

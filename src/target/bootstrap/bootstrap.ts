@@ -7,6 +7,7 @@ import { CommandError } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
 import type { ImageFiles } from "../files/files.js";
 import { explainApt } from "../apt/apt-errors.js";
+import { baseSource } from "../apt/base-source.js";
 import type { BootstrapOptions } from "./bootstrap-options.js";
 import { debootstrap, defaultMirror } from "./debootstrap.js";
 import { warnOfUnexcluded } from "./exclusions.js";
@@ -27,8 +28,7 @@ export interface BootstrapParts extends MmdebstrapParts {
 export async function bootstrap(parts: BootstrapParts, given: BootstrapOptions): Promise<void> {
   const { host, files, resolver, emulators, network, stepCache } = parts;
   const { suite, keyring } = given;
-  const address =
-    given.mirror ?? (await findHostMirror(host, network)) ?? (await defaultMirror(suite));
+  const address = given.mirror ?? (await chooseMirror(parts, suite));
   const mirror = address && (await network.use(address));
   const components = given.components.flatMap((names) => names.split(/[, ]+/));
   const excluded = (given.exclude ?? []).flatMap((names) => names.match(/[^,\s]+/g) ?? []);
@@ -43,7 +43,8 @@ export async function bootstrap(parts: BootstrapParts, given: BootstrapOptions):
     });
   }
   const release = mirror ? await fetchRelease(host, network, mirror, suite) : undefined;
-  parts.standIns.comeFrom(options, release);
+  // A lock's Release file says nothing of the mirror that stand-ins come from.
+  parts.standIns.comeFrom(options, network.isLocked ? undefined : release);
   const install = !occupant && suitsMmdebstrap(options, release) ? mmdebstrap : debootstrap;
   const inputs = {
     "the mirror": mirror,
@@ -76,10 +77,23 @@ export async function bootstrap(parts: BootstrapParts, given: BootstrapOptions):
     await files.write("/etc/hostname", `${NEUTRAL_NAME}\n`, { mode: 0o644 });
     await resolver.dropCopy();
   });
+  if (!given.mirror) parts.lock?.build.mode.noteDefault(await baseSource(files));
   await warnOfUnexcluded(host, files, exclude);
   await resolver.lendFromNowOn();
   if (given.mirror && mirror && given.mirror !== mirror)
     await nameMirror(files, mirror, given.mirror);
+}
+
+/** The mirror for a step that names none. A lock's comes before the host's. */
+async function chooseMirror(
+  { host, network, lock }: BootstrapParts,
+  suite: string,
+): Promise<string | undefined> {
+  const replay = lock?.build.replay;
+  if (!replay) return (await findHostMirror(host, network)) ?? defaultMirror(suite);
+  const source = replay.contents.sources.find((other) => other.isDefault && other.suite === suite);
+  if (!source) throw replay.lacks(`a default mirror for "${suite}"`);
+  return source.uri;
 }
 
 /** A password that the spec itself put in the mirror's address is meant for the image's apt too. */

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { chmod, copyFile, mkdir, readFile } from "node:fs/promises";
+import { chmod, copyFile, mkdir, readFile, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { mayMakeDevices } from "../../host/machine/capabilities.js";
 import { commandEnvironment, which, type Environment } from "../../host/process/environment.js";
@@ -7,12 +7,13 @@ import { CommandError } from "../../host/process/runner.js";
 import { ifPresent } from "../../report/errors.js";
 import type { BootstrapOptions } from "./bootstrap-options.js";
 import { APT_HELPER } from "../network/host-settings.js";
-import type { Network } from "../network/network.js";
+import { aptConfiguration, type Network } from "../network/network.js";
 import { withoutOutwardLinks } from "../files/outward-links.js";
 import { packageEnvironment } from "../apt/package-environment.js";
 import type { Host } from "../../host/host.js";
 import type { Chroot } from "../chroot/chroot.js";
 import type { ImageFiles } from "../files/files.js";
+import type { SystemLock } from "../lock/system-lock.js";
 import type { StandIns } from "../stand-ins/stand-ins.js";
 
 const SCRIPTS = "/usr/share/debootstrap/scripts";
@@ -29,16 +30,22 @@ export async function defaultMirror(suite: string): Promise<string | undefined> 
 }
 
 /** The variables with which debootstrap's calls of wget go to apt's client, which knows the network. */
-async function throughApt(network: Network, mirror = ""): Promise<Environment> {
+async function throughApt(
+  network: Network,
+  settings: readonly string[],
+  mirror = "",
+): Promise<Environment> {
   if (!/^https?:/.test(mirror) || !existsSync(APT_HELPER)) return {};
   // The work directory may be mounted noexec, but this one is not.
   const directory = join(await network.privateDirectory(), "bin");
   await mkdir(directory, { recursive: true });
   await copyFile(new URL("../network/wget.sh", import.meta.url), join(directory, "wget"));
   await chmod(join(directory, "wget"), 0o755);
+  const [usual = "", own] = [(await network.helperEnvironment()).APT_CONFIG, `${directory}.conf`];
+  await writeFile(own, (await readFile(usual, "utf8")) + aptConfiguration(settings));
   return {
     PATH: `${directory}:${commandEnvironment().PATH ?? ""}`,
-    VMDB2_TS_APT_CONFIG: (await network.helperEnvironment()).APT_CONFIG,
+    VMDB2_TS_APT_CONFIG: own,
   };
 }
 
@@ -46,16 +53,20 @@ export interface DebootstrapParts {
   readonly host: Host;
   readonly files: ImageFiles;
   readonly network: Network;
+  readonly lock?: SystemLock;
   readonly chroot: Chroot;
   readonly standIns: StandIns;
 }
 
 /** Installs a base system with debootstrap, which can do every suite, variant and mirror. */
 export async function debootstrap(
-  { host, files, network, chroot, standIns }: DebootstrapParts,
+  { host, files, network, chroot, standIns, lock }: DebootstrapParts,
   options: BootstrapOptions,
 ): Promise<void> {
   const { variant, include = [], exclude = [], keyring, mirror } = options;
+  const settings = (await lock?.bootstrapSettings()) ?? [];
+  // The Release file is then made from the lock, whose checksums take the place of a signature.
+  const isLocked = network.isLocked && /^https?:/.test(mirror ?? "");
   const command = [
     "debootstrap",
     `--arch=${options.architecture}`,
@@ -63,7 +74,7 @@ export async function debootstrap(
     ...(variant && variant !== "-" ? [`--variant=${variant}`] : []),
     ...(include.length > 0 ? [`--include=${include.join(",")}`] : []),
     ...(exclude.length > 0 ? [`--exclude=${exclude.join(",")}`] : []),
-    ...(keyring ? [`--keyring=${resolve(keyring)}`] : []),
+    ...(isLocked ? ["--no-check-gpg"] : keyring ? [`--keyring=${resolve(keyring)}`] : []),
     ...[options.suite, files.directory, ...(mirror ? [mirror] : [])],
   ];
   // Each package is fetched, then unpacked, then configured.
@@ -79,13 +90,13 @@ export async function debootstrap(
   try {
     await withoutOutwardLinks(host, files.directory, async () => {
       const wrapped = await standIns.duringBootstrap(options.architecture, command);
-      await host.run(host.anonymous(wrapped), {
+      await host.run(network.confine(host.anonymous(wrapped)), {
         label: "debootstrap",
         onLine,
         env: {
           ...(await packageEnvironment(host)),
           ...(await chroot.packageEmulation(options.architecture)),
-          ...(await throughApt(network, mirror)),
+          ...(await throughApt(network, settings, mirror)),
           APT_CONFIG: undefined,
           TMPDIR: undefined,
           ...(!mayMakeDevices() && { container: "lxc" }),
@@ -105,4 +116,5 @@ export async function debootstrap(
       [...log, ...error.output.slice(-8)].filter(Boolean),
     );
   }
+  await lock?.noteBootstrap();
 }

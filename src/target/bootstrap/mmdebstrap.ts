@@ -19,6 +19,7 @@ import { packageEnvironment } from "../apt/package-environment.js";
 import type { Host } from "../../host/host.js";
 import type { Chroot } from "../chroot/chroot.js";
 import type { ImageFiles } from "../files/files.js";
+import type { SystemLock } from "../lock/system-lock.js";
 import type { Prefetch } from "../apt/prefetch.js";
 import type { StandIns } from "../stand-ins/stand-ins.js";
 import type { Tree } from "../../cache/tree/tree.js";
@@ -51,6 +52,7 @@ export interface MmdebstrapParts {
   readonly files: ImageFiles;
   readonly tree: Tree;
   readonly network: Network;
+  readonly lock?: SystemLock;
   readonly chroot: Chroot;
   readonly standIns: StandIns;
   readonly prefetch: Prefetch;
@@ -109,6 +111,7 @@ export async function mmdebstrap(parts: MmdebstrapParts, options: BootstrapOptio
       "Acquire::Retries=2",
       `Dir::Etc::Trusted=${keys}/none`,
       `Dir::Etc::TrustedParts=${keys}`,
+      ...((await parts.lock?.bootstrapSettings()) ?? []),
     ]),
   );
   // mmdebstrap's apt runs on the host, so a link lets it read passwords that stay off the volume.
@@ -162,7 +165,7 @@ export async function mmdebstrap(parts: MmdebstrapParts, options: BootstrapOptio
     return false;
   };
   const wrapped = await parts.standIns.duringBootstrap(options.architecture, command);
-  await host.run(tree.bare(host.anonymous(wrapped)), {
+  await host.run(network.confine(tree.bare(host.anonymous(wrapped))), {
     label: "mmdebstrap",
     // The address may hold a password, so it is in no argument.
     input: `deb ${mirror.replace(/\/$/, "")} ${suite} ${components.join(" ")}\n`,
@@ -175,6 +178,7 @@ export async function mmdebstrap(parts: MmdebstrapParts, options: BootstrapOptio
     onLine,
   });
 
+  await parts.lock?.noteBootstrap();
   if (cache) await keepPackages(cache, await files.resolve(ARCHIVE));
   const packages = (await files.list(ARCHIVE)).filter((name) => name.endsWith(".deb"));
   for (const path of [...LEFTOVERS, ...packages.map((name) => `${ARCHIVE}/${name}`)])

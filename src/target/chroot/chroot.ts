@@ -17,6 +17,7 @@ import { espEnvironment } from "./esp.js";
 import type { ImageFiles } from "../files/files.js";
 import { lendToGrub, takeBackFromGrub } from "./grub-loan.js";
 import { hasGrub, watchingForGrub } from "./grub-watch.js";
+import type { SystemLock } from "../lock/system-lock.js";
 import { AptLoan } from "../network/apt-loan.js";
 import type { Network } from "../network/network.js";
 import type { Resolver } from "./resolver.js";
@@ -45,6 +46,7 @@ export interface ChrootParts {
   readonly tree: Tree;
   readonly resolver: Resolver;
   readonly network: Network;
+  readonly lock?: SystemLock;
   readonly emulators: Emulators;
   readonly standIns: StandIns;
   readonly devices: () => Promise<Devices>;
@@ -71,7 +73,7 @@ export class Chroot {
   constructor(private readonly parts: ChrootParts) {
     const { host, files, devices, network } = parts;
     this.virtual = new VirtualFilesystems(host, files, devices);
-    this.aptLoan = new AptLoan(host, files, network);
+    this.aptLoan = new AptLoan(host, files, network, parts.lock);
   }
 
   async architecture(): Promise<string> {
@@ -88,7 +90,9 @@ export class Chroot {
         hint: "install a system first, with debootstrap or unpack-rootfs",
       });
     }
-    return host.anonymous([which("chroot") ?? "chroot", files.directory]);
+    return this.parts.network.confine(
+      host.anonymous([which("chroot") ?? "chroot", files.directory]),
+    );
   }
 
   /** The variables that make the emulator fast while packages of this architecture are installed. */
@@ -128,7 +132,7 @@ export class Chroot {
     const esp = espEnvironment(tree.mountedVolumes(), { onHost: true });
     const env = { ...esp, ROOT: tree.directory, ...options.env };
     return this.enterForScript({ onHost: true }, async () =>
-      host.script(script, { ...options, env }, await prepareScript()),
+      host.script(script, { ...options, env }, this.parts.network.confine(await prepareScript())),
     );
   }
 

@@ -4,6 +4,7 @@ import { BUILDER_MOUNT } from "../../cache/runtime.js";
 import type { Host } from "../../host/host.js";
 import { detachWithin, mountAt } from "../../host/devices/mount-table.js";
 import type { ImageFiles } from "../files/files.js";
+import type { SystemLock } from "../lock/system-lock.js";
 import { AUTO_DETECT } from "./host-settings.js";
 import { formatLogins } from "./logins.js";
 import { aptConfiguration, replaceFile, type Network } from "./network.js";
@@ -28,6 +29,7 @@ export class AptLoan {
     private readonly host: Host,
     private readonly files: ImageFiles,
     private readonly network: Network,
+    private readonly lock?: SystemLock,
   ) {}
 
   /** It may be called again, to add what the build has learnt since. */
@@ -38,6 +40,7 @@ export class AptLoan {
     for (const [index, setting] of (await network.settings()).entries())
       settings.push(await this.withSharedFile(setting, `file-${index}`));
     const options = network.aptOptions.filter((line) => !AUTO_DETECT.test(line));
+    if (this.lock) options.push(...(await this.lock.imageSettings(await this.share())));
     await this.put(HOST_SETTINGS_PATH, aptConfiguration(settings));
     await this.put(APT_OPTIONS_PATH, aptConfiguration(options));
     await this.put(LOGINS_PATH, formatLogins(network.logins));

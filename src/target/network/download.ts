@@ -1,10 +1,12 @@
-import { rm } from "node:fs/promises";
+import { copyFile, rm } from "node:fs/promises";
 import type { Cache } from "../../cache/store/cache.js";
 import { keepDownload, lendDownload } from "../../cache/store/downloads.js";
 import type { Tree } from "../../cache/tree/tree.js";
 import { digestFile } from "../../host/files/digest.js";
 import type { Host } from "../../host/host.js";
 import { BuildError } from "../../report/errors.js";
+import { withoutLogin } from "../lock/contents.js";
+import type { SystemLock } from "../lock/system-lock.js";
 import { HttpError, type Network } from "./network.js";
 import { retrying } from "./retry.js";
 
@@ -22,6 +24,7 @@ export interface DownloadParts {
   readonly host: Host;
   readonly tree: Tree;
   readonly network: Network;
+  readonly lock?: SystemLock;
   readonly cache: () => Promise<Cache | undefined>;
 }
 
@@ -43,13 +46,20 @@ export async function withDownload<T>(
   const isWanted = download.cache ?? !tree.mountedVolumes().some(({ encrypted }) => encrypted);
   const cache = isWanted ? await parts.cache() : undefined;
   const file = host.scratchPath("download");
+  const lock = parts.lock?.build;
+  // A query may hold a token.
+  const name = withoutLogin(download.url).replace(/[?#].*/, "");
+  lock?.mode.admit("downloads", { name, sha256: download.sha256 });
+  const kept = lock?.store.pathOf(download.sha256);
   try {
-    if (cache && (await lendDownload(cache, download, file, host.signal)))
+    if (kept) await copyFile(kept, file);
+    else if (cache && (await lendDownload(cache, download, file, host.signal)))
       host.info("download: from the cache");
     else {
       await fetchChecked(parts, download, file);
       if (cache) await keepDownload(cache, download, file);
     }
+    await lock?.store.keep(download.sha256, file);
     return await use(file);
   } finally {
     await rm(file, { force: true });
@@ -61,6 +71,11 @@ async function fetchChecked(
   { url, sha256 }: Download,
   file: string,
 ): Promise<void> {
+  if (network.offline)
+    throw new BuildError(`neither the vendor directory nor the cache has ${url}`, {
+      key: "url",
+      hint: "build once with --vendor and without --offline",
+    });
   host.progress({ label: "downloading", done: 0, total: 0 });
   await retrying(host, () => network.fetchFile(url, file, TIMEOUT_SECONDS)).catch(
     (error: unknown) => {

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { mkdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import type { Host } from "../../host/host.js";
 import { turns } from "../../host/turns.js";
 import { BuildError } from "../../report/errors.js";
@@ -13,6 +14,8 @@ import {
 } from "./host-settings.js";
 import { formatLogins, hostOf, splitLogin, type Login } from "./logins.js";
 import { fetchWithWget } from "./wget.js";
+
+const LOOPBACK = fileURLToPath(new URL("loopback.pl", import.meta.url));
 
 /** The server answered with an HTTP error. */
 export class HttpError extends BuildError {
@@ -42,12 +45,42 @@ export class Network {
   private readonly inTurn = turns();
   private hostSettings?: Promise<HostSettings>;
   private directory?: Promise<string>;
+  private lockedText?: (address: string) => string | undefined;
+  private isolation?: readonly string[];
 
   constructor(
     private readonly host: Host,
     /** Settings for every apt, as NAME=VALUE. */
     readonly aptOptions: readonly string[],
   ) {}
+
+  /** Whether a lock stands in for the repositories. */
+  get isLocked(): boolean {
+    return this.lockedText !== undefined;
+  }
+
+  get offline(): boolean {
+    return this.isolation !== undefined;
+  }
+
+  /** From now on, `fetchText` asks a lock and no server. */
+  answerFrom(lockedText: (address: string) => string | undefined): void {
+    this.lockedText = lockedText;
+  }
+
+  /** From now on nothing is fetched, and `confine` cuts commands off from the network. */
+  async goOffline(): Promise<void> {
+    const wrapper = ["unshare", "--net", "perl", LOOPBACK];
+    const { status } = await this.host.run([...wrapper, "true"], { mayFail: true });
+    this.isolation = status === 0 ? wrapper : [];
+    if (status !== 0)
+      this.host.warn("this host forbids network namespaces, so scripts can reach the network");
+  }
+
+  /** Wraps a command that may run a script of the spec or of a package. */
+  confine(command: readonly string[]): string[] {
+    return [...(this.isolation ?? []), ...command];
+  }
 
   /** The host's settings, as NAME=VALUE. None of them names a program of the host. */
   async settings(): Promise<string[]> {
@@ -62,7 +95,8 @@ export class Network {
       if (login) this.addLogin(login);
       const [, scheme] = /^(https?):/.exec(url) ?? [];
       const server = `${scheme}://${hostOf(url)}`;
-      if (scheme && !this.servers.has(server)) await this.addServer(scheme, hostOf(url));
+      if (scheme && !this.offline && !this.servers.has(server))
+        await this.addServer(scheme, hostOf(url));
       this.servers.add(server);
       return url;
     });
@@ -116,6 +150,7 @@ export class Network {
 
   /** A small file's text, fresh from its server. Undefined if the server has no such file. */
   async fetchText(address: string, seconds = 20): Promise<string | undefined> {
+    if (this.lockedText) return this.lockedText(address);
     const file = this.host.scratchPath("download");
     try {
       await this.fetchFile(address, file, seconds);
@@ -130,6 +165,7 @@ export class Network {
 
   /** Downloads to a file of the host. Whatever the builder itself fetches passes through here. */
   async fetchFile(address: string, file: string, seconds: number): Promise<void> {
+    if (this.offline) throw new BuildError("the build is offline");
     const url = await this.use(address);
     // apt would try to continue a file that is there.
     await rm(file, { force: true });
@@ -173,7 +209,7 @@ export class Network {
     if (proxy) this.serverSettings.push(`Acquire::${scheme}::Proxy::${name}=${proxy}`);
   }
 
-  private addLogin(login: Login): void {
+  addLogin(login: Login): void {
     this.host.keepSecret(login.password);
     const isKnown = this.logins.some((other) => JSON.stringify(other) === JSON.stringify(login));
     if (!isKnown) this.logins.push(login);

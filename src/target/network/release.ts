@@ -30,6 +30,10 @@ export async function fetchRelease(
     },
   );
   if (text !== undefined) return text;
+  if (network.isLocked && !mirror.startsWith("file:"))
+    throw new BuildError(`the lock lacks the suite "${suite}" of ${mirror}`, {
+      hint: "if the spec has changed, renew the lock with --update-lock",
+    });
   throw new BuildError(`the mirror ${mirror} has no suite "${suite}"`, {
     hint: "use a codename such as trixie; a release that is no longer supported is only on archive mirrors",
   });

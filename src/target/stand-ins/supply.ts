@@ -49,6 +49,7 @@ export async function supplyStandIns(
     const cache = await parts.cache();
     const stored = cache && (await StoredStandIns.of(runner, cache, source, architecture));
     if (!(await stored?.load(draft, release))) {
+      if (network.offline) throw new BuildError("the build is offline, and the cache has none");
       if (!existsSync(APT_HELPER)) throw new BuildError("this host has no apt to fetch them with");
       await fetchStandIns({ runner, network }, source, architecture, { scratch, top: draft });
       await stored?.save(draft, join(scratch, "set.tar"), release);
