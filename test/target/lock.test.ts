@@ -72,12 +72,17 @@ debianTest(
   "rebuilds an image after its repository has moved on",
   THOROUGH,
   async ({ box, debian, repository }) => {
+    // The second source offers nothing that is installed.
+    repository.add("spare");
+    sh("cp -r repository spare; mv spare repository", box.directory);
+    const contents = `deb [trusted=yes] ${repository.url}/spare ./\n`;
     repository.add("needed");
     repository.add("one", "1", { control: "Depends: needed\\n" });
     for (const name of ["scripted", "passing", "unused"]) repository.add(name);
     const steps = [
       ...debian.steps,
       repository.step,
+      { "create-file": "/etc/apt/sources.list.d/spare.list", contents },
       { apt: "install", tag: "root", packages: "one" },
       inImage("apt-get update; apt-get install -y scripted passing; apt-get purge -y passing"),
     ];

@@ -14,6 +14,9 @@ import {
 /** Any real Release file is newer, so apt never prefers one of these to it. */
 const DATE = "Sat, 01 Jan 2000 00:00:00 UTC";
 
+/** Fills a list that has no locked package. With no version, it cannot be installed. */
+const PLACEHOLDER = "Package: vmdb2-ts-placeholder\nArchitecture: all\n";
+
 /** What the repositories would hold if they had only the packages of a lock. */
 export class LockedRepositories {
   private readonly texts = new Map<string, string>();
@@ -77,7 +80,7 @@ function listOf(source: LockedSource, index: string, packages: readonly LockedPa
       ...{ Filename: offer.filename, Size: file?.size, SHA256: file?.sha256 },
     });
   });
-  return `${stanzas.join("\n")}\n`;
+  return `${stanzas.join("\n") || PLACEHOLDER}\n`;
 }
 
 /** The form of an InRelease file. The lock's checksums take the place of a signature. */
