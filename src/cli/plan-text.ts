@@ -40,7 +40,7 @@ export function describePlan(plan: Plan): string {
 /** Like `showValue`, but gives a size as the spec wrote it, such as 4G, and not in bytes. */
 function showToPerson(entry: PlanEntry, name: string, secrets: Secrets): unknown {
   const key = entry.definition.keys[name];
-  if (key?.shape.type !== "size") return showValue(entry, name, secrets);
+  if (!key?.shape.type.startsWith("size")) return showValue(entry, name, secrets);
   const [written] = key.spellings(name).flatMap((at) => entry.node.entries.get(at)?.value ?? []);
   return written?.kind === "scalar" && written.text
     ? written.text
