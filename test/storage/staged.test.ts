@@ -279,6 +279,7 @@ buildTest("on the host's disk, a script that writes without end is stopped", asy
   const error = await host.run(["sh", "-c", script], { cwd: directory }).catch((thrown) => thrown);
   host.ignoreInterruption();
   await stage.close();
+  await host.settle();
   sh("rm -r tmp/*", box.directory);
   expect([stage.inMemory, error.message]).toEqual([
     false,
