@@ -19,6 +19,8 @@ export default defineConfig({
           setupFiles: ["test/support/set-up.ts"],
           testTimeout: 240_000,
           maxWorkers: 3,
+          // The source has no state in its modules, and loading it for each file takes a minute in all.
+          isolate: false,
         },
       },
       {
