@@ -3,7 +3,7 @@ import { gzipSync } from "node:zlib";
 import { adaptCommandLine } from "../../src/boot/direct/command-line.js";
 import { parseExtlinux } from "../../src/boot/direct/entries.js";
 import { prepareMachine } from "../../src/boot/prepare.js";
-import { expect, sh, test } from "../support/index.js";
+import { expect, sh, test, THOROUGH } from "../support/index.js";
 
 /** The header of a kernel, and then its name. */
 function kernel(offset, mark, name) {
@@ -38,54 +38,58 @@ async function machineFor(box, { fat = {}, ext = {}, setUp = "", format = "raw" 
   return [firmware, architecture, files[0].slice(1024), files[1], direct.commandLine];
 }
 
-test("a board's kernel is found where its firmware would look", async ({ box, needs }) => {
-  needs("parted", "mformat", "qemu-img", "debugfs");
-  const pi = {
-    "config.txt":
-      "kernel=old\n# kernel=no\nkernel=vmlinuz-1\ninitramfs initrd.img-1 followkernel\n",
-    "cmdline.txt": "console=serial0,115200 root=/dev/mmcblk0p2 rw\n",
-    "vmlinuz-1": gzipSync(arm64("pi")),
-    "initrd.img-1": "one",
-  };
-  expect(await machineFor(box, { fat: pi, format: "qcow2" })).toEqual([
-    "none",
-    "arm64",
-    "pi",
-    "one",
-    "root=/dev/vda2 rw console=ttyAMA0",
-  ]);
+test(
+  "a board's kernel is found where its firmware would look",
+  THOROUGH,
+  async ({ box, needs }) => {
+    needs("parted", "mformat", "qemu-img", "debugfs");
+    const pi = {
+      "config.txt":
+        "kernel=old\n# kernel=no\nkernel=vmlinuz-1\ninitramfs initrd.img-1 followkernel\n",
+      "cmdline.txt": "console=serial0,115200 root=/dev/mmcblk0p2 rw\n",
+      "vmlinuz-1": gzipSync(arm64("pi")),
+      "initrd.img-1": "one",
+    };
+    expect(await machineFor(box, { fat: pi, format: "qcow2" })).toEqual([
+      "none",
+      "arm64",
+      "pi",
+      "one",
+      "root=/dev/vda2 rw console=ttyAMA0",
+    ]);
 
-  const extlinux = {
-    "boot/extlinux/extlinux.conf":
-      "default b\nlabel a\n linux /none\nlabel b\n linux ../../vmlinuz\n initrd /boot/i\n append root=LABEL=x",
-    "boot/k": kernel(36, "\x18\x28\x6f\x01", "linked"),
-    "boot/i": "two",
-  };
-  expect(await machineFor(box, { ext: extlinux, setUp: "ln -s boot/k ext/vmlinuz" })).toEqual([
-    "none",
-    "armhf",
-    "linked",
-    "two",
-    "root=LABEL=x console=ttyAMA0",
-  ]);
+    const extlinux = {
+      "boot/extlinux/extlinux.conf":
+        "default b\nlabel a\n linux /none\nlabel b\n linux ../../vmlinuz\n initrd /boot/i\n append root=LABEL=x",
+      "boot/k": kernel(36, "\x18\x28\x6f\x01", "linked"),
+      "boot/i": "two",
+    };
+    expect(await machineFor(box, { ext: extlinux, setUp: "ln -s boot/k ext/vmlinuz" })).toEqual([
+      "none",
+      "armhf",
+      "linked",
+      "two",
+      "root=LABEL=x console=ttyAMA0",
+    ]);
 
-  const plain = {
-    "boot/vmlinux-6.9.0": kernel(56, "RSC\x05", "older"),
-    "boot/vmlinux-6.12.0": kernel(56, "RSC\x05", "newest"),
-    "boot/initrd.img-6.12.0": "three",
-  };
-  expect(await machineFor(box, { ext: plain })).toEqual([
-    "none",
-    "riscv64",
-    "newest",
-    "three",
-    "root=/dev/vda2 rootwait rw console=ttyS0",
-  ]);
+    const plain = {
+      "boot/vmlinux-6.9.0": kernel(56, "RSC\x05", "older"),
+      "boot/vmlinux-6.12.0": kernel(56, "RSC\x05", "newest"),
+      "boot/initrd.img-6.12.0": "three",
+    };
+    expect(await machineFor(box, { ext: plain })).toEqual([
+      "none",
+      "riscv64",
+      "newest",
+      "three",
+      "root=/dev/vda2 rootwait rw console=ttyS0",
+    ]);
 
-  await expect(machineFor(box, { fat: { ...pi, "initrd.img-1": "" } })).rejects.toThrow(
-    "it is to start /initrd.img-1, which is missing or empty",
-  );
-});
+    await expect(machineFor(box, { fat: { ...pi, "initrd.img-1": "" } })).rejects.toThrow(
+      "it is to start /initrd.img-1, which is missing or empty",
+    );
+  },
+);
 
 test("extlinux.conf's default entry is the marked one, else the named one, else the first", () => {
   const entries = "LABEL a\n KERNEL /a\n APPEND initrd=/i,/j ro\nLABEL b\n LINUX /b\n";

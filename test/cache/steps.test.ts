@@ -114,7 +114,7 @@ buildTest(
   },
 );
 
-buildTest("a cache that cannot be written is a warning", async ({ box }) => {
+buildTest("a cache that cannot be written is a warning", THOROUGH, async ({ box }) => {
   box.write("file", "");
   const { stderr } = await box.build(
     [...diskSteps(), cached("touch made")],
@@ -191,7 +191,7 @@ buildTest(
   },
 );
 
-buildTest("a tree that the cache cannot read is built without it", async ({ box }) => {
+buildTest("a tree that the cache cannot read is built without it", THOROUGH, async ({ box }) => {
   box.write("bin/lsattr", "#!/bin/sh\nexit 255\n", 0o755);
   const env = { PATH: `${box.path("bin")}:${process.env.PATH}` };
   const { stderr } = await box.build([...diskSteps(), cached("touch made")], [], { env });

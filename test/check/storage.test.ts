@@ -135,6 +135,7 @@ buildTest(
 
 buildTest(
   "an attached image is not replaced, even if it is attached during the build",
+  THOROUGH,
   async ({ box }) => {
     box.write("test.img", "earlier".padEnd(4096));
     const wait = onHost("touch started; until [ -e go ]; do sleep 0.1; done");

@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { SerialConsole } from "../../src/boot/console.js";
 import { formatOf, inspect } from "../../src/boot/inspect.js";
 import { Runner } from "../../src/host/process/runner.js";
-import { expect, sh, test } from "../support/index.js";
+import { expect, sh, test, THOROUGH } from "../support/index.js";
 
 /** A boot sector that prints its text on the first serial port, and halts. */
 function bootSector(text) {
@@ -17,27 +17,30 @@ function bootSector(text) {
   return Buffer.concat([sector, Buffer.alloc(1 << 20)]);
 }
 
-test("--expect succeeds on the text; a timeout or a dead end shows the console", async ({
-  box,
-  needs,
-}) => {
-  needs("qemu-system-x86_64", "mdir");
-  box.write("a,b.img", bootSector("hello from the guest\r\n"));
-  box.write("panic.img", bootSector("Kernel panic - not syncing\r\n"));
-  expect(await box.run(["boot", "a,b.img", "--expect", "from the guest"])).toEqual({
-    status: 0,
-    stdout: "",
-    stderr: "",
-  });
-  expect(await box.run(["boot", "a,b.img", "--expect", "never", "--timeout", "1"])).toMatchObject({
-    status: 1,
-    stderr: expect.stringContaining('timed out after 1 s while waiting for "never"'),
-  });
-  expect(await box.run(["boot", "panic.img", "--run", "true"])).toMatchObject({
-    status: 1,
-    stderr: expect.stringMatching(/did not boot[^]*> .*Kernel panic/),
-  });
-});
+test(
+  "--expect succeeds on the text; a timeout or a dead end shows the console",
+  THOROUGH,
+  async ({ box, needs }) => {
+    needs("qemu-system-x86_64", "mdir");
+    box.write("a,b.img", bootSector("hello from the guest\r\n"));
+    box.write("panic.img", bootSector("Kernel panic - not syncing\r\n"));
+    expect(await box.run(["boot", "a,b.img", "--expect", "from the guest"])).toEqual({
+      status: 0,
+      stdout: "",
+      stderr: "",
+    });
+    expect(await box.run(["boot", "a,b.img", "--expect", "never", "--timeout", "1"])).toMatchObject(
+      {
+        status: 1,
+        stderr: expect.stringContaining('timed out after 1 s while waiting for "never"'),
+      },
+    );
+    expect(await box.run(["boot", "panic.img", "--run", "true"])).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/did not boot[^]*> .*Kernel panic/),
+    });
+  },
+);
 
 test("the machine follows from the loader, in any format", async ({ box, needs }) => {
   needs("parted", "mformat", "qemu-img");

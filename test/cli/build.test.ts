@@ -1,5 +1,14 @@
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
-import { buildTest, device, diskSteps, expect, onHost, sh, test } from "../support/index.js";
+import {
+  buildTest,
+  device,
+  diskSteps,
+  expect,
+  onHost,
+  sh,
+  test,
+  THOROUGH,
+} from "../support/index.js";
 
 const SMALL = [{ mkimg: device, size: "1M" }];
 
@@ -37,7 +46,7 @@ test.for([
   });
 });
 
-test("--log appends, and --log stderr writes there", async ({ box }) => {
+test("--log appends, and --log stderr writes there", THOROUGH, async ({ box }) => {
   box.write("build.log", "earlier\n");
   await box.attempt([{ error: "boom", teardown: "bye" }], ["--log", "build.log"]);
   expect(readFileSync(box.path("build.log"), "utf8")).toMatch(
@@ -110,7 +119,7 @@ test.for([
   },
 );
 
-buildTest("under sudo, the results belong to the caller", async ({ box }) => {
+buildTest("under sudo, the results belong to the caller", THOROUGH, async ({ box }) => {
   await box.steps([{ "cache-rootfs": "root" }], ["--log", "a.log", "--rootfs-tarball", "a.tar"], {
     env: { SUDO_UID: "1234", SUDO_GID: "5678" },
   });

@@ -1,5 +1,14 @@
 import { execa } from "execa";
-import { buildTest, busyboxSteps, diskSteps, expect, inImage, sh, test } from "../support/index.js";
+import {
+  buildTest,
+  busyboxSteps,
+  diskSteps,
+  expect,
+  inImage,
+  sh,
+  test,
+  THOROUGH,
+} from "../support/index.js";
 
 test("--json gives the plan, the events and the result, and nothing else, for failures too", async ({
   box,
@@ -54,6 +63,7 @@ test("--help groups the options, and ends with examples", async ({ box }) => {
 
 buildTest(
   "--debug-shell opens a shell in the failed image, before the teardowns",
+  THOROUGH,
   async ({ box }) => {
     const spec = box.spec([
       ...diskSteps(),

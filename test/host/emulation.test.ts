@@ -103,6 +103,7 @@ test("the package follows the host's release", () => {
 
 hostTest(
   "a rootless build that can register nothing uses the host's emulator",
+  THOROUGH,
   async ({ box, host }) => {
     const options = host({ oldKernel: true, setUp: register(rule(QEMU)) });
     const { stdout, stderr } = await box.build(foreignSystem(box), [], options);
@@ -165,6 +166,7 @@ hostTest("armhf needs no rule file, as an arm64 host has none", THOROUGH, async 
 
 hostTest(
   "root's build outlives another build's entry, and removes its own",
+  THOROUGH,
   async ({ box, host }) => {
     const other = rule(QEMU).replace("qemu-aarch64", "other");
     const options = host({

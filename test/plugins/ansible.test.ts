@@ -1,7 +1,8 @@
-import { buildTest, busyboxSteps, expect } from "../support/index.js";
+import { buildTest, busyboxSteps, expect, THOROUGH } from "../support/index.js";
 
 buildTest(
   "runs the chosen tasks in the image, with the group, variables and configuration",
+  THOROUGH,
   async ({ box, needs }) => {
     needs("ansible-playbook");
     box.write("my.cfg", "[defaults]\nforks = 3\n");

@@ -11,6 +11,7 @@ import {
 
 buildTest(
   "the script runs inside, with the caller's variables but not their locale or umask",
+  THOROUGH,
   async ({ box }) => {
     const under = ["sh", "-c", 'umask 077; exec "$@"', "sh"];
     const env = { MINE: "kept", LC_ALL: "de_DE.ISO-8859-1", PATH: "/usr/bin:/bin" };
@@ -26,6 +27,7 @@ buildTest(
 
 buildTest(
   "it stops at the first failure, and shows its last output without --log",
+  THOROUGH,
   async ({ box }) => {
     const { status, stderr } = await box.attempt([
       ...diskSteps(),
@@ -40,14 +42,18 @@ buildTest(
   },
 );
 
-buildTest("a script's own mount of /proc works, lasts, and need not be undone", async ({ box }) => {
-  const image = await box.steps([
-    ...busyboxSteps(),
-    inImage("test ! -e /proc/self; mount -t proc proc /proc"),
-    inImage("ls /proc/version >/seen"),
-  ]);
-  expect(image.read("/seen")).toBe("/proc/version\n");
-});
+buildTest(
+  "a script's own mount of /proc works, lasts, and need not be undone",
+  THOROUGH,
+  async ({ box }) => {
+    const image = await box.steps([
+      ...busyboxSteps(),
+      inImage("test ! -e /proc/self; mount -t proc proc /proc"),
+      inImage("ls /proc/version >/seen"),
+    ]);
+    expect(image.read("/seen")).toBe("/proc/version\n");
+  },
+);
 
 debianTest(
   "a script finds no policy-rc.d, yet its dpkg does; GRUB gets /proc as soon as it is unpacked",
@@ -108,7 +114,7 @@ buildTest(
   },
 );
 
-buildTest("a script longer than an argument may be still runs", async ({ box }) => {
+buildTest("a script longer than an argument may be still runs", THOROUGH, async ({ box }) => {
   const image = await box.steps([
     ...busyboxSteps(),
     inImage(`n=0\n${"n=$((n + 1)) # é\n".repeat(20_000)}echo $n >/seen`),

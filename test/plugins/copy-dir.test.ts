@@ -16,6 +16,7 @@ const USERS = [
 
 buildTest(
   "keeps modes less the umask, keeps links, and looks names up in the image",
+  THOROUGH,
   async ({ box }) => {
     box.write("tree/bin/run", "x", 0o777);
     sh("chmod 777 tree/bin; ln -s /etc/shadow tree/link", box.directory);
@@ -104,7 +105,7 @@ for (const backend of ["loop", "staged", "rootless"]) {
   );
 }
 
-buildTest("ACLs are copied only on request", async ({ box, needs }) => {
+buildTest("ACLs are copied only on request", THOROUGH, async ({ box, needs }) => {
   needs("setfacl");
   sh(
     "mkdir -p tree/d; touch tree/f; setfacl -m u:7:rw tree/f; setfacl -dm u:7:r tree/d",
@@ -124,6 +125,7 @@ buildTest("ACLs are copied only on request", async ({ box, needs }) => {
 
 buildTest(
   "two paths to one place mix up neither hard links nor attributes",
+  THOROUGH,
   async ({ box, needs }) => {
     needs("setfattr");
     const outside = box.write("outside", "host");

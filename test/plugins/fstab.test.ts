@@ -1,8 +1,17 @@
 import { remarksOn } from "../support/disks.js";
-import { buildTest, expect, onHost, partitionSteps, tableOf, test } from "../support/index.js";
+import {
+  buildTest,
+  expect,
+  onHost,
+  partitionSteps,
+  tableOf,
+  test,
+  THOROUGH,
+} from "../support/index.js";
 
 buildTest(
   "lists mounted volumes by mount point, then swap, with the right fsck pass",
+  THOROUGH,
   async ({ box, needs }) => {
     needs("mkfs.vfat", "mcopy", "mkfs.btrfs");
     const types = { data: "btrfs", swap: "swap", root: "ext4", boot: "vfat", spare: "ext2" };
@@ -34,6 +43,7 @@ const labelled = (root, swap) => [
 
 buildTest(
   "names volumes by partuuid or label, with options that the build ignores",
+  THOROUGH,
   async ({ box }) => {
     await box.build([
       ...labelled("mön disk", "spare"),

@@ -49,7 +49,7 @@ buildTest(
   },
 );
 
-buildTest("a whole image can be built on a block device", async ({ box }) => {
+buildTest("a whole image can be built on a block device", THOROUGH, async ({ box }) => {
   sh("truncate --size 10M test.img", box.directory);
   await withDevice(box, async (path) => {
     expect(await box.run(["--image", path, box.spec([...TWO, ...CHANGE.slice(1)])])).toMatchObject({

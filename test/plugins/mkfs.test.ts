@@ -94,14 +94,18 @@ buildTest.for(["loop", "staged"])(
   },
 );
 
-buildTest("xfs suits an old target, and is given no option twice", async ({ box, needs }) => {
-  needs("mkfs.xfs", "xfs_db");
-  box.write("xfs.conf", "[metadata]\nrmapbt=1\n# bigtime=1\n");
-  const options = "-m inobtcount=1 -c options=xfs.conf";
-  await box.build(format("xfs", { target_old: true, options }));
-  const version = sh(
-    "dd if=test.img of=part bs=1M skip=1 conv=sparse; xfs_db -r -c version part",
-    box.directory,
-  );
-  expect(version.match(/BIGTIME|INOBTCNT|RMAPBT/g).sort()).toEqual(["INOBTCNT", "RMAPBT"]);
-});
+buildTest(
+  "xfs suits an old target, and is given no option twice",
+  THOROUGH,
+  async ({ box, needs }) => {
+    needs("mkfs.xfs", "xfs_db");
+    box.write("xfs.conf", "[metadata]\nrmapbt=1\n# bigtime=1\n");
+    const options = "-m inobtcount=1 -c options=xfs.conf";
+    await box.build(format("xfs", { target_old: true, options }));
+    const version = sh(
+      "dd if=test.img of=part bs=1M skip=1 conv=sparse; xfs_db -r -c version part",
+      box.directory,
+    );
+    expect(version.match(/BIGTIME|INOBTCNT|RMAPBT/g).sort()).toEqual(["INOBTCNT", "RMAPBT"]);
+  },
+);

@@ -11,7 +11,7 @@ const labelsByStart = (box) =>
     .toSorted((a, b) => a.start - b.start)
     .map(({ node }) => box.image("test.img", Number(node.match(/\d+$/)[0])).probe().LABEL);
 
-buildTest("positions, names and types are parted's", async ({ box }) => {
+buildTest("positions, names and types are parted's", THOROUGH, async ({ box }) => {
   await box.build([
     { mkimg: device, size: "1000M" },
     { mklabel: "gpt", device },
@@ -38,20 +38,24 @@ buildTest("tags follow eleven partitions made out of order", THOROUGH, async ({ 
   expect(labelsByStart(box)).toEqual(order.map((_, n) => `t${n}`));
 });
 
-buildTest("tags follow logical partitions, and those added after kpartx", async ({ box }) => {
-  await box.build([
-    { mkimg: device, size: "32M" },
-    { mklabel: "msdos", device },
-    part("extended", "8MiB", "100%"),
-    part("logical", "20MiB", "24MiB", "c"),
-    { kpartx: device },
-    ...labelled(["c"]),
-    part("logical", "10MiB", "14MiB", "b"),
-    part("primary", "1MiB", "4MiB", "a"),
-    ...labelled(["a", "b"]),
-  ]);
-  expect(labelsByStart(box)).toEqual(["a", "b", "c"]);
-});
+buildTest(
+  "tags follow logical partitions, and those added after kpartx",
+  THOROUGH,
+  async ({ box }) => {
+    await box.build([
+      { mkimg: device, size: "32M" },
+      { mklabel: "msdos", device },
+      part("extended", "8MiB", "100%"),
+      part("logical", "20MiB", "24MiB", "c"),
+      { kpartx: device },
+      ...labelled(["c"]),
+      part("logical", "10MiB", "14MiB", "b"),
+      part("primary", "1MiB", "4MiB", "a"),
+      ...labelled(["a", "b"]),
+    ]);
+    expect(labelsByStart(box)).toEqual(["a", "b", "c"]);
+  },
+);
 
 const GUID = "0F0E0D0C-0B0A-4908-8706-050403020100";
 const entry = (n, more) => ({ ...part("primary", `${n}MiB`, `${n + 1}MiB`, `t${n}`), ...more });

@@ -8,6 +8,7 @@ import {
   onHost,
   partitionSteps,
   sh,
+  THOROUGH,
 } from "../support/index.js";
 
 const THREE = [
@@ -23,6 +24,7 @@ const fatFiles = (box) => sh("mdir -/ -b -i test.img@@1M :: | sort", box.directo
 
 buildTest(
   "volumes mount on volumes, and FAT keeps its files when reopened",
+  THOROUGH,
   async ({ box, needs }) => {
     needs("mkfs.vfat", "mcopy");
     const file = (path) => ({ "create-file": path, contents: path });
@@ -57,12 +59,16 @@ buildTest(
   },
 );
 
-buildTest("a link on FAT fails the build, and is not followed", async ({ box, needs }) => {
-  needs("mkfs.vfat", "mcopy");
-  expect(
-    await box.attempt([...THREE, onHost('ln -s /etc/passwd "$ROOT/boot/firmware/link"')]),
-  ).toMatchObject({ status: 1, stderr: expect.stringContaining("link") });
-});
+buildTest(
+  "a link on FAT fails the build, and is not followed",
+  THOROUGH,
+  async ({ box, needs }) => {
+    needs("mkfs.vfat", "mcopy");
+    expect(
+      await box.attempt([...THREE, onHost('ln -s /etc/passwd "$ROOT/boot/firmware/link"')]),
+    ).toMatchObject({ status: 1, stderr: expect.stringContaining("link") });
+  },
+);
 
 buildTest.for([true, false])(
   "with zerofree: %s, deleted data is gone just as often",

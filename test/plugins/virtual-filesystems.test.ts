@@ -1,7 +1,8 @@
-import { buildTest, busyboxSteps, expect, inImage } from "../support/index.js";
+import { buildTest, busyboxSteps, expect, inImage, THOROUGH } from "../support/index.js";
 
 buildTest(
   "they last into later steps, hide the host's disks, and leave nothing",
+  THOROUGH,
   async ({ box }) => {
     const image = await box.steps([
       ...busyboxSteps(),

@@ -43,22 +43,23 @@ test.for(["zstd", "xz", "gzip"])(
   },
 );
 
-test("a name selects nothing, and options that cannot work are refused at once", async ({
-  box,
-  needs,
-}) => {
-  needs("parted");
-  const { stderr } = await box.build(bare, ["--output=a.qcow2.xz"]);
-  expect(stderr).toMatch(/will be raw, not qcow2[^]*will not be compressed/);
-  expect(readFileSync(box.path("a.qcow2.xz")).length).toBe(8 * 2 ** 20);
-  for (const [steps, ...flags] of [
-    [bare, "--bmap", "--format=qcow2"],
-    [[{ echo: "" }], "--checksum"],
-    [bare, "--sbom=test.vmdb"],
-    [bare, "--sbom=none/a"],
-  ])
-    expect((await box.attempt(steps, flags)).status, flags.join()).toBe(2);
-});
+test(
+  "a name selects nothing, and options that cannot work are refused at once",
+  THOROUGH,
+  async ({ box, needs }) => {
+    needs("parted");
+    const { stderr } = await box.build(bare, ["--output=a.qcow2.xz"]);
+    expect(stderr).toMatch(/will be raw, not qcow2[^]*will not be compressed/);
+    expect(readFileSync(box.path("a.qcow2.xz")).length).toBe(8 * 2 ** 20);
+    for (const [steps, ...flags] of [
+      [bare, "--bmap", "--format=qcow2"],
+      [[{ echo: "" }], "--checksum"],
+      [bare, "--sbom=test.vmdb"],
+      [bare, "--sbom=none/a"],
+    ])
+      expect((await box.attempt(steps, flags)).status, flags.join()).toBe(2);
+  },
+);
 
 test("a conversion that fails leaves the earlier image, and nothing else", async ({
   box,

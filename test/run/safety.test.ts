@@ -112,6 +112,7 @@ buildTest(
 
 buildTest(
   "a failed build leaves nothing at the name, unless asked to keep it under another",
+  THOROUGH,
   async ({ box }) => {
     await box.attempt([...diskSteps(), onHost("touch $ROOT/half; false")], ["--keep-failed"]);
     expect([existsSync(box.path("test.img")), box.image("test.img.failed").read("/half")]).toEqual([
@@ -245,7 +246,7 @@ buildTest(
   },
 );
 
-buildTest("a build from code works without the command", async ({ box }) => {
+buildTest("a build from code works without the command", THOROUGH, async ({ box }) => {
   const text = JSON.stringify({
     steps: [...diskSteps(), { "create-file": "/a", contents: "{{ word }}" }],
   });
@@ -277,11 +278,15 @@ buildTest(
   },
 );
 
-buildTest("a build works in a container whose /dev has no loop nodes", async ({ box }) => {
-  const container =
-    'mkdir dev; mount -t tmpfs dev dev; cp -a /dev/null /dev/zero /dev/urandom /dev/loop-control dev; mount --bind dev /dev; exec "$@"';
-  const image = await box.steps([onHost("echo x >$ROOT/a")], [], {
-    under: ["unshare", "--mount", "sh", "-ec", container, "sh"],
-  });
-  expect(image.read("/a")).toBe("x\n");
-});
+buildTest(
+  "a build works in a container whose /dev has no loop nodes",
+  THOROUGH,
+  async ({ box }) => {
+    const container =
+      'mkdir dev; mount -t tmpfs dev dev; cp -a /dev/null /dev/zero /dev/urandom /dev/loop-control dev; mount --bind dev /dev; exec "$@"';
+    const image = await box.steps([onHost("echo x >$ROOT/a")], [], {
+      under: ["unshare", "--mount", "sh", "-ec", container, "sh"],
+    });
+    expect(image.read("/a")).toBe("x\n");
+  },
+);

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import Ajv from "ajv";
 import { execa } from "execa";
 import { load } from "js-yaml";
-import { buildTest, expect, test } from "../support/index.js";
+import { buildTest, expect, test, THOROUGH } from "../support/index.js";
 
 const step = (
   name,
@@ -10,49 +10,51 @@ const step = (
 ) =>
   `${start} defineStep({ name: "${name}", summary: "Says ${name}.", keys: { ${name}: key.text().about("Words.") }, run(values, { host }) { host.info("${name} " + values.${name}); } });`;
 
-test("steps load from a file, a directory, a package and the spec's list, with no build", async ({
-  box,
-}) => {
-  box.write(
-    "one.ts",
-    `import { word } from "./lib/word.js"; const typed: string = word; ${step("one")}`,
-  );
-  box.write("lib/word.ts", "enum W { A = 'a' }; export const word: string = W.A;");
-  box.write("many/two.js", step("two"));
-  box.write(
-    "many/three.cjs",
-    step("three", { start: 'const { defineStep, key } = require("vmdb2-ts"); module.exports =' }),
-  );
-  box.write("many/two.test.js", "throw new Error();");
-  box.write(
-    "node_modules/@a/four/package.json",
-    '{"name": "@a/four", "type": "module", "exports": {"import": "./main.js"}}',
-  );
-  box.write("node_modules/@a/four/main.js", step("four"));
-  box.write("specs/five.mjs", step("five"));
-  box.write(
-    "specs/a.vmdb",
-    "plugins: [five.mjs, ../one.ts]\nsteps: [{one: a}, {two: b}, {three: c}, {four: d}, {five: e}]",
-  );
-  const { stdout, stderr } = await box.run([
-    "--plugin=one.ts",
-    "--plugin",
-    "many",
-    "--plugin=@a/four",
-    "specs/a.vmdb",
-  ]);
-  expect([stderr, stdout.match(/(?<=^ {2})\w+ \w$/gm)]).toEqual([
-    "",
-    ["one a", "two b", "three c", "four d", "five e"],
-  ]);
-  expect((await box.run(["steps", "--plugin=one.ts"])).stdout).toMatch(
-    /^mkfs +Create a filesystem[^]*^one +Says one.$/m,
-  );
-  expect((await box.run(["steps", "one", "--plugin=one.ts"])).stdout).toContain(
-    "one (text; required)\n    Words.",
-  );
-  expect((await box.run(["schema", "--plugin=one.ts"])).stdout).toContain("#/definitions/one");
-});
+test(
+  "steps load from a file, a directory, a package and the spec's list, with no build",
+  THOROUGH,
+  async ({ box }) => {
+    box.write(
+      "one.ts",
+      `import { word } from "./lib/word.js"; const typed: string = word; ${step("one")}`,
+    );
+    box.write("lib/word.ts", "enum W { A = 'a' }; export const word: string = W.A;");
+    box.write("many/two.js", step("two"));
+    box.write(
+      "many/three.cjs",
+      step("three", { start: 'const { defineStep, key } = require("vmdb2-ts"); module.exports =' }),
+    );
+    box.write("many/two.test.js", "throw new Error();");
+    box.write(
+      "node_modules/@a/four/package.json",
+      '{"name": "@a/four", "type": "module", "exports": {"import": "./main.js"}}',
+    );
+    box.write("node_modules/@a/four/main.js", step("four"));
+    box.write("specs/five.mjs", step("five"));
+    box.write(
+      "specs/a.vmdb",
+      "plugins: [five.mjs, ../one.ts]\nsteps: [{one: a}, {two: b}, {three: c}, {four: d}, {five: e}]",
+    );
+    const { stdout, stderr } = await box.run([
+      "--plugin=one.ts",
+      "--plugin",
+      "many",
+      "--plugin=@a/four",
+      "specs/a.vmdb",
+    ]);
+    expect([stderr, stdout.match(/(?<=^ {2})\w+ \w$/gm)]).toEqual([
+      "",
+      ["one a", "two b", "three c", "four d", "five e"],
+    ]);
+    expect((await box.run(["steps", "--plugin=one.ts"])).stdout).toMatch(
+      /^mkfs +Create a filesystem[^]*^one +Says one.$/m,
+    );
+    expect((await box.run(["steps", "one", "--plugin=one.ts"])).stdout).toContain(
+      "one (text; required)\n    Words.",
+    );
+    expect((await box.run(["schema", "--plugin=one.ts"])).stdout).toContain("#/definitions/one");
+  },
+);
 
 test.for([
   ["const = ;", /cannot load the plugin \S+\/bad.ts: .*Unexpected/],
@@ -71,7 +73,7 @@ test.for([
   expect(stderr).toMatch(/^a.vmdb:2:10: /);
 });
 
-buildTest("the guide's step is short, and passes its own test", async () => {
+buildTest("the guide's step is short, and passes its own test", THOROUGH, async () => {
   const source = readFileSync("examples/plugin/motd.ts", "utf8");
   expect(source.split("\n").length).toBeLessThan(30);
   for (const name of ["motd.ts", "motd.test.mjs"])

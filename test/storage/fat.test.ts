@@ -78,37 +78,39 @@ function plant(directory, entries) {
   }
 }
 
-test("random trees, written and then changed, are read back by mtools and pass fsck", async ({
-  box,
-  needs,
-}) => {
-  needs("mkfs.vfat", "mcopy");
-  const layouts = fc.constantFrom(
-    ["-F 12", 4000],
-    ["-F 16 -n NAME", 17000],
-    ["-F 32 -n NAME", 34000],
-    ["-S 4096", 8000],
-  );
-  await fc.assert(
-    fc.asyncProperty(layouts, tree, tree, async ([options, size], first, second) => {
-      format(box, options, size);
-      await rewrite(box, (directory) => plant(directory, first));
-      const change = (directory) => {
-        for (const [text] of first.slice(0, 2)) rmSync(`${directory}/${text}`, { recursive: true });
-        plant(directory, [["second", second]]);
-      };
-      await rewrite(box, change);
-      sh(
-        "fsck.vfat -n part; rm -rf want got; mkdir want got; TZ=UTC mcopy -i part -s -m :: got",
-        box.directory,
-      );
-      plant(box.path("want"), first);
-      change(box.path("want"));
-      expect(describeTree(box, "got")).toBe(describeTree(box, "want"));
-    }),
-    { numRuns: 12 },
-  );
-});
+test(
+  "random trees, written and then changed, are read back by mtools and pass fsck",
+  THOROUGH,
+  async ({ box, needs }) => {
+    needs("mkfs.vfat", "mcopy");
+    const layouts = fc.constantFrom(
+      ["-F 12", 4000],
+      ["-F 16 -n NAME", 17000],
+      ["-F 32 -n NAME", 34000],
+      ["-S 4096", 8000],
+    );
+    await fc.assert(
+      fc.asyncProperty(layouts, tree, tree, async ([options, size], first, second) => {
+        format(box, options, size);
+        await rewrite(box, (directory) => plant(directory, first));
+        const change = (directory) => {
+          for (const [text] of first.slice(0, 2))
+            rmSync(`${directory}/${text}`, { recursive: true });
+          plant(directory, [["second", second]]);
+        };
+        await rewrite(box, change);
+        sh(
+          "fsck.vfat -n part; rm -rf want got; mkdir want got; TZ=UTC mcopy -i part -s -m :: got",
+          box.directory,
+        );
+        plant(box.path("want"), first);
+        change(box.path("want"));
+        expect(describeTree(box, "got")).toBe(describeTree(box, "want"));
+      }),
+      { numRuns: 12 },
+    );
+  },
+);
 
 test("what was on the volume keeps its place and attributes, and deleted data goes", async ({
   box,

@@ -61,6 +61,7 @@ buildTest.for(["root", "an ordinary user"])(
 
 buildTest(
   "staged swap files have no holes, and written zeros are not left unwritten",
+  THOROUGH,
   async ({ box }) => {
     const script = `cd "$ROOT"; fallocate -l 4M reserved; head -c 4M /dev/zero >written; mkswap reserved; mkswap written
     echo a >longer; fallocate -n -l 1M longer; echo x | dd of=far bs=1M seek=5000; chattr +i written`;

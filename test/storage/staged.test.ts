@@ -159,6 +159,7 @@ buildTest(
 
 rootlessTest(
   "what staged cannot do is refused before anything runs, with the step and the way out",
+  THOROUGH,
   async ({ box, user }) => {
     const refusal = async (steps, options = user) => {
       const { status, stdout, stderr } = await box.attempt(steps, [], options);
@@ -258,34 +259,40 @@ rootlessTest.for(["msdos", "gpt"])(
   },
 );
 
-buildTest("on the host's disk, a script that writes without end is stopped", async ({ box }) => {
-  const stop = new AbortController();
-  const host = new Host({
-    emit: () => undefined,
-    signal: stop.signal,
-    abort: (reason) => stop.abort(reason),
-    workDirectory: box.path("tmp"),
-  });
-  const directory = box.path("root");
-  mkdirSync(directory);
-  const stage = await Stage.open(
-    host,
-    { directory, volume: { tag: "root" } },
-    "/dev/stage",
-    2 ** 21,
-    Infinity,
-  );
-  const script = "for n in $(seq 2000); do yes | head -c 1M >$n; done";
-  const error = await host.run(["sh", "-c", script], { cwd: directory }).catch((thrown) => thrown);
-  host.ignoreInterruption();
-  await stage.close();
-  await host.settle();
-  sh("rm -r tmp/*", box.directory);
-  expect([stage.inMemory, error.message]).toEqual([
-    false,
-    expect.stringContaining('"root" is too small: it has 2 MiB'),
-  ]);
-});
+buildTest(
+  "on the host's disk, a script that writes without end is stopped",
+  THOROUGH,
+  async ({ box }) => {
+    const stop = new AbortController();
+    const host = new Host({
+      emit: () => undefined,
+      signal: stop.signal,
+      abort: (reason) => stop.abort(reason),
+      workDirectory: box.path("tmp"),
+    });
+    const directory = box.path("root");
+    mkdirSync(directory);
+    const stage = await Stage.open(
+      host,
+      { directory, volume: { tag: "root" } },
+      "/dev/stage",
+      2 ** 21,
+      Infinity,
+    );
+    const script = "for n in $(seq 2000); do yes | head -c 1M >$n; done";
+    const error = await host
+      .run(["sh", "-c", script], { cwd: directory })
+      .catch((thrown) => thrown);
+    host.ignoreInterruption();
+    await stage.close();
+    await host.settle();
+    sh("rm -r tmp/*", box.directory);
+    expect([stage.inMemory, error.message]).toEqual([
+      false,
+      expect.stringContaining('"root" is too small: it has 2 MiB'),
+    ]);
+  },
+);
 
 debianTest(
   "inside a staged image, blkid finds a volume by its UUID, as the initramfs's hooks do",

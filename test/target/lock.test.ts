@@ -118,15 +118,19 @@ debianTest(
   },
 );
 
-test("a failed build writes neither the lock nor the vendor directory", async ({ box, needs }) => {
-  needs("root with loop devices", "apt-get");
-  const { status } = await box.attempt(
-    [{ error: "no", teardown: "" }],
-    ["--lock=test.lock", "--vendor=vendor"],
-  );
-  expect(status).toBe(1);
-  expect(readdirSync(box.directory).sort()).toEqual(["test.vmdb", "tmp"]);
-  await box.build([{ echo: "yes" }], ["--lock=test.lock", "--vendor=vendor"]);
-  expect(readFileSync(box.path("test.lock"), "utf8")).toContain("Format: vmdb2-ts lock 1\n");
-  expect(existsSync(box.path("vendor/vmdb2-ts-vendor"))).toBe(true);
-});
+test(
+  "a failed build writes neither the lock nor the vendor directory",
+  THOROUGH,
+  async ({ box, needs }) => {
+    needs("root with loop devices", "apt-get");
+    const { status } = await box.attempt(
+      [{ error: "no", teardown: "" }],
+      ["--lock=test.lock", "--vendor=vendor"],
+    );
+    expect(status).toBe(1);
+    expect(readdirSync(box.directory).sort()).toEqual(["test.vmdb", "tmp"]);
+    await box.build([{ echo: "yes" }], ["--lock=test.lock", "--vendor=vendor"]);
+    expect(readFileSync(box.path("test.lock"), "utf8")).toContain("Format: vmdb2-ts lock 1\n");
+    expect(existsSync(box.path("vendor/vmdb2-ts-vendor"))).toBe(true);
+  },
+);
