@@ -10,7 +10,7 @@ import { commandEnvironment, which } from "../../src/host/process/environment.js
 export { busyboxSteps, diskSteps } from "vmdb2-ts/testing";
 export { expect };
 
-/** The options of a test that `./check` has no time for. `./check --thorough` and CI run it. */
+/** The options of a test that `./check` has no time for. `./check --thorough` runs it. */
 export const THOROUGH = { tags: ["thorough"] };
 
 export const device = "{{ output }}";
