@@ -47,3 +47,22 @@ debianTest(
     expect(readFileSync(box.path("log"), "utf8")).toContain("Need to get 0 B/9");
   },
 );
+
+debianTest(
+  "apt's index is not reused for a new list with the old one's size and time",
+  THOROUGH,
+  async ({ box, debian, repository }) => {
+    repository.add("first");
+    repository.add("aaa");
+    sh("cp -a repository older; rm repository/aaa_*", box.directory);
+    repository.add("bbb");
+    sh("cp -a repository newer; cp older/* repository", box.directory);
+    const update = inImage("apt-get update; touch -d @1000000000 /var/lib/apt/lists/*_*");
+    const steps = [
+      ...[...debian.steps, repository.step, update, install("first")],
+      ...[onHost("cp newer/* repository"), update, install("bbb")],
+    ];
+    await box.build(steps, [...debian.flags, "--no-cache"]);
+    expect(box.image().read("/usr/share/bbb")).toBe("1\n");
+  },
+);

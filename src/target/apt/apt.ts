@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import {
   ARCHIVE,
@@ -14,7 +15,7 @@ import { isInstalled } from "./dpkg-status.js";
 import { explainApt } from "./apt-errors.js";
 import { retrying, TRANSIENT } from "../network/retry.js";
 import { type KernelHooks, SHIMMED_PATH } from "./kernel-hooks.js";
-import { checkLists, markListsAsRead } from "./lists.js";
+import { checkLists, stampLists } from "./lists.js";
 import { withLocalInputs } from "./local-inputs.js";
 import {
   commandOf,
@@ -62,6 +63,8 @@ export interface AptParts {
 /** The package manager of the system being built. */
 export class Apt {
   private updateFailure?: string;
+  /** The stamp of the lists from which the kept index was made. */
+  private indexedLists?: string;
   private hasUpdated = false;
 
   /** @internal */
@@ -199,8 +202,11 @@ export class Apt {
   private async reuseIndex({ clean = true }: AptRequest): Promise<string[]> {
     const { files, scratch } = this.parts;
     if (!clean || !scratch.isAllowed) return [];
-    await markListsAsRead(files);
-    return ["-o", `Dir::Cache::srcpkgcache=${SCRATCH_MOUNT}/srcpkgcache.bin`];
+    // apt itself would miss a new list that has the old one's size and modification time.
+    const [stamp, index] = [await stampLists(files), "srcpkgcache.bin"];
+    if (stamp !== this.indexedLists) await rm(join(scratch.directory, index), { force: true });
+    this.indexedLists = stamp;
+    return ["-o", `Dir::Cache::srcpkgcache=${SCRATCH_MOUNT}/${index}`];
   }
 
   /** Runs apt-get in the image, shows its progress, and returns its warnings. */

@@ -1,4 +1,5 @@
 import { open } from "node:fs/promises";
+import { digestOf } from "../../host/files/digest.js";
 import { BuildError } from "../../report/errors.js";
 import type { Host } from "../../host/host.js";
 import type { ImageFiles } from "../files/files.js";
@@ -61,12 +62,20 @@ export async function checkLists(
   };
 }
 
-/** Opens each list. The cache notes which files a step opens, and apt may use its index instead. */
-export async function markListsAsRead(files: ImageFiles): Promise<void> {
-  for (const name of await files.list(LISTS)) {
+/**
+ * A text that differs once any list has changed. Each is opened, since the cache notes which files
+ * a step opens, and apt may read its index of them instead.
+ */
+export async function stampLists(files: ImageFiles): Promise<string> {
+  const stamps = [];
+  for (const name of (await files.list(LISTS)).filter((entry) => entry !== "lock")) {
     const path = `${LISTS}/${name}`;
-    if ((await files.stat(path))?.isFile()) await (await open(await files.resolve(path))).close();
+    if (!(await files.stat(path))?.isFile()) continue;
+    const file = await open(await files.resolve(path));
+    const { ino, ctimeMs } = await file.stat().finally(() => file.close());
+    stamps.push([name, ino, ctimeMs]);
   }
+  return digestOf(stamps);
 }
 
 /** A source's InRelease file, or else its Release file. Undefined if neither can be used. */
