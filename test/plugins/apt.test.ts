@@ -123,8 +123,11 @@ debianTest(
     sh("mv repository/own_1_all.deb 'my own.pkg'", box.directory);
     const names = ["kept", "removed", "purged"];
     for (const name of names) repository.add(name, "2", { conffile: `/etc/${name}.conf` });
-    sh("cp -a repository newer", box.directory);
+    // apt ignores a Release file that is older than the one it has.
     repository.add("kept", "1");
+    sh("cp -a repository older", box.directory);
+    repository.add("kept", "2");
+    sh("cp -a repository newer; cp older/* repository", box.directory);
     const steps = [
       ...debian.steps,
       repository.step,
