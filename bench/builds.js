@@ -8,7 +8,7 @@ import { removeTree } from "../dist/src/host/devices/mount-table.js";
 import { inCheckout, install, mirror, row, seconds } from "./support.js";
 import { fetchVmdb2 } from "./vmdb2.js";
 
-const REPEATS = 3;
+const REPEATS = Number(process.env.REPEATS ?? 3);
 const suites = process.argv.length > 2 ? process.argv.slice(2) : ["bookworm", "trixie"];
 const directory = mkdtempSync("/var/tmp/vmdb2-ts-bench-");
 const here = execa({ cwd: directory });
