@@ -56,7 +56,7 @@ buildTest(
 buildTest.for([
   [{ services: "root", enable: "shh" }, /no unit shh.service[^]*did you mean "ssh.service"/],
   [{ services: "root", enable: "own" }, /own.service cannot be enabled[^]*\[Install\]/],
-  [{ system: "root", locale: "de_XY.UTF-8" }, /error: .*unknown locale[^]*did you mean "de_/],
+  [{ system: "root", locale: "de_XY.UTF-8" }, /\(system\): unknown locale[^]*did you mean "de_/],
   [{ system: "root", keymap: "de-latin1" }, /unknown keymap[^]*did you mean "de"/],
   [{ "apt-source": "a", suites: "nonesuch" }, /has no signed Release file/],
 ])("refuses %j", async ([step, message], { box }) => {
