@@ -1,4 +1,12 @@
-import { defineStep, key, type Host, type ImageFiles, type Mount, type Volume } from "vmdb2-ts";
+import {
+  defineStep,
+  isReadOnly,
+  key,
+  type Host,
+  type ImageFiles,
+  type Mount,
+  type Volume,
+} from "vmdb2-ts";
 import { warnOfLink } from "./files/links.js";
 import { plannedFault, sourceOf } from "./fstab/sources.js";
 
@@ -39,8 +47,11 @@ export default defineStep({
   },
 });
 
-function optionsOf({ options = [], subvolume }: Mount): string {
-  return [...options, ...(subvolume ? [`subvol=${subvolume}`] : [])].join(",") || "defaults";
+function optionsOf({ type, options = [], subvolume }: Mount): string {
+  const readOnly = isReadOnly(type) && !options.includes("ro") ? ["ro"] : [];
+  return (
+    [...readOnly, ...options, ...(subvolume ? [`subvol=${subvolume}`] : [])].join(",") || "defaults"
+  );
 }
 
 /** fstab's last field: the root is checked first, the others after it, and 0 means never. */

@@ -30,6 +30,7 @@ const LABEL_LIMITS = new Map<string, LabelLimit>([
   ["jfs", { keeps: 16 }],
   ["udf", { keeps: 254, accepts: 254, unit: "characters" }],
   ["swap", { keeps: 15 }],
+  ["erofs", { keeps: 15, accepts: 15 }],
 ]);
 
 export default defineStep({
@@ -39,7 +40,7 @@ export default defineStep({
     mkfs: key
       .name()
       .about(
-        "The type: `ext2`, `ext3`, `ext4`, `vfat`, `btrfs`, `xfs`, `swap`, or any that the host has a mkfs for.",
+        "The type: `ext2`, `ext3`, `ext4`, `vfat`, `btrfs`, `xfs`, `erofs`, `squashfs`, `swap`, or any that the host has a mkfs for.",
       ),
     partition: key.tag().about("The volume."),
     label: key.name().optional().about("The filesystem's label."),
@@ -97,7 +98,8 @@ interface LabelProblem {
 
 /** A label that mkfs refuses is an error. One that it changes is a warning. */
 function labelProblem(type: string, label: string): LabelProblem | undefined {
-  if (type === "minix") return { level: "error", message: "minix has no labels" };
+  if (type === "minix" || type === "squashfs")
+    return { level: "error", message: `${type} has no labels` };
   const limit = LABEL_LIMITS.get(type);
   if (!limit) return undefined;
   const { keeps, accepts = Infinity, unit } = limit;

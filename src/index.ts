@@ -46,6 +46,7 @@ export {
   canStage,
   FILESYSTEM_TYPES,
   filesystemTools,
+  isReadOnly,
   type FilesystemOptions,
 } from "./storage/filesystems.js";
 export type {

@@ -6,8 +6,10 @@ export type By = "uuid" | "partuuid" | "label";
 /** How fstab's first field names a volume, before it is escaped. */
 export async function sourceOf(state: State, volume: Volume, by: By): Promise<string> {
   const { uuid, label } = await volume.filesystem();
-  if (by === "uuid") return `UUID=${uuid}`;
-  if (by === "partuuid") {
+  if (by === "uuid" && uuid) return `UUID=${uuid}`;
+  // squashfs has no UUID, so it goes by the name of what holds it.
+  if (by === "uuid" && volume.mapping) return `/dev/mapper/${volume.mapping.name}`;
+  if (by !== "label") {
     const partition = await volume.partition();
     if (!partition) throw notPartition(volume.tag);
     return `PARTUUID=${partition.uuid}`;

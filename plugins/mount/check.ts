@@ -1,4 +1,4 @@
-import type { Checker, Keys, PlannedStep } from "vmdb2-ts";
+import { isReadOnly, type Checker, type Keys, type PlannedStep } from "vmdb2-ts";
 import { isPredictable } from "../planning/earlier.js";
 import { settingsOf, unknownOption } from "./options.js";
 
@@ -23,6 +23,8 @@ export function checkSettings(values: Written, checker: Checker<Keys>): void {
       checker[level](at, `"${tag}" is ${type}, and only btrfs has subvolumes`);
     if (options.some(isCompression))
       checker[level]("options", `"${tag}" is ${type}, which has no option "compress"`);
+    if (isReadOnly(type) && options.includes("rw"))
+      checker[level]("options", `"${tag}" is ${type}, which cannot be mounted with "rw"`);
   }
   for (const option of options.filter((word) => !isCompression(word))) {
     const problem = type && unknownOption(option, type);

@@ -69,7 +69,10 @@ async function nameRootByUuid(state: State, root: Mount): Promise<void> {
   const deviceName = basename(await root.volume.device());
   const parameter = new RegExp(`\\broot=/dev/(mapper/)?${deviceName}\\b`, "g");
   const { uuid } = await root.volume.filesystem();
-  await files.write(GRUB_CONFIG, config.replace(parameter, `root=UUID=${uuid}`));
+  // squashfs has no UUID of its own.
+  const partition = uuid ? undefined : await root.volume.partition();
+  const name = partition ? `PARTUUID=${partition.uuid}` : `UUID=${uuid}`;
+  await files.write(GRUB_CONFIG, config.replace(parameter, `root=${name}`));
 }
 
 /** The root mount of each system in the image. */

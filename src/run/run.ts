@@ -169,10 +169,12 @@ class Build {
   private async runSteps(): Promise<void> {
     const { host, state, plan } = this;
     this.lock = await state.openLock(this.settings);
+    const lastWork: { owner?: PlanEntry; work: () => Promise<void> }[] = [];
     const context: Context = {
       state,
       host,
       defer: host.defer,
+      afterSealing: (work) => lastWork.push({ owner: this.current, work }),
       settings: this.settingsForSteps(),
       backend: this.backend,
       steps: plan.steps,
@@ -192,6 +194,13 @@ class Build {
     await finishSystems(host, state, this.settings.verify ?? true, this.seed);
     if (this.lock) await concludeLock(state, this.lock);
     if (this.settings.sbom) this.sbom = await billOfMaterials(state, this.seed);
+    await state.storage.seal();
+    for (const { owner, work } of lastWork) {
+      this.signal.throwIfAborted();
+      this.current = owner;
+      await work();
+    }
+    this.current = undefined;
   }
 
   /** A tarball does not say where its packages came from, so with a lock the steps run instead. */

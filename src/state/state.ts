@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { join, relative } from "node:path";
 import { Cache, type CacheSettings } from "../cache/store/cache.js";
 import { Devices } from "../host/devices/devices.js";
@@ -74,6 +75,7 @@ export class State {
   private readonly slots = new Map<Slot<unknown>, unknown>();
   private services: BuildServices;
   private readonly mapper: Mapper;
+  private readonly seed?: Seed;
 
   /** @internal */
   constructor(
@@ -83,6 +85,7 @@ export class State {
     shouldKeep: () => boolean,
     isGood: () => boolean,
   ) {
+    this.seed = seed;
     let opening: Promise<Devices> | undefined;
     const devices = (): Promise<Devices> => (opening ??= Devices.open(host, backend === "loop"));
     this.storage = new Storage(
@@ -98,6 +101,7 @@ export class State {
           ),
       shouldKeep,
       isGood,
+      seed,
     );
     this.mapper = new Mapper(host, devices);
     this.lvm = new Lvm(host, this.mapper, () => this.allVolumes());
@@ -160,6 +164,14 @@ export class State {
    */
   disk(path: string): Promise<Disk> {
     return this.storage.disk(path);
+  }
+
+  /**
+   * Returns a random UUID. In a reproducible build, it depends only on the build's seed and on
+   * `purpose`.
+   */
+  uuid(purpose: string): string {
+    return this.seed?.uuid(`a step's ${purpose}`) ?? randomUUID();
   }
 
   /** Gives a volume a tag, by which later steps name it. Throws if another volume has that tag. */

@@ -80,6 +80,13 @@ export interface Context extends PlanContext {
    * succeeded or failed. `label` names this one in the log.
    */
   readonly defer: (label: string, teardown: Teardown) => void;
+  /**
+   * Registers work for the very end of a build that has gone well. By then each system is cleaned
+   * up and checked, and the erofs and squashfs volumes are sealed: their devices hold their final
+   * bytes, and changes to their files are no longer kept. All volumes are still mounted, so `work`
+   * can write to the others. It runs in the order of these calls.
+   */
+  readonly afterSealing: (work: () => Promise<void>) => void;
 }
 
 /** The definition of a step. Make one with `defineStep`. */

@@ -1,6 +1,7 @@
 import type { BackendName } from "./backend-name.js";
 import type { FilesystemOptions } from "./filesystems.js";
 import type { FitRequest } from "./fit/fit.js";
+import type { Stage } from "./staged/stage.js";
 import type { Disk, Mount, Volume } from "./volume.js";
 
 /** How volumes are reached. Steps never see which back end they run on. */
@@ -21,6 +22,11 @@ export interface Backend {
    * volume first.
    */
   mount(mount: Mount, uuid: string): Promise<(keep: boolean) => Promise<void>>;
+  /**
+   * Mounts a stage with `room` bytes in place of a volume, under its device's name. The caller
+   * makes the filesystem, and closes the stage.
+   */
+  stage(mount: Mount, uuid: string, room: number): Promise<Stage>;
   /**
    * Makes an unmounted volume's filesystem as small as it can be with `free` bytes to spare, unless
    * that was done when it was unmounted. Returns its size.

@@ -37,6 +37,8 @@ const MKFS_PROGRAMS = new Map<string, MkfsProgram>([
   ["udf", { package: "udftools", labelFlag: "-l" }],
   ["minix", { package: "util-linux" }],
   ["swap", { package: "util-linux" }],
+  ["erofs", { package: "erofs-utils" }],
+  ["squashfs", { package: "squashfs-tools" }],
 ]);
 
 /** The filesystem types whose mkfs options and Debian packages are known. */
@@ -50,15 +52,27 @@ export function isFat(type: string): boolean {
   return MKFS_PROGRAMS.get(type) === FAT;
 }
 
+/**
+ * Whether a filesystem of this type is made once, from finished files: erofs and squashfs. Such a
+ * volume is writable during the build, and is sealed after the last step.
+ */
+export function isReadOnly(type: string): boolean {
+  return type === "erofs" || type === "squashfs";
+}
+
 /** Whether the staged back end, which needs no root, can make a filesystem of this type. */
 export function canStage(type: string): boolean {
-  return isExt(type) || isFat(type) || ["btrfs", "swap"].includes(type);
+  return isExt(type) || isFat(type) || isReadOnly(type) || ["btrfs", "swap"].includes(type);
 }
 
 /** The tools that the host needs for a filesystem of this type. `backend` makes no difference. */
 export function filesystemTools(type: string, backend?: BackendName): Tool[];
 export function filesystemTools(type: string): Tool[] {
-  return [tool(mkfsName(type), MKFS_PROGRAMS.get(type)?.package ?? `${type}-tools`)];
+  return [
+    tool(mkfsName(type), MKFS_PROGRAMS.get(type)?.package ?? `${type}-tools`),
+    ...(isReadOnly(type) ? [tool("wipefs", "util-linux")] : []),
+    ...(type === "squashfs" ? [tool("getfacl", "acl")] : []),
+  ];
 }
 
 /** The mkfs command, without its device. The spec's options come last, so that they win. */
@@ -71,5 +85,5 @@ export function mkfsCommand(
 }
 
 function mkfsName(type: string): string {
-  return type === "swap" ? "mkswap" : `mkfs.${type}`;
+  return type === "swap" || type === "squashfs" ? `mk${type}` : `mkfs.${type}`;
 }

@@ -8,11 +8,13 @@ import { formatBytes } from "../report/units.js";
 import type { Backend } from "./backend.js";
 import { PartedDisk } from "./disk.js";
 import { compatibilityOptions } from "./features.js";
-import type { FilesystemOptions } from "./filesystems.js";
+import { isReadOnly, type FilesystemOptions } from "./filesystems.js";
 import { AutoSize } from "./fit/auto-size.js";
 import type { FitOptions, FitRequest } from "./fit/fit.js";
 import { ImageFile } from "./image-file.js";
 import { reserve } from "./in-use.js";
+import { ReadOnlyVolume } from "./read-only/read-only.js";
+import type { Seed } from "./staged/seed.js";
 import type { Disk, Mount, Volume } from "./volume.js";
 
 export interface MountPoint {
@@ -34,6 +36,7 @@ export class Storage {
   observer?: VolumeObserver;
   private readonly opened = new Map<string, Disk>();
   private readonly autoSizes = new Map<Disk, AutoSize>();
+  private readonly readOnly = new Map<Volume, ReadOnlyVolume>();
 
   constructor(
     private readonly host: Host,
@@ -42,6 +45,7 @@ export class Storage {
     private readonly shouldKeep: () => boolean,
     /** Whether the build has gone well so far. The image of a failed build is not cut down. */
     private readonly isGood: () => boolean,
+    private readonly seed?: Seed,
   ) {}
 
   get disks(): Disk[] {
@@ -112,7 +116,12 @@ export class Storage {
     await this.observer?.beforeFormat(volume);
     const ours = await compatibilityOptions(this.host, format);
     const complete = { ...format, options: [...ours, ...(format.options ?? [])] };
-    await this.backend.format(volume, complete);
+    this.readOnly.delete(volume);
+    if (isReadOnly(format.type)) {
+      const readOnly = new ReadOnlyVolume(this.host, volume, complete, this.seed);
+      this.readOnly.set(volume, readOnly);
+      await readOnly.makeEmpty();
+    } else await this.backend.format(volume, complete);
     const auto = this.autoSizeOf(volume);
     if (!auto) return;
     await auto.noteFormat(volume, complete);
@@ -139,7 +148,10 @@ export class Storage {
     const mount: Mount = { volume, type, ...place, ...settings, implicit: false };
     this.autoSizeOf(volume)?.noteMount(mount);
     await this.observer?.beforeMount(volume, type);
-    const unmount = await this.backend.mount(mount, uuid);
+    const readOnly = this.readOnly.get(volume);
+    const unmount = await (readOnly?.format.type === type
+      ? readOnly.mount(this.backend, mount, uuid)
+      : this.backend.mount(mount, uuid));
     const id = mountAt(mount.directory)?.id;
     this.mounts.push(mount);
 
@@ -151,6 +163,13 @@ export class Storage {
       await unmount(this.shouldKeep());
     });
     return mount;
+  }
+
+  /** Makes the erofs and squashfs filesystems from their files. The volumes stay mounted. */
+  async seal(): Promise<void> {
+    // A tarball may still be being made from the files, whose times may now change.
+    if (this.readOnly.size > 0) await this.host.settleForTeardowns();
+    for (const volume of this.readOnly.values()) await volume.seal();
   }
 
   private autoSizeOf({ disk }: Volume): AutoSize | undefined {

@@ -88,6 +88,8 @@ export interface Mount {
    * more room than the volume.
    */
   capacity?: number;
+  /** The bytes that its erofs or squashfs filesystem takes. It is set once the volume is sealed. */
+  sealedSize?: number;
 }
 
 /** What the image needs in order to open a device-mapper volume at boot. */

@@ -30,6 +30,7 @@ function checkerFor(type: string): Checker | undefined {
   if (isFat(type)) return { command: ["fsck.fat", "-n"], harmless: HARMLESS_ON_FAT };
   if (type === "btrfs") return { command: ["btrfs", "check", "--readonly"], harmless: /^(\[\d|$)/ };
   if (type === "xfs") return { command: ["xfs_repair", "-n"], harmless: /^(Phase \d|\s+- |$)/ };
+  if (type === "erofs") return { command: ["fsck.erofs"], harmless: /^$/ };
   return undefined;
 }
 

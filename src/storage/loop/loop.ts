@@ -18,6 +18,8 @@ import { isDefaultSubvolume, storingOptions } from "../mount-options.js";
 import { ensureSubvolume, withTopLevel } from "./subvolumes.js";
 import { LoopDevice } from "./loop-device.js";
 import { runMkfs } from "../mkfs.js";
+import { roomFor } from "../staged/stage-limit.js";
+import { Stage } from "../staged/stage.js";
 import type { Disk, Mount, Volume } from "../volume.js";
 
 /** Mount options by type. An interrupted build is thrown away, so write barriers are turned off. */
@@ -39,6 +41,7 @@ export class LoopBackend implements Backend {
   private readonly loops = new Map<Disk, LoopDevice>();
   private readonly firstMounts = new Map<Volume, Mount>();
   private readonly inTurn = turns();
+  private reservedMemory = 0;
 
   constructor(
     private readonly host: Host,
@@ -89,6 +92,14 @@ export class LoopBackend implements Backend {
     throw new BuildError(`this kernel cannot mount ${type}, the type of "${volume.tag}"`, {
       output,
     });
+  }
+
+  async stage(mount: Mount, uuid: string, room: number): Promise<Stage> {
+    const device = await mount.volume.device();
+    await this.linkByUuid(mount.volume, device, uuid);
+    const stage = await Stage.open(this.host, mount, device, room, this.reservedMemory);
+    if (stage.inMemory) this.reservedMemory += roomFor(room);
+    return stage;
   }
 
   fit(request: FitRequest): Promise<number> {

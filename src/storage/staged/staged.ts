@@ -147,20 +147,18 @@ export class StagedBackend implements Backend {
     const { format, size } = part;
     if (!format || format.type === "swap")
       throw new BuildError(`cannot mount "${mount.volume.tag}"`);
-    const name = basename(part.device);
-    await (await this.devices()).announce(name, uuid);
     mount.capacity = size;
-    if (isFat(format.type))
-      return stageFat(host, mount, part.file, { name: `/dev/${name}`, epoch: seed?.epoch });
+    if (isFat(format.type)) {
+      const name = await this.announce(mount.volume, uuid);
+      return stageFat(host, mount, part.file, { name, epoch: seed?.epoch });
+    }
 
     const obstacle = format.type === "btrfs" && btrfsObstacle(mount);
     if (obstacle) throw new BuildError(`the staged back end cannot ${obstacle}`);
     const staged = (part.staged ??= new StagedVolume(host, mount));
     const room = compressionOf(staged.first.options) ? size * BEST_COMPRESSION : size;
-    const stage = await Stage.open(host, mount, `/dev/${name}`, room, this.reservedMemory);
-    if (stage.inMemory) this.reservedMemory += roomFor(room);
+    const stage = await this.stage(mount, uuid, room);
     await staged.add(mount, stage);
-    this.stages.add(stage);
     return async (keep) => {
       this.stages.delete(stage);
       await stage.finish();
@@ -171,6 +169,14 @@ export class StagedBackend implements Backend {
         await staged.close();
       }
     };
+  }
+
+  async stage(mount: Mount, uuid: string, room: number): Promise<Stage> {
+    const name = await this.announce(mount.volume, uuid);
+    const stage = await Stage.open(this.host, mount, name, room, this.reservedMemory);
+    if (stage.inMemory) this.reservedMemory += roomFor(room);
+    this.stages.add(stage);
+    return stage;
   }
 
   async fit(request: FitRequest): Promise<number> {
@@ -190,6 +196,14 @@ export class StagedBackend implements Backend {
       await unmount(true);
     }
     return part.filled ?? part.size;
+  }
+
+  /** Lets the image find a volume by its UUID, and returns the path of its device there. */
+  private async announce(volume: Volume, uuid: string): Promise<string> {
+    const name = basename((await this.partOf(volume)).device);
+    // squashfs has no UUID.
+    if (uuid) await (await this.devices()).announce(name, uuid);
+    return `/dev/${name}`;
   }
 
   private async fill(

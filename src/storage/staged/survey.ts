@@ -5,6 +5,7 @@ import { fileURLToPath } from "node:url";
 import { which } from "../../host/process/environment.js";
 import { PLAIN_PERL } from "../../host/process/perl.js";
 import type { Host } from "../../host/host.js";
+import { isReadOnly } from "../filesystems.js";
 import { merge, type Range } from "./ranges.js";
 import { clampTimes, splitTime } from "../times.js";
 import type { Mount } from "../volume.js";
@@ -74,12 +75,16 @@ export function warnOfLoss(
     .map(({ names }) => join(mount.path, Buffer.from(names.join("/"), "latin1").toString()));
   const more = files.length - paths.length;
   const list = paths.join(", ") + (more > 0 ? ` and ${more} more` : "");
-  // The loop back end makes a filesystem from its files only to fit it to them.
-  const [cause, hint] =
-    mount.capacity === undefined
-      ? ["with size: auto", "give mkimg a size"]
-      : [`on staged ${mount.type}`, "build as root, with --backend loop"];
+  const [cause, hint] = causeOfLoss(mount);
   host.warn(`${cause}, ${list} will lose ${what}`, hint);
+}
+
+function causeOfLoss({ type, capacity }: Mount): [cause: string, hint?: string] {
+  if (isReadOnly(type)) return [`on ${type}`];
+  // The loop back end makes any other filesystem from its files only to fit it to them.
+  return capacity === undefined
+    ? ["with size: auto", "give mkimg a size"]
+    : [`on staged ${type}`, "build as root, with --backend loop"];
 }
 
 async function readRecords(host: Host, directory: string): Promise<string[]> {
