@@ -1,5 +1,6 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { detach } from "../../host/devices/mount-table.js";
+import { HOOK_FUNCTIONS, speedUp } from "./hook-functions.js";
 import { packageEnvironment } from "./package-environment.js";
 import type { Host } from "../../host/host.js";
 import type { ImageFiles } from "../files/files.js";
@@ -11,13 +12,6 @@ import { PACKAGE_PATH } from "../chroot/script-environment.js";
 export const SHIMS = "/.vmdb2-ts";
 /** The apt setting that puts the shims first on the PATH of package scripts. */
 export const SHIMMED_PATH = `DPkg::Path=${SHIMS}:${PACKAGE_PATH}`;
-
-const FUNCTIONS = "/usr/share/initramfs-tools/hook-functions";
-/** The text in that file where modprobe's list of modules is piped into the loop that copies them. */
-const MODULE_LIST = '--show-depends "$@"; } |\n';
-
-/** The text in that file where the modules are copied, from Debian 13 on. */
-const MODULE_COPIER = '/usr/lib/dracut/dracut-install -D "$DESTDIR"';
 
 /** Each has a script of its name in shims/. */
 const SHIMMED_COMMANDS = [
@@ -75,19 +69,14 @@ export class KernelHooks {
     await this.files.remove(SHIMS);
   }
 
-  /**
-   * mkinitramfs spends most of its time on copying modules, so meanwhile it gets functions that do
-   * that faster, with the same result. Until Debian 12 they drop the repeats from a list, and later
-   * they use shims/copy-modules.sh.
-   */
+  /** Covers the functions of mkinitramfs with faster ones while `work` runs. */
   private async withFasterFunctions(work: () => Promise<unknown>): Promise<unknown> {
     const { host, files } = this;
-    const text = (await files.read(FUNCTIONS)) ?? "";
-    let faster = text.replace(MODULE_LIST, () => `${MODULE_LIST.trimEnd()} awk '!seen[$0]++' |\n`);
-    if (await files.exists("/bin/bash"))
-      faster = faster.replace(MODULE_COPIER, () => `${SHIMS}/copy-modules -D "$DESTDIR"`);
+    const text = (await files.read(HOOK_FUNCTIONS)) ?? "";
+    const hasBash = await files.exists("/bin/bash");
+    const faster = speedUp(text, hasBash ? `${SHIMS}/copy-modules` : undefined);
     if (faster === text) return work();
-    const [copy, target] = [host.scratchPath("functions"), await files.resolve(FUNCTIONS)];
+    const [copy, target] = [host.scratchPath("functions"), await files.resolve(HOOK_FUNCTIONS)];
     await writeFile(copy, faster);
     await host.run(["mount", "--bind", copy, target], { uninterruptible: true });
     return work().finally(() => detach(host, target));
