@@ -5,6 +5,7 @@ import type { Cache } from "../../cache/store/cache.js";
 import { ARCHIVE, lendPackages, type Download } from "../../cache/store/packages.js";
 import { digestFile } from "../../host/files/digest.js";
 import type { Host } from "../../host/host.js";
+import { withLowPriority } from "../../host/process/priority.js";
 import type { Runner } from "../../host/process/runner.js";
 import type { ImageFiles } from "../files/files.js";
 import { fetchFiles } from "../network/apt-client.js";
@@ -143,8 +144,8 @@ export class Prefetch {
     if ((await stat(`${path}.deb`)).size < LARGE_BYTES || bavail * bsize < SPARE_BYTES) return;
     // A file of the cache may be damaged.
     if ((await digestFile(`${path}.deb`, runner.signal)) !== sum) return;
-    const script = 'nice dpkg-deb --fsys-tarfile "$0.deb" >"$0.part" && mv "$0.part" "$0.tar"';
-    await runner.run(["sh", "-c", script, path]);
+    const script = 'dpkg-deb --fsys-tarfile "$0.deb" >"$0.part" && mv "$0.part" "$0.tar"';
+    await runner.run(withLowPriority(["sh", "-c", script, path]));
   }
 }
 
