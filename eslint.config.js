@@ -103,8 +103,8 @@ export default tseslint.config(
   {
     files: ["plugins/*/**"],
     rules: forbid(
-      "^(?!vmdb2-ts$|node:|(\\.|\\.\\./planning)/[\\w-]+\\.js$)",
-      "A plugin imports only vmdb2-ts, node: modules, and files in its own folder or in planning.",
+      "^(?!vmdb2-ts$|node:|(\\.|\\.\\./(planning|booting))/[\\w-]+\\.js$)",
+      "A plugin imports only vmdb2-ts, node: modules, and files in its own folder, planning or booting.",
     ),
   },
 );

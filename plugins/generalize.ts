@@ -1,7 +1,14 @@
 import { readFile } from "node:fs/promises";
-import { defineStep, key, type ImageFiles } from "vmdb2-ts";
+import { defineStep, isReadOnly, key, type ImageFiles } from "vmdb2-ts";
 
 const SSH_UNIT = "ssh-host-keys.service";
+/** On a read-only root, this unit makes the keys in the directory below. */
+const VAR_SSH_UNIT = "ssh-host-keys-in-var.service";
+const VAR_SSH = "/var/lib/ssh/etc/ssh";
+const SSH_KEYS = ["rsa", "ecdsa", "ed25519"].flatMap((type) => [
+  `ssh_host_${type}_key`,
+  `ssh_host_${type}_key.pub`,
+]);
 const IDS_UNIT = "renew-ids.service";
 /** This file lists, one path a line, what renew-ids.sh must make again at first boot. */
 const PENDING = "/var/lib/renew-ids";
@@ -11,8 +18,12 @@ export default defineStep({
   name: "generalize",
   summary: "Remove what identifies a machine, so that each copy makes its own at first boot.",
   keys: { generalize: key.mountedTag().about("The root filesystem.") },
-  async run({ generalize }, { state }) {
+  async run({ generalize }, { state, host }) {
     const { files } = state.root(generalize);
+    const etc = state
+      .mountsWith(generalize)
+      .findLast(({ path }) => path === "/" || path === "/etc");
+    const isSealed = isReadOnly(etc?.type ?? "");
     // The file is emptied, not removed. Without it systemd assumes a first boot, and resets which
     // units are enabled.
     await files.write("/etc/machine-id", "", { mode: 0o444 });
@@ -25,12 +36,20 @@ export default defineStep({
       /^ssh_host_.*_key(\.pub)?$/.test(name),
     );
     for (const name of keys) await files.remove(`/etc/ssh/${name}`);
-    if (keys.length > 0 || (await files.exists("/usr/sbin/sshd")))
-      await enable(files, SSH_UNIT, ["multi-user.target", "ssh.service"]);
+    if (keys.length > 0 || (await files.exists("/usr/sbin/sshd"))) {
+      await enable(files, isSealed ? VAR_SSH_UNIT : SSH_UNIT, ["multi-user.target", "ssh.service"]);
+      for (const name of isSealed ? SSH_KEYS : [])
+        await files.symlink(`${VAR_SSH}/${name}`, `/etc/ssh/${name}`);
+    }
 
     await rewrite(files, "/etc/iscsi/initiatorname.iscsi", RANDOM_INITIATOR, "GenerateName=yes");
     const pending = await clearOthers(files);
     if (pending.length === 0) return;
+    if (isSealed)
+      host.warn(
+        `a read-only system cannot make these again: ${pending.join(", ")}`,
+        "make them in /var, with a unit of your own",
+      );
     await files.write(PENDING, `${pending.join("\n")}\n`);
     await files.write("/usr/local/sbin/renew-ids", await resource("renew-ids.sh"), { mode: 0o755 });
     await enable(files, IDS_UNIT, ["sysinit.target"]);

@@ -1,9 +1,11 @@
 import { resolve } from "node:path";
-import { btrfsObstacle, defineStep, key, tool, type PlannedStep } from "vmdb2-ts";
+import { btrfsObstacle, defineStep, isReadOnly, key, tool, type PlannedStep } from "vmdb2-ts";
 import { checkSettings } from "./mount/check.js";
 import { options, settingsOf, subvolume } from "./mount/options.js";
 import { isPredictable } from "./planning/earlier.js";
 import { isFitted } from "./planning/layout.js";
+import { requireInInitramfs } from "./booting/initramfs.js";
+import { checkGrub } from "./mount/grub.js";
 
 export default defineStep({
   name: "mount",
@@ -79,6 +81,7 @@ export default defineStep({
     if (hidden !== undefined && (hidden !== tag || settingsOf(values).subvolume !== undefined))
       checker.warn("dirname", `"${hidden}" is mounted at ${dirname} already, and will be hidden`);
   },
+  checkPlan: ({ mount }, checker) => checkGrub(mount, checker),
   needs(values, { backend, steps }) {
     const settings = settingsOf(values);
     const tools = settings.subvolume === undefined ? [] : [tool("btrfs", "btrfs-progs")];
@@ -98,13 +101,18 @@ export default defineStep({
   async run(values, { state }) {
     const { mount: tag, dirname: path, "mount-on": on, "fs-tag": alias } = values;
     const at = path === undefined || on === undefined ? undefined : { on, path };
-    await state.mount(tag, {
+    const mount = await state.mount(tag, {
       ...settingsOf(values),
       at,
       alias,
       zeroFree: values.zerofree,
       keepResolvConf: values.keep_resolvconf,
     });
+    // The initramfs mounts these two, and by default it has no driver for a read-only filesystem.
+    if (isReadOnly(mount.type) && ["/", "/usr"].includes(mount.path))
+      requireInInitramfs(state, state.root((mount.root ?? mount).volume.tag), {
+        modules: [mount.type],
+      });
   },
 });
 

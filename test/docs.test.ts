@@ -13,7 +13,7 @@ const read = (path) => readFileSync(path, "utf8");
 
 /** What the one-step examples take for granted. */
 const BEFORE =
-  "steps:\n- {kpartx: a.img, tags: [root, boot, esp, spare]}\n- mount: root\n- {vgcreate: system, physical: [spare]}\n";
+  "steps:\n- {kpartx: a.img, tags: [root, boot, esp, spare, sealed, hash]}\n- mount: root\n- {vgcreate: system, physical: [spare]}\n";
 
 /** These need device-mapper, an emulator or a boot, so their tests are in test/slow. */
 const SLOW = ["cryptsetup", "vgcreate", "lvcreate", "lvscan", "qemu-debootstrap", "resize-rootfs"];

@@ -89,10 +89,12 @@ export class Planner {
   checkPlan(): void {
     const { findings, steps } = this;
     if (findings.errorCount > 0) return;
-    for (const [index, { number, name, definition, values, node, nodes }] of steps.entries()) {
+    for (const [index, step] of steps.entries()) {
+      const { number, name, definition, values, node, nodes } = step;
       findings.step = { number, name };
       definition.checkPlan?.(values, {
         ...this.checkerFor(name, node, nodes),
+        step,
         earlier: steps.slice(0, index),
         later: steps.slice(index + 1),
       });

@@ -55,6 +55,8 @@ export interface Checker<K extends Keys> {
 
 /** What a step's `checkPlan` reports problems with. */
 export interface PlanChecker<K extends Keys> extends Checker<K> {
+  /** This step itself. */
+  readonly step: PlannedStep;
   /** The steps after this one. */
   readonly later: readonly PlannedStep[];
 }

@@ -1,0 +1,61 @@
+import { isReadOnly, type Mount, type Volume } from "vmdb2-ts";
+import { VERITY_DEVICE } from "../booting/verity.js";
+
+export const COMMAND_LINE = "/etc/kernel/cmdline";
+
+interface Choices {
+  readonly parameters: readonly string[];
+  /** The serial port for the console, if it is to be on one. */
+  readonly serialPort?: string;
+  readonly quiet: boolean;
+}
+
+/** The kernel's command line, without the root. */
+export function parametersOf(
+  { type }: Mount,
+  { parameters, serialPort, quiet }: Choices,
+): string[] {
+  return [
+    ...parameters
+      .flatMap((text) => text.trim().split(/\s+/))
+      .map((word) => (word === "rw" && isReadOnly(type) ? "ro" : word)),
+    ...(serialPort ? ["loglevel=3", "console=tty0", `console=${serialPort},115200n8`] : []),
+    ...(quiet ? ["quiet", "systemd.show_status=false"] : ["systemd.show_status=true"]),
+  ];
+}
+
+/** Puts the root's name before `parameters`, unless they name a root themselves. */
+export async function withRoot(
+  { volume, subvolume }: Mount,
+  parameters: readonly string[],
+): Promise<string[]> {
+  return [
+    ...unlessGiven(parameters, `root=${await nameOf(volume)}`),
+    ...(subvolume ? unlessGiven(parameters, `rootflags=subvol=${subvolume}`) : []),
+    ...parameters,
+  ];
+}
+
+/** Changes a command line so that it mounts the root through verity, given the parameters for that. */
+export function withVerity(parameters: readonly string[], verity: readonly string[]): string[] {
+  const isReplaced = /^(root=|roothash=|systemd\.verity_root_(data|hash)=|r[ow]$)/;
+  return [
+    ...[`root=${VERITY_DEVICE}`, "ro", ...verity],
+    // Without this, whoever damages the root gets a shell in the initramfs.
+    ...unlessGiven(parameters, "panic=30"),
+    ...parameters.filter((word) => !isReplaced.test(word)),
+  ];
+}
+
+async function nameOf(volume: Volume): Promise<string> {
+  // The initramfs activates a logical volume only if it is named by its path.
+  if (volume.mapping) return `/dev/mapper/${volume.mapping.name}`;
+  const { uuid } = await volume.filesystem();
+  // squashfs has no UUID.
+  return uuid ? `UUID=${uuid}` : `PARTUUID=${(await volume.partition())?.uuid ?? ""}`;
+}
+
+function unlessGiven(parameters: readonly string[], parameter: string): string[] {
+  const name = parameter.slice(0, parameter.indexOf("=") + 1);
+  return parameters.some((word) => word.startsWith(name)) ? [] : [parameter];
+}

@@ -1,0 +1,44 @@
+import { createPrivateKey, X509Certificate } from "node:crypto";
+import { BuildError } from "vmdb2-ts";
+import { headOf } from "../planning/host-files.js";
+
+const LONGEST_FILE = 64 * 1024;
+
+/** The paths, on the host, of a private key and its certificate. */
+export interface SigningKey {
+  readonly key: string;
+  readonly certificate: string;
+}
+
+/** Why firmware could not check a signature with these files, if it could not. It never quotes the key. */
+export function keyFault({ key, certificate }: SigningKey): BuildError | undefined {
+  const privateKey = parse(key, createPrivateKey);
+  const parsed = parse(certificate, (text) => new X509Certificate(text));
+  if (!privateKey)
+    return new BuildError(
+      `${key} is not a file with a private key in PEM format, without a passphrase`,
+      { key: "sign-key" },
+    );
+  if (!parsed)
+    return new BuildError(`${certificate} is not a file with a certificate in PEM format`, {
+      key: "sign-cert",
+      hint: "convert DER with: openssl x509 -inform DER",
+    });
+  if (!parsed.checkPrivateKey(privateKey))
+    return new BuildError(`${key} is not the key of the certificate ${certificate}`, {
+      key: "sign-key",
+    });
+  if (privateKey.asymmetricKeyType !== "rsa")
+    return new BuildError(`${key} is not an RSA key, and UEFI firmware takes no other`, {
+      key: "sign-key",
+    });
+  return undefined;
+}
+
+function parse<T>(path: string, read: (text: string) => T): T | undefined {
+  try {
+    return read(headOf(path, LONGEST_FILE)?.toString() ?? "");
+  } catch {
+    return undefined;
+  }
+}
