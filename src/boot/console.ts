@@ -84,7 +84,7 @@ export class SerialConsole {
       .split("\n")
       .filter((line) => line.trim())
       .slice(-TAIL_LINES);
-    const silent = "the console stayed silent; does the grub step have console: serial?";
+    const silent = "the console stayed silent; does the boot loader's step have console: serial?";
     return new BuildError(message, {
       output,
       hint: hint ?? (output.length === 0 ? silent : undefined),

@@ -7,10 +7,11 @@ import { readLines, Tail } from "../host/process/lines.js";
 import { BuildError, messageOf } from "../report/errors.js";
 import { SerialConsole } from "./console.js";
 import { qemuCommand, type MachineOptions } from "./machine.js";
+import { REFUSAL } from "./secure-boot.js";
 
 /** Messages and prompts which show that the boot has failed for good. */
 const BOOT_FAILURE =
-  /\(initramfs\) |Kernel panic|grub( rescue)?> |No bootable (device|option)|UEFI Interactive Shell|Give root password for maintenance|Press Enter (for (system )?maintenance|to continue)/;
+  /\(initramfs\) |Kernel panic|Rebooting automatically due to panic|grub( rescue)?> |No bootable (device|option)|UEFI Interactive Shell|Give root password for maintenance|Press Enter (for (system )?maintenance|to continue)/;
 const PASSPHRASE = /(Please unlock disk|[Ee]nter passphrase for) [^\n]*: ?/;
 
 /** How long to wait for a guest, unless `--timeout` says otherwise. */
@@ -31,6 +32,7 @@ export class Guest {
   private readonly monitor: SerialConsole;
   private atLogin = false;
   private loggedIn = false;
+  private isRefused = false;
 
   constructor(private readonly options: GuestOptions) {
     const [file = "", ...args] = qemuCommand(options);
@@ -87,6 +89,13 @@ export class Guest {
 
   async reachLogin(): Promise<void> {
     while (!this.atLogin) await this.advance("a login prompt");
+  }
+
+  /** Waits until Secure Boot has refused a program of the image. Throws if the image boots. */
+  async awaitRefusal(): Promise<void> {
+    if (!this.options.secureBoot) throw new BuildError("Secure Boot is not on");
+    while (!this.isRefused && !this.atLogin) await this.advance("the firmware's refusal", REFUSAL);
+    if (this.atLogin) throw this.console.failure("the image booted");
   }
 
   /** Reboots the guest. It keeps what it wrote to its disk, which only `stop` throws away. */
@@ -152,14 +161,18 @@ export class Guest {
   private async advance(what: string, wanted = /(?!)/): Promise<void> {
     const { console } = this;
     const { passphrase } = this.options;
+    if (this.isRefused) throw this.refusal();
     const refused = /No key available|[Ii]nvalid passphrase|bad password/;
     const event = await console.expect(what, {
+      // After a refusal the firmware tries the network, which takes minutes.
+      untrusted: this.options.secureBoot ? REFUSAL : /(?!)/,
       login: /login: /,
       wanted,
       refused,
       failed: BOOT_FAILURE,
       locked: PASSPHRASE,
     });
+    if (event === "untrusted") this.isRefused = true;
     if (event === "login") this.atLogin = true;
     // After a failure, give the guest time to print the reason. After a passphrase prompt, give it
     // time to start reading, since it drops what was typed before that.
@@ -171,6 +184,13 @@ export class Guest {
     if (passphrase === undefined)
       throw console.failure("the image asks for a passphrase", "pass --passphrase-file");
     console.send(`${passphrase}\n`);
+  }
+
+  private refusal(): BuildError {
+    const hint = this.options.variables
+      ? "its loader and kernel must be signed with the certificate's key, and unchanged since"
+      : "Microsoft's keys cover only Debian's shim, GRUB and kernels; for a key of your own, give its certificate";
+    return this.console.failure("Secure Boot refused the image", hint);
   }
 
   private async logIn(): Promise<void> {

@@ -14,6 +14,8 @@ interface Model {
   readonly cpu: string;
   /** UEFI firmware in flash memory: its package, and the paths where distributions put it. */
   readonly flash?: { readonly package: string; readonly files: readonly string[] };
+  /** The same with Secure Boot on, and with Microsoft's keys in its variables. */
+  readonly secureFlash?: Model["flash"];
   /** UEFI firmware that qemu loads as it would a kernel. */
   readonly payload?: Model["flash"];
 }
@@ -39,6 +41,7 @@ const MODELS: Readonly<Record<string, Model>> = {
   "uefi amd64": {
     ...X86,
     flash: flash("ovmf", "OVMF/OVMF_CODE_4M.fd", "OVMF/OVMF_CODE.fd", "edk2/x64/OVMF_CODE.4m.fd"),
+    secureFlash: flash("ovmf", "OVMF/OVMF_CODE_4M.ms.fd", "OVMF/OVMF_CODE.ms.fd"),
   },
   "uefi i386": {
     ...X86,
@@ -48,6 +51,7 @@ const MODELS: Readonly<Record<string, Model>> = {
   "uefi arm64": {
     ...ARM64,
     flash: flash("qemu-efi-aarch64", "AAVMF/AAVMF_CODE.fd"),
+    secureFlash: flash("qemu-efi-aarch64", "AAVMF/AAVMF_CODE.ms.fd"),
   },
   "uefi armhf": {
     ...ARMHF,
@@ -72,7 +76,11 @@ const MODELS: Readonly<Record<string, Model>> = {
 
 const TIMER_AT_24_MHZ = ["orangepi-pc", "bpim2u"];
 
-export interface MachineOptions extends Target {
+export interface MachineKind extends Target {
+  readonly secureBoot?: boolean;
+}
+
+export interface MachineOptions extends MachineKind {
   readonly image: string;
   readonly format: string;
   readonly memoryMiB: number;
@@ -82,21 +90,34 @@ export interface MachineOptions extends Target {
   readonly machine?: string;
   /** If the machine is a board, the qcow2 file of its SD card. */
   readonly card?: string;
+  /** A file of UEFI variables, in place of the firmware's own. */
+  readonly variables?: string;
 }
 
-function modelOf({ firmware, architecture }: Target): Model {
+function modelOf({ firmware, architecture, secureBoot }: MachineKind): Model {
   const model = MODELS[`${firmware} ${architecture}`];
-  if (model) return model;
+  if (model && !secureBoot) return model;
+  if (model?.secureFlash) return { ...model, flash: model.secureFlash };
+  if (secureBoot)
+    throw new BuildError(
+      `Secure Boot needs UEFI on amd64 or arm64, and the image is for ${architecture} with ${firmware === "none" ? "no firmware" : firmware}`,
+    );
   throw new BuildError(`cannot boot ${architecture} with ${firmware}`, {
     hint: `the machines are: ${Object.keys(MODELS).join(", ")}`,
   });
 }
 
 /** What the host needs for a machine. The first is qemu. */
-export function machineTools(target: Target): [Tool, ...Tool[]] {
+export function machineTools(target: MachineKind): [Tool, ...Tool[]] {
   const { qemu, ...model } = modelOf(target);
   const firmware = model.flash ?? model.payload;
   return firmware ? [qemu, { name: "UEFI firmware", ...firmware }] : [qemu];
+}
+
+/** The file of UEFI variables that lies beside a machine's firmware. */
+export function firmwareVariables(kind: MachineKind): string {
+  const code = modelOf(kind).flash?.files.find((file) => existsSync(file)) ?? "";
+  return code.replace("_CODE", "_VARS").replace(".secboot", "");
 }
 
 /** The qemu command, without the options for its console. What the guest writes is thrown away. */
@@ -135,7 +156,7 @@ function genericOptions(model: Model, options: MachineOptions): string[] {
   return [
     ...["-m", String(options.memoryMiB)],
     ...(kvm ? accelerated : emulated),
-    ...(code ? flashDrives(code) : []),
+    ...(code ? flashDrives(code, options) : []),
     ...(payload ? ["-kernel", payload] : []),
     ...(options.direct ? kernelOptions(options.direct) : []),
     ...drive(`if=none,id=disk,snapshot=on,format=${options.format}`, options.image),
@@ -151,10 +172,18 @@ function kernelOptions({ kernel, initramfs, commandLine }: DirectBoot): string[]
   return ["-kernel", kernel, ...(initramfs ? ["-initrd", initramfs] : []), "-append", commandLine];
 }
 
-/** The UEFI firmware's code, and the file of UEFI variables that lies beside it. */
-function flashDrives(code: string): string[] {
-  const variables = code.replace("_CODE", "_VARS").replace(".secboot", "");
+/** The UEFI firmware's code, and its variables. */
+function flashDrives(code: string, options: MachineOptions): string[] {
+  const { variables = firmwareVariables(options), secureBoot, architecture } = options;
+  // On a PC, this firmware keeps its keys where only System Management Mode can write.
+  const protection = [
+    "-machine",
+    "smm=on",
+    "-global",
+    "driver=cfi.pflash01,property=secure,value=on",
+  ];
   return [
+    ...(secureBoot && architecture === "amd64" ? protection : []),
     ...drive("if=pflash,format=raw,readonly=on", code),
     ...drive("if=pflash,format=raw,snapshot=on", variables),
   ];

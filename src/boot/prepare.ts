@@ -10,7 +10,8 @@ import {
   type DirectBoot,
 } from "./direct/direct.js";
 import { formatOf, inspect, inspectionTools, type Firmware, type Target } from "./inspect.js";
-import { machineTools, type MachineOptions } from "./machine.js";
+import { firmwareVariables, machineTools, type MachineOptions } from "./machine.js";
+import { readCertificate, trustOnly } from "./secure-boot.js";
 
 /** Returns once the host has these tools, or throws. */
 export type Provision = (tools: readonly Tool[]) => Promise<void>;
@@ -24,6 +25,10 @@ export interface MachineChoices {
   readonly memory?: number;
   /** One of qemu's machines, such as `orangepi-pc`. */
   readonly machine?: string;
+  /** Turn Secure Boot on, with Microsoft's keys. */
+  readonly secureBoot?: boolean;
+  /** Turn Secure Boot on, and trust only the certificate in this file. */
+  readonly certificate?: string;
 }
 
 /**
@@ -31,22 +36,26 @@ export interface MachineChoices {
  */
 export async function prepareMachine(
   image: string,
-  { firmware, arch, machine, memory = 2048 }: MachineChoices,
+  { firmware, arch, machine, memory = 2048, ...security }: MachineChoices,
   provide: Provision,
 ): Promise<MachineOptions> {
   const format = await formatOf(image);
+  const certificate =
+    security.certificate === undefined ? undefined : await readCertificate(security.certificate);
+  const secureBoot = certificate !== undefined || security.secureBoot;
   const runner = new Runner();
   const board = machine !== undefined && isBoard(machine) ? machine : undefined;
   if (board && firmware)
     throw usageError(`${board} starts from the image's own loader`, "leave out --firmware");
   await provide(board ? BOARD_TOOLS : inspectionTools(format));
   const { direct, ...found } = board ? BOARD : await findTarget(image, format, firmware, provide);
-  const target = { firmware: found.firmware, architecture: arch ?? found.architecture };
+  const target = { firmware: found.firmware, architecture: arch ?? found.architecture, secureBoot };
   const tools = machineTools(target);
   await provide(tools);
   if (machine !== undefined) await requireMachine(runner, tools[0].name, machine);
   const card = board && (await makeCard(runner, board, image, format));
-  return { ...target, direct, machine, card, image, format, memoryMiB: memory };
+  const variables = certificate && (await trustOnly(certificate, firmwareVariables(target)));
+  return { ...target, direct, machine, card, variables, image, format, memoryMiB: memory };
 }
 
 /** The image's boot loader decides. An image without one, as for a board, has its kernel started directly. */

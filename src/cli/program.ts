@@ -68,6 +68,8 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     )
     .option("--arch <NAME>", "a Debian architecture, instead of what the image suggests")
     .option("--machine <NAME>", "one of qemu's machines, such as the board orangepi-pc")
+    .option("--secure-boot", "turn Secure Boot on, with Microsoft's keys")
+    .option("--certificate <FILE>", "turn Secure Boot on, and trust only this certificate")
     .option("--install-deps", "install qemu and the firmware if they are missing")
     .option("-v, --verbose", "copy the console to standard error")
     .action(async (image: string, flags: BootFlags) => {

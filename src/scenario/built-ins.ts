@@ -47,6 +47,9 @@ export const BUILT_INS: readonly BuiltIn[] = [
   ),
   action(/^the passphrase (.+)$/i, (world, passphrase) => world.configure({ passphrase })),
   action(/^the machine (\S+)$/i, (world, machine) => world.configure({ machine })),
+  action(/^Secure Boot(?: with the certificate (\S+))?$/i, (world, path) =>
+    world.useSecureBoot(path),
+  ),
   action(/^the image is booted$/i, (world) => world.boot()),
   action(/^the guest reboots$/i, (world) => world.reboot()),
   action(/^the guest is replaced by a fresh one$/i, (world) => world.close()),
@@ -62,6 +65,11 @@ export const BUILT_INS: readonly BuiltIn[] = [
     ({ output }, text) => !collapseSpaces(output).includes(text),
   ),
   check(/^the output matches (.+)$/i, ({ output }, source) => new RegExp(source, "m").test(output)),
+  {
+    kinds: ["THEN"],
+    pattern: /^Secure Boot refuses the image$/i,
+    perform: (world) => world.awaitRefusal(),
+  },
   {
     kinds: ["THEN"],
     pattern: /^the console shows "?(.+?)"?$/i,

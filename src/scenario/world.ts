@@ -3,7 +3,7 @@ import { connect } from "node:net";
 import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Guest, type GuestOptions } from "../boot/guest.js";
-import { prepareMachine, type Provision } from "../boot/prepare.js";
+import { prepareMachine, type MachineChoices, type Provision } from "../boot/prepare.js";
 import type { Runner } from "../host/process/runner.js";
 import { BuildError } from "../report/errors.js";
 
@@ -26,7 +26,7 @@ export class World {
   last?: { command: string; status: number; output: string };
   /** What the user should know about how the guests were started. */
   readonly notes = new Set<string>();
-  private choices: Pick<GuestOptions, "user" | "password" | "passphrase" | "machine"> = {};
+  private choices: Pick<GuestOptions, "user" | "password" | "passphrase"> & MachineChoices = {};
   private guest?: Guest;
 
   constructor(
@@ -53,11 +53,14 @@ export class World {
 
   /** Takes an existing image. A shell expands `path`, so that it may use variables. */
   async useImage(path: string): Promise<void> {
-    const image = await this.runner.read(["sh", "-uc", `printf %s ${path}`], {
-      env: this.variables,
-    });
+    const image = await this.expand(path);
     if (!existsSync(image)) throw new BuildError(`cannot find the image ${image}`);
     this.variables.IMAGE = resolve(image);
+  }
+
+  /** Turns Secure Boot on: with the certificate at `path`, which a shell expands, or else Microsoft's. */
+  async useSecureBoot(path?: string): Promise<void> {
+    this.configure({ secureBoot: true, certificate: path ? await this.expand(path) : undefined });
   }
 
   configure(choices: World["choices"]): void {
@@ -71,6 +74,10 @@ export class World {
 
   reboot(): Promise<void> {
     return this.withGuest((guest) => guest.reboot());
+  }
+
+  awaitRefusal(): Promise<void> {
+    return this.withGuest((guest) => guest.awaitRefusal());
   }
 
   waitFor(text: string): Promise<void> {
@@ -120,6 +127,10 @@ export class World {
       if (name.startsWith("GUEST_PORT_")) Reflect.deleteProperty(this.variables, name);
   }
 
+  private expand(word: string): Promise<string> {
+    return this.runner.read(["sh", "-uc", `printf %s ${word}`], { env: this.variables });
+  }
+
   /** Runs `use` with a time limit, first starting the guest if it is not running. */
   private async withGuest<T>(use: (guest: Guest) => Promise<T>): Promise<T> {
     const { IMAGE: image } = this.variables;
@@ -134,7 +145,7 @@ export class World {
   private async start(image: string): Promise<Guest> {
     const machine = await prepareMachine(image, this.choices, this.options.provide);
     if (machine.direct) this.notes.add(machine.direct.note);
-    return new Guest({ ...machine, ...this.choices });
+    return new Guest({ ...this.choices, ...machine });
   }
 }
 

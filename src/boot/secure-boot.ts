@@ -1,0 +1,49 @@
+import { X509Certificate } from "node:crypto";
+import { mkdtemp, readFile, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { temporaryRoot } from "../host/files/work-directory.js";
+import { messageOf, usageError } from "../report/errors.js";
+import { keepOpen } from "./direct/direct.js";
+import { replaceVariables } from "./variable-store.js";
+
+/** What the firmware, systemd-boot, shim and GRUB say of a program without a good signature. */
+export const REFUSAL =
+  /(BdsDxe: failed to|Error (loading|starting)|Failed to (execute|start|load)|Verification failed).*(Access Denied|Security (Policy )?Violation)|bad shim (lock )?signature/i;
+
+/** The UEFI variables that hold the platform's key, those that may change the lists, and the trusted ones. */
+const KEY_VARIABLES = ["PK", "KEK", "db"];
+/** EFI_CERT_X509_GUID, in the byte order of UEFI. */
+const X509_TYPE = Buffer.from("a159c0a5e494a74a87b5ab155c2bf072", "hex");
+const OWNER_BYTES = 16;
+
+/** Reads a certificate in PEM or DER format, and returns it as DER. */
+export async function readCertificate(path: string): Promise<Buffer> {
+  const bytes = await readFile(path).catch((error: unknown) => {
+    throw usageError(`cannot read the certificate ${path}: ${messageOf(error)}`);
+  });
+  try {
+    return new X509Certificate(bytes).raw;
+  } catch {
+    throw usageError(`${path} holds no certificate in PEM or DER format`);
+  }
+}
+
+/** Returns the path of a copy of the firmware's variables in which only this certificate is trusted. */
+export async function trustOnly(certificate: Buffer, variables: string): Promise<string> {
+  const list = signatureList(certificate);
+  const values = new Map(KEY_VARIABLES.map((name) => [name, list]));
+  const store = replaceVariables(await readFile(variables), values);
+  const directory = await mkdtemp(join(await temporaryRoot(), "vmdb2-ts-boot-"));
+  return keepOpen(join(directory, "variables"), store).finally(() =>
+    rm(directory, { recursive: true }),
+  );
+}
+
+/** An EFI_SIGNATURE_LIST of one certificate, whose owner is the null GUID. */
+function signatureList(certificate: Buffer): Buffer {
+  const sizes = Buffer.alloc(12);
+  const entry = Buffer.concat([Buffer.alloc(OWNER_BYTES), certificate]);
+  sizes.writeUInt32LE(X509_TYPE.length + sizes.length + entry.length, 0);
+  sizes.writeUInt32LE(entry.length, 8);
+  return Buffer.concat([X509_TYPE, sizes, entry]);
+}

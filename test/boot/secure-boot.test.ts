@@ -1,0 +1,59 @@
+import { expect, sh, test, THOROUGH } from "../support/index.js";
+import { makeSigningKey } from "../support/secure-boot.js";
+
+/** A UEFI program for amd64 that prints its text on the first serial port, and spins. */
+function efiProgram(text) {
+  const file = Buffer.alloc(0x2000);
+  const [header, optional, section] = [0x40, 0x58, 0x148];
+  file.write("MZ");
+  file.writeUInt32LE(header, 0x3c);
+  // The machine, one section, the optional header's size, and "executable".
+  file.write("50450000" + "64860100" + "00".repeat(12) + "f0002200", header, "hex");
+  file.writeUInt16LE(0x20b, optional);
+  // The entry point, two alignments, the sizes of image and headers, the subsystem, the directories.
+  const fields = { 16: 0x1000, 32: 0x1000, 36: 0x1000, 56: 0x2000, 60: 0x1000, 68: 10, 108: 16 };
+  for (const [at, value] of Object.entries(fields))
+    file.writeUInt32LE(value, optional + Number(at));
+  file.write(".text", section);
+  for (const at of [8, 12, 16, 20]) file.writeUInt32LE(0x1000, section + at);
+  file.writeUInt32LE(0x60000020, section + 36);
+  // lea rsi to the text; lodsb, and out to 0x3f8 until a zero byte.
+  file.write("488d357900000066baf803ac84c07403eeebf8ebfe", 0x1000, "hex");
+  file.write(text, 0x1080);
+  return file;
+}
+
+test(
+  "Secure Boot starts only what the certificate's key has signed",
+  THOROUGH,
+  async ({ box, needs }) => {
+    needs(
+      "qemu-system-x86_64",
+      "/usr/share/OVMF/OVMF_CODE_4M.ms.fd",
+      "sbsign",
+      "openssl",
+      "mformat",
+    );
+    for (const name of ["ours", "theirs"]) makeSigningKey(box, name);
+    box.write("program", efiProgram("hello from the guest\r\n"));
+    sh(
+      `sbsign --key ours.key --cert ours.crt program 2>&1; openssl x509 -in ours.crt -outform DER >ours.der
+    truncate -s 20M a.img; parted -s a.img mklabel gpt mkpart a 1MiB 9MiB set 1 esp on
+    mformat -i a.img@@1M -T 16384; mmd -i a.img@@1M EFI EFI/BOOT
+    mcopy -i a.img@@1M program.signed ::EFI/BOOT/BOOTX64.EFI`,
+      box.directory,
+    );
+    const boot = (...flags) =>
+      box.run(["boot", "a.img", "--expect=from the guest", "--timeout=100", ...flags]);
+    expect(await boot("--certificate=ours.der")).toMatchObject({ status: 0, stderr: "" });
+    for (const flag of ["--certificate=theirs.crt", "--secure-boot"])
+      expect(await boot(flag)).toMatchObject({
+        status: 1,
+        stderr: expect.stringMatching(/^error: Secure Boot refused the image[^]*Access Denied/),
+      });
+    expect((await boot("--certificate=ours.key")).stderr).toContain("holds no certificate");
+    expect((await boot("--secure-boot", "--firmware=bios")).stderr).toContain(
+      "Secure Boot needs UEFI",
+    );
+  },
+);
