@@ -4,6 +4,7 @@ import { checkSettings } from "./mount/check.js";
 import { options, settingsOf, subvolume } from "./mount/options.js";
 import { isPredictable } from "./planning/earlier.js";
 import { isFitted } from "./planning/layout.js";
+import { plannedType } from "./planning/volumes.js";
 import { requireInInitramfs } from "./booting/initramfs.js";
 import { checkGrub } from "./mount/grub.js";
 
@@ -98,7 +99,7 @@ export default defineStep({
       { ...tool("a newer mkfs.btrfs", "btrfs-progs"), files: [], obstacle: { message, hint } },
     ];
   },
-  async run(values, { state }) {
+  async run(values, { state, steps }) {
     const { mount: tag, dirname: path, "mount-on": on, "fs-tag": alias } = values;
     const at = path === undefined || on === undefined ? undefined : { on, path };
     const mount = await state.mount(tag, {
@@ -109,7 +110,9 @@ export default defineStep({
       keepResolvConf: values.keep_resolvconf,
     });
     // The initramfs mounts these two, and by default it has no driver for a read-only filesystem.
-    if (isReadOnly(mount.type) && ["/", "/usr"].includes(mount.path))
+    // One that an existing image holds cannot be changed.
+    const isNew = plannedType(tag, steps) === mount.type;
+    if (isNew && isReadOnly(mount.type) && ["/", "/usr"].includes(mount.path))
       requireInInitramfs(state, state.root((mount.root ?? mount).volume.tag), {
         modules: [mount.type],
       });

@@ -6,7 +6,7 @@ const unless = "rootfs_unpacked";
 const ROOTFS = `--rootfs-tarball=${tarball("sealed")}`;
 const system = [
   { "unpack-rootfs": "root" },
-  { debootstrap: "trixie", arch: "amd64", variant: "minbase", target: "root", unless },
+  { debootstrap: "bookworm", arch: "amd64", variant: "minbase", target: "root", unless },
   {
     apt: "install",
     tag: "root",

@@ -136,6 +136,45 @@ buildTest.for(["lost+found.txt", "n".repeat(255)])(
   },
 );
 
+buildTest(
+  "a teardown's change to a sealed volume is reported",
+  THOROUGH,
+  async ({ box, needs }) => {
+    needs(...TOOLS);
+    box.write(
+      "late.mjs",
+      `import { defineStep, key } from "vmdb2-ts";
+    export default defineStep({ name: "late", summary: "Late.", keys: { late: key.name() },
+      run: ({ late }, { state, defer }) => defer("write", () => state.root().files.write(late, "")) });`,
+    );
+    const steps = [
+      ...diskSteps({ type: "erofs" }),
+      onHost('mkdir "$ROOT/etc"'),
+      { late: "/etc/a" },
+    ];
+    const { stderr } = await box.build(steps, ["--plugin=./late.mjs"]);
+    expect(stderr).toContain("/etc was changed after its erofs filesystem was made");
+  },
+);
+
+buildTest(
+  "the erofs root of an existing image is mounted as it is",
+  THOROUGH,
+  async ({ box, needs }) => {
+    needs(...TOOLS);
+    const tools = "$ROOT/usr/share/initramfs-tools";
+    await box.build([
+      ...diskSteps({ type: "erofs" }),
+      onHost(`mkdir -p ${tools}; touch ${tools}/hook-functions`),
+    ]);
+    await box.build([
+      { kpartx: "test.img", tags: ["root"] },
+      { mount: "root" },
+      onHost(`grep -x erofs ${tools}/modules.d/erofs; if touch "$ROOT/a"; then exit 1; fi`),
+    ]);
+  },
+);
+
 test("what a read-only filesystem cannot do is refused while planning", async () => {
   const disk = partitionSteps("gpt", ["root"], [1, 9]);
   const squashfs = { mkfs: "squashfs", partition: "root" };

@@ -1,7 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { lutimesSync } from "node:fs";
-import { mkdir, rm, stat } from "node:fs/promises";
+import { mkdir, rm, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { detachWithin } from "../../host/devices/mount-table.js";
 import type { Host } from "../../host/host.js";
 import { BuildError } from "../../report/errors.js";
@@ -21,6 +22,8 @@ import { squashfs } from "./squashfs.js";
 const BEST_COMPRESSION = 8;
 /** The chattr flags that say how a file is used, rather than how the host stores it: a, i, d and A. */
 const MEANINGFUL_FLAGS = 0xf0;
+/** Files that are changed within this time of each other may get the same change time. */
+const CLOCK_TICK_MS = 20;
 
 /**
  * A volume with erofs or squashfs, on either back end. It holds an empty filesystem of that type
@@ -31,6 +34,8 @@ export class ReadOnlyVolume {
   private readonly uuid: string;
   /** Its mount and stage, until it is sealed. */
   private staged?: { mount: Mount; stage: Stage };
+  /** A file that is made just before the first teardown, if the volume was sealed by then. */
+  private stamp?: string;
 
   constructor(
     private readonly host: Host,
@@ -61,7 +66,8 @@ export class ReadOnlyVolume {
     return async (keep) => {
       try {
         // Only the image of a failed build is kept without having been sealed.
-        if (keep) await this.seal();
+        if (keep) await this.make();
+        await this.warnOfLateChanges(mount, stage);
       } finally {
         await stage.close();
       }
@@ -70,6 +76,28 @@ export class ReadOnlyVolume {
 
   /** Makes the filesystem from the staged files, once. Later changes to them are not kept. */
   async seal(): Promise<void> {
+    await this.make();
+    this.host.defer(`watch "${this.volume.tag}"`, async () => {
+      const stamp = this.host.scratchPath("sealed");
+      await writeFile(stamp, "");
+      this.stamp = stamp;
+      await sleep(CLOCK_TICK_MS);
+    });
+  }
+
+  /** A plugin's teardown may expect to remove a file, as it can on any other volume. */
+  private async warnOfLateChanges({ path, type }: Mount, { directory }: Stage): Promise<void> {
+    if (!this.stamp) return;
+    const find = ["find", ".", "-xdev", "-cnewer", this.stamp, "-print", "-quit"];
+    const changed = await this.host.read(find, { cwd: directory, mayFail: true });
+    if (changed)
+      this.host.warn(
+        `${join(path, changed)} was changed after its ${type} filesystem was made, so the image lacks that change`,
+        "a plugin must make it in root.atEnd, and not in a teardown",
+      );
+  }
+
+  private async make(): Promise<void> {
     const { host, staged } = this;
     if (!staged) return;
     this.staged = undefined;
