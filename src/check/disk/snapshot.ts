@@ -1,7 +1,5 @@
 /// <reference lib="es2024.arraybuffer" />
-import { fileURLToPath } from "node:url";
-import { which } from "../../host/process/environment.js";
-import { PLAIN_PERL } from "../../host/process/perl.js";
+import { listData } from "../../host/files/list-data.js";
 import type { Runner } from "../../host/process/runner.js";
 import type { Range } from "./ranges.js";
 import type { RawDisk } from "./table.js";
@@ -11,8 +9,6 @@ const CHUNK = 1024 * 1024;
 /** Copying all of a large image before each script would slow every build. */
 const MOST_CHUNKS = 32;
 const ZEROS = Buffer.alloc(CHUNK);
-
-const LIST_DATA = fileURLToPath(new URL("./list-data.pl", import.meta.url));
 
 /**
  * What a disk held at one moment: all of its holes, its first 32 MiB of data, and the edges of
@@ -88,13 +84,8 @@ async function exactChangeTime({ file }: RawDisk): Promise<bigint | undefined> {
 
 /** The numbers of the chunks that are not holes, in order; or of all, if that cannot be told. */
 async function dataChunks(runner: Runner, { file, size }: RawDisk): Promise<number[]> {
-  const options = { input: file.fd, capture: true, mayFail: true, env: PLAIN_PERL };
-  const listing = which("perl") ? await runner.run(["perl", LIST_DATA], options) : undefined;
-  if (listing?.status !== 0) return chunksOf({ start: 0, end: size });
-  const runs = [...listing.stdout.matchAll(/(\d+) (\d+)/g)];
-  const chunks = runs.flatMap(([, start, end]) =>
-    chunksOf({ start: Number(start), end: Number(end) }),
-  );
+  const runs = await listData(runner, file, size);
+  const chunks = runs.flatMap(([start, end]) => chunksOf({ start, end }));
   return [...new Set(chunks)];
 }
 

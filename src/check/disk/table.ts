@@ -1,5 +1,5 @@
 import type { FileHandle } from "node:fs/promises";
-import { gzipSync } from "node:zlib";
+import { crc32 } from "../../host/files/crc32.js";
 import { formatBytes } from "../../report/units.js";
 import { readAt } from "../../host/files/read-at.js";
 import type { Range } from "./ranges.js";
@@ -110,15 +110,6 @@ async function readGpt(
       partitions.push({ start: offsetAt(array, at + 32), end: offsetAt(array, at + 40) + sector });
   }
   return { partitions, other: offsetAt(header, 32) };
-}
-
-/**
- * The CRC-32 of some bytes, read from the end of a gzip stream. Node before 20.15 has no
- * zlib.crc32.
- */
-function crc32(bytes: Buffer): number {
-  const stream = gzipSync(bytes, { level: 0 });
-  return stream.readUInt32LE(stream.length - 8);
 }
 
 function broken(fault: string): Table {

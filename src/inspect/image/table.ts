@@ -1,4 +1,4 @@
-import { gzipSync } from "node:zlib";
+import { crc32 } from "../../host/files/crc32.js";
 import { BuildError } from "../../report/errors.js";
 import type { Content } from "../content.js";
 
@@ -60,9 +60,4 @@ function gptAt(disk: Content, at: number): Range[] | undefined {
     [at, at + SECTOR],
     [start, start + length],
   ];
-}
-
-/** Node before 20.15 has no function for this, but a gzip file ends with it and the length. */
-function crc32(bytes: Buffer): number {
-  return gzipSync(bytes).subarray(-8).readUInt32LE();
 }

@@ -1,4 +1,5 @@
 import type { FileHandle } from "node:fs/promises";
+import { writeAt } from "../../host/files/write-at.js";
 import { BuildError } from "../../report/errors.js";
 
 /** The size of one slot in a directory. */
@@ -122,11 +123,8 @@ export class FatTable {
     return bytes;
   }
 
-  async writeAt(offset: number, bytes: Buffer): Promise<void> {
-    // A write may be short when the host's disk fills up. The next one then says why.
-    for (let done = 0; done < bytes.length;)
-      done += (await this.file.write(bytes, done, undefined, this.start + offset + done))
-        .bytesWritten;
+  writeAt(offset: number, bytes: Buffer): Promise<void> {
+    return writeAt(this.file, this.start + offset, bytes);
   }
 
   /** Writes every copy of the table, and FAT32's count of free clusters. */
