@@ -1,4 +1,4 @@
-import { expect, test, THOROUGH } from "../support/index.js";
+import { asNobody, expect, sh, test, THOROUGH } from "../support/index.js";
 import { expectAgreement } from "./random-changes.js";
 import { json, withMounts } from "./support.js";
 
@@ -33,4 +33,19 @@ test("a btrfs system is put together from its subvolumes", THOROUGH, async ({ bo
     ["", "/nested/file"],
     ["top level", "/snapshot/extra"],
   ]);
+});
+
+test("a compressed EROFS is compared without root", async ({ box, needs }) => {
+  needs("root with loop devices", "mkfs.erofs", "a checkout and Node that others can read");
+  sh(
+    `mkdir -p tree/closed; mknod tree/a-device c 1 3; seq 99999 >tree/closed/file
+    chmod 0 tree/closed/file tree/closed; mkfs.erofs --quiet -zlz4 old.img tree
+    sed -i s/^500$/600/ tree/closed/file; mkfs.erofs --quiet -zlz4 new.img tree; head -c 9000 new.img >cut.img`,
+    box.directory,
+  );
+  const nobody = asNobody(box);
+  const { files } = await json(box, ["diff", "old.img", "new.img"], nobody);
+  expect(files).toMatchObject([{ path: "/closed/file", differences: ["bytes"] }]);
+  expect((await box.run(["inspect", "cut.img"], nobody)).stderr).toContain("truncated");
+  expect(sh("ls tmp", box.directory)).toBe("");
 });

@@ -17,6 +17,8 @@ export const MAKERS = {
   "btrfs with zlib": btrfs("zlib"),
   "btrfs with lzo": btrfs("lzo"),
   squashfs: 'mksquashfs "$tree" "$image" -quiet -no-progress -comp zstd -Xcompression-level 1',
+  erofs: 'mkfs.erofs --quiet "$image" "$tree"',
+  "erofs with lz4": 'mkfs.erofs --quiet -zlz4 -T0 "$image" "$tree"',
 };
 
 const text = (maxLength) =>

@@ -1,6 +1,7 @@
 import { BuildError, toProblem } from "../../report/errors.js";
 import type { Content } from "../content.js";
 import { BtrfsReader } from "../readers/btrfs/btrfs.js";
+import { ErofsReader } from "../readers/erofs.js";
 import { ExtReader } from "../readers/ext.js";
 import { readFat } from "../readers/fat.js";
 import { readSquashfs } from "../readers/squashfs.js";
@@ -21,6 +22,7 @@ const READERS: Readonly<Partial<Record<string, Read>>> = {
   btrfs: (volume) => new BtrfsReader(volume).read(),
   xfs: (volume) => new XfsReader(volume).read(),
   squashfs: readSquashfs,
+  erofs: (volume) => new ErofsReader(volume).read(),
 };
 const REASONS: Readonly<Partial<Record<string, string>>> = {
   crypto_LUKS: "it is encrypted with LUKS",
