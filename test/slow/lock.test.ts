@@ -1,4 +1,7 @@
+import { once } from "node:events";
 import { copyFileSync, readFileSync } from "node:fs";
+import { createServer } from "node:https";
+import { onTestFinished } from "vitest";
 import { debianTest } from "../support/debian.js";
 import { asNobody, buildTest, diskSteps, expect, inImage, sh } from "../support/index.js";
 import { emptyCache, imageSum, lockedPackages, NO_NETWORK, REPRODUCIBLE } from "../support/lock.js";
@@ -97,6 +100,60 @@ debianTest("locks and rebuilds without root", async ({ box, debian, repository, 
   expect(sh("stat -c %U test.lock vendor vendor/* | sort -u", box.directory)).toBe("nobody");
   await box.build(steps, [...flags, "--offline"], options);
   expect(imageSum(box)).toBe(sum);
+});
+
+debianTest(
+  "locks a source on https, whose Release file then expires",
+  async ({ box, debian, repository }) => {
+    sh(
+      `openssl req -x509 -newkey ed25519 -nodes -subj /CN=localhost -keyout key.pem -out cert.pem \\
+      -addext subjectAltName=IP:127.0.0.1`,
+      box.directory,
+    );
+    const [key, cert] = ["key.pem", "cert.pem"].map((name) => readFileSync(box.path(name), "utf8"));
+    const server = createServer({ key, cert }, (...call) =>
+      repository.server.emit("request", ...call),
+    );
+    await once(server.listen(0, "127.0.0.1"), "listening");
+    onTestFinished(() => server.close());
+    repository.add("one");
+    const source = `deb [trusted=yes] https://127.0.0.1:${server.address().port} ./\n`;
+    const steps = [
+      ...debian.steps,
+      { "create-file": "/etc/apt/sources.list", contents: source },
+      // The host's apt and the image's both find the certificate under this name.
+      { "create-file": box.path("cert.pem"), contents: cert },
+      install("one"),
+    ];
+    const flags = [...debian.flags, `--apt-option=Acquire::https::CaInfo=${box.path("cert.pem")}`];
+    await box.build(steps, [...flags, ...LOCKED], REPRODUCIBLE);
+    const sum = imageSum(box);
+
+    sh(`sed -i "1a Valid-Until: $(date -Ru -d -1day)" Release`, repository.directory);
+    emptyCache(box);
+    expect((await box.attempt(steps, flags)).stderr).toContain("is expired");
+    repository.requests.length = 0;
+    await box.build(steps, [...flags, ...LOCKED], REPRODUCIBLE);
+    expect(imageSum(box)).toBe(sum);
+    expect(repository.requests).toEqual([expect.stringMatching(/one_1_all\.deb$/)]);
+  },
+);
+
+buildTest("locks another architecture, and leaves a rootfs tarball alone", async ({ box }) => {
+  const base = { debootstrap: "trixie", target: "root", variant: "minbase", arch: "arm64" };
+  const unless = "rootfs_unpacked";
+  const steps = [
+    ...[...diskSteps({ size: "1G" }), { "unpack-rootfs": "root" }, { ...base, unless }],
+    ...[install("less", { unless }), { "cache-rootfs": "root", unless }],
+  ];
+  const flags = [...VENDORED, `--rootfs-tarball=${box.write("root.tar", "no archive")}`];
+  await box.build(steps, flags, REPRODUCIBLE);
+  const sum = imageSum(box);
+  expect(sh("ls vendor", box.directory)).toMatch(/^less_.*_arm64_/m);
+  expect(sh("ls vendor", box.directory)).not.toContain("_amd64_");
+  await box.build(steps, [...flags, "--offline"], NO_NETWORK);
+  expect(imageSum(box)).toBe(sum);
+  expect(sh("cat root.tar", box.directory)).toBe("no archive");
 });
 
 buildTest("locks what debootstrap and updates install", async ({ box }) => {
