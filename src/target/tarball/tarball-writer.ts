@@ -78,6 +78,7 @@ export async function packTarball(
     const lineage = await history?.current();
     if (wasLent) await resolver.lend();
     const isSecret = tree.mountedVolumes().some(({ encrypted }) => encrypted);
+    if (isSecret) host.warn(`${path} holds the files of an encrypted volume, unencrypted`);
     const cache = isSecret ? undefined : await parts.cache();
     const slowToUnpack = compression && compression.tool.name !== "zstd" ? plain : undefined;
     const packed = { compressor, cache, lineage, slowToUnpack };
