@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { BuildError, defineStep, key, tool, type Host, type PlannedStep } from "vmdb2-ts";
+import { mapperNeeds } from "./planning/mapper-needs.js";
 
 export default defineStep({
   name: "cryptsetup",
@@ -35,7 +36,7 @@ export default defineStep({
         "use letters, digits, _ and -",
       );
   },
-  needs: () => ["volumes", "device-mapper", tool("cryptsetup", "cryptsetup-bin"), tool("dmsetup")],
+  needs: (_, { backend }) => [...mapperNeeds(backend), tool("cryptsetup", "cryptsetup-bin")],
   async run(values, { state, host, steps }) {
     const file = values["key-file"];
     const secret =

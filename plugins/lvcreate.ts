@@ -1,4 +1,5 @@
 import { defineStep, key, tool } from "vmdb2-ts";
+import { mapperNeeds } from "./planning/mapper-needs.js";
 
 export default defineStep({
   name: "lvcreate",
@@ -23,7 +24,7 @@ export default defineStep({
         "add a vgcreate step",
       );
   },
-  needs: () => ["volumes", "device-mapper", tool("lvm", "lvm2"), tool("dmsetup")],
+  needs: (_, { backend }) => mapperNeeds(backend, tool("lvm", "lvm2")),
   async run({ lvcreate, name, size }, { state }) {
     state.tag(name, await state.lvm.createVolume(lvcreate, name, size));
   },

@@ -1,4 +1,5 @@
 import { defineStep, key, tool } from "vmdb2-ts";
+import { mapperNeeds } from "./planning/mapper-needs.js";
 
 export default defineStep({
   name: "vgcreate",
@@ -11,7 +12,7 @@ export default defineStep({
     if (physical.length === 0)
       checker.error("physical", "a volume group needs at least one volume");
   },
-  needs: () => ["volumes", "device-mapper", tool("lvm", "lvm2")],
+  needs: (_, { backend }) => mapperNeeds(backend, tool("lvm", "lvm2")),
   run: ({ vgcreate, physical }, { state }) =>
     state.lvm.createGroup(
       vgcreate,

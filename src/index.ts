@@ -61,8 +61,7 @@ export type {
 export { btrfsObstacle } from "./storage/staged/btrfs/abilities.js";
 export { canFit, type FitOptions } from "./storage/fit/fit.js";
 export type { BackendName } from "./storage/backend-name.js";
-export type { LuksOptions } from "./storage/loop/luks.js";
-export type { Lvm } from "./storage/loop/lvm.js";
+export type { LuksOptions, Lvm } from "./storage/mapped.js";
 
 export type { BootstrapOptions } from "./target/bootstrap/bootstrap-options.js";
 export type { Attributes, ImageFiles } from "./target/files/files.js";

@@ -61,6 +61,7 @@ export class Host extends Runner {
   private readonly optionalWork = new AbortController();
   private readonly background: Promise<void>[] = [];
   private readonly lasting: Promise<void>[] = [];
+  private scratchMemory?: string;
 
   /** The engine makes the host. A step gets it from its context. */
   constructor(options: HostOptions) {
@@ -170,7 +171,17 @@ export class Host extends Runner {
    * created.
    */
   scratchPath(name: string): string {
+    return join(this.scratchMemory ?? this.workDirectory, basename(this.diskPath(name)));
+  }
+
+  /** @internal Like `scratchPath`, for what is large and no secret. It is never kept in memory. */
+  diskPath(name: string): string {
     return join(this.workDirectory, `${name}-${randomUUID().slice(0, 8)}`);
+  }
+
+  /** @internal Puts later scratch paths in memory, since they may hold an encrypted volume's files. */
+  async keepScratchInMemory(): Promise<void> {
+    this.scratchMemory ??= await this.memoryDirectory();
   }
 
   /**

@@ -13,7 +13,7 @@ import type { BackendName } from "../storage/backend-name.js";
 import { atStep, type Plan, type PlanEntry } from "./plan.js";
 import type { Need } from "../steps/step.js";
 
-/** The back end to use. "auto" picks loop if this host allows it, and staged otherwise. */
+/** The back end to use. "auto" picks loop if this host can build the spec so, and else staged. */
 export type BackendChoice = BackendName | "auto";
 
 export interface StepNeed {
@@ -21,9 +21,21 @@ export interface StepNeed {
   readonly need: Need;
 }
 
-export function chooseBackend(choice: BackendChoice = "auto"): BackendName {
+export function chooseBackend(plan: Plan, choice: BackendChoice = "auto"): BackendName {
   if (choice !== "auto") return choice;
-  return loopObstacle() ? "staged" : "loop";
+  if (loopObstacle()) return "staged";
+  const canBuild = (backend: BackendName): boolean =>
+    backendObstacles(backend, plan, needsOf(plan, backend)).length === 0;
+  // LUKS and LVM can be staged where the kernel has no device-mapper.
+  return hasDeviceMapper() || canBuild("loop") || !canBuild("staged") ? "loop" : "staged";
+}
+
+/** What each step needs on this back end. */
+export function needsOf(plan: Plan, backend: BackendName): StepNeed[] {
+  const context = { ...plan, backend };
+  return plan.steps.flatMap((entry) =>
+    (entry.definition.needs?.(entry.values, context) ?? []).map((need) => ({ entry, need })),
+  );
 }
 
 /** The reasons why a back end cannot build a plan on this host. Each points at a step. */
@@ -46,7 +58,7 @@ export function backendObstacles(
   });
   return [
     ...at(volumes, idsObstacle()),
-    ...at(mapper, refusal("do LUKS or LVM")),
+    ...at(mapper, refusal("reach LUKS or LVM volumes through device-mapper")),
     ...needs.flatMap(({ entry, need }) =>
       typeof need === "object" && "loopTo" in need ? at(entry, refusal(need.loopTo)) : [],
     ),

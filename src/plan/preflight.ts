@@ -6,7 +6,7 @@ import { describeMissing, missingTools, tool, type Tool } from "../host/machine/
 import { deliveryTools, type Delivery } from "../publish/delivery.js";
 import type { Problem } from "../report/errors.js";
 import type { BackendName } from "../storage/backend-name.js";
-import { backendObstacles, chooseBackend, type BackendChoice } from "./backend-choice.js";
+import { backendObstacles, chooseBackend, needsOf, type BackendChoice } from "./backend-choice.js";
 import { atStep, type Plan } from "./plan.js";
 import type { Reference } from "./values.js";
 
@@ -24,11 +24,8 @@ export function preflight(
   plan: Plan,
   options: Delivery & { readonly backend?: BackendChoice } = {},
 ): Preflight {
-  const backend = chooseBackend(options.backend);
-  const context = { ...plan, backend };
-  const needs = plan.steps.flatMap((entry) =>
-    (entry.definition.needs?.(entry.values, context) ?? []).map((need) => ({ entry, need })),
-  );
+  const backend = chooseBackend(plan, options.backend);
+  const needs = needsOf(plan, backend);
   const hasVolumes = needs.some(({ need }) => need === "volumes");
   const tools = needs.flatMap(({ need }) =>
     typeof need === "object" && "package" in need ? need : [],

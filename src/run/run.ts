@@ -107,7 +107,7 @@ class Build {
     const aborter = new AbortController();
     this.signal = AbortSignal.any([aborter.signal, ...(settings.signal ? [settings.signal] : [])]);
     this.failures = new Failures(this.signal, this.describe.bind(this));
-    this.backend = chooseBackend(settings.backend);
+    this.backend = chooseBackend(plan, settings.backend);
     this.seed = this.backend === "staged" ? seedFor(plan, settings.seed) : undefined;
     this.host = new Host({
       ...machine,

@@ -10,9 +10,7 @@ import type { BackendName } from "../storage/backend-name.js";
 import type { FilesystemOptions } from "../storage/filesystems.js";
 import type { FitOptions } from "../storage/fit/fit.js";
 import { LoopBackend } from "../storage/loop/loop.js";
-import { openLuks, type LuksOptions } from "../storage/loop/luks.js";
-import { Lvm } from "../storage/loop/lvm.js";
-import { Mapper } from "../storage/loop/mapper.js";
+import type { LuksOptions, Lvm } from "../storage/mapped.js";
 import { storingOptions } from "../storage/mount-options.js";
 import type { Seed } from "../storage/staged/seed.js";
 import { StagedBackend } from "../storage/staged/staged.js";
@@ -74,12 +72,11 @@ export class State {
   private readonly roots = new Map<Mount, Root>();
   private readonly slots = new Map<Slot<unknown>, unknown>();
   private services: BuildServices;
-  private readonly mapper: Mapper;
   private readonly seed?: Seed;
 
   /** @internal */
   constructor(
-    private readonly host: Host,
+    host: Host,
     settings: StateSettings,
     { backend, seed }: { backend: BackendName; seed?: Seed },
     shouldKeep: () => boolean,
@@ -91,7 +88,7 @@ export class State {
     this.storage = new Storage(
       host,
       backend === "loop"
-        ? new LoopBackend(host, devices)
+        ? new LoopBackend(host, devices, () => this.allVolumes())
         : new StagedBackend(
             host,
             devices,
@@ -103,8 +100,7 @@ export class State {
       isGood,
       seed,
     );
-    this.mapper = new Mapper(host, devices);
-    this.lvm = new Lvm(host, this.mapper, () => this.allVolumes());
+    this.lvm = this.storage.backend.lvm;
     let opened: Promise<Cache | undefined> | undefined;
     const cache = (): Promise<Cache | undefined> => (opened ??= Cache.open(host, settings));
     this.services = {
@@ -222,7 +218,7 @@ export class State {
    * until teardown.
    */
   encrypt(tag: string, options: LuksOptions): Promise<Volume> {
-    return openLuks(this.host, this.mapper, this.volume(tag), options);
+    return this.storage.backend.encrypt(this.volume(tag), options);
   }
 
   /** Mounts the volume with this tag until teardown. Throws if it is mounted already. */
@@ -267,10 +263,7 @@ export class State {
    */
   mountsWith(tag: string): Mount[] {
     const tagged = this.requireMount(tag);
-    const root = tagged.root ?? tagged;
-    return this.storage.mounts
-      .filter((mount) => (mount.root ?? mount) === root)
-      .sort((a, b) => (a.path < b.path ? -1 : 1));
+    return this.storage.mountsOf(tagged.root ?? tagged).sort((a, b) => (a.path < b.path ? -1 : 1));
   }
 
   /**

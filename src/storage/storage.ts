@@ -52,6 +52,11 @@ export class Storage {
     return [...this.opened.values()];
   }
 
+  /** The mounts of the system whose `/` is `root`, in the order in which they were made. */
+  mountsOf(root: Mount): Mount[] {
+    return this.mounts.filter((mount) => (mount.root ?? mount) === root);
+  }
+
   async createImage(name: string, size: number, fit?: FitOptions): Promise<Disk> {
     const disk = await this.emptyImage(name, size, fit);
     this.autoSizes.delete(disk);

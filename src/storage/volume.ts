@@ -98,7 +98,7 @@ export interface Mapping {
   readonly kind: "luks" | "lvm";
   /** Its name under /dev/mapper in the booted image. */
   readonly name: string;
-  /** Whether the kernel knows it by another name during the build. */
+  /** Whether the kernel knows it by another name during the build, or not at all, as when staged. */
   readonly renamed: boolean;
   /** The volumes that hold its data: the LUKS container, or the group's physical volumes. */
   readonly parents: readonly Volume[];

@@ -169,9 +169,6 @@ rootlessTest(
     expect(await refusal(diskSteps({ type: "xfs" }))).toMatch(
       /step 4 \(mkfs\): the staged back end cannot make xfs[^]*hint: .*sudo/,
     );
-    expect(
-      await refusal([...diskSteps().slice(0, 3), { vgcreate: "vg", physical: ["root"] }]),
-    ).toContain("step 4 (vgcreate): the staged back end cannot do LUKS or LVM");
     expect(await refusal([{ kpartx: "old.img" }])).toContain(
       "step 1 (kpartx): the staged back end cannot change an existing image",
     );

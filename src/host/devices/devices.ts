@@ -95,8 +95,16 @@ export class Devices {
     await appendFile(join(this.imageView, relative("/dev", BLKID_FILE)), entry);
   }
 
-  /** Tells the stand-ins for blkid and findmnt where a bound file lies on the bound `disk`. */
-  async addPartition(name: string, disk: string, startSector: number): Promise<void> {
+  /** Whether the image's /dev has an entry of this name. */
+  has(name: string): boolean {
+    return existsSync(join(this.imageView, name));
+  }
+
+  /**
+   * Tells the stand-ins for blkid and findmnt of a bound file, and where it lies on a bound disk if
+   * it is a partition.
+   */
+  async addVolume(name: string, { disk = "-", sector = 0 } = {}): Promise<void> {
     const directory = join(this.imageView, relative("/dev", ID_TOOLS));
     if (await mkdir(directory, { recursive: true })) {
       // They keep scratch files here, whichever user runs them.
@@ -105,7 +113,7 @@ export class Devices {
       for (const tool of ["blkid", "findfs", "findmnt"])
         await writeFile(join(directory, tool), program, { mode: 0o755 });
     }
-    await appendFile(join(directory, "partitions"), `${name} ${disk} ${startSector}\n`);
+    await appendFile(join(directory, "partitions"), `${name} ${disk} ${sector}\n`);
   }
 
   /**

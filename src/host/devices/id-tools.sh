@@ -2,8 +2,8 @@
 # Stands in for blkid, findfs and findmnt in a staged build, where a partition is only a file. It gives the
 # real tool what the kernel would have told it, so that all its options and formats work.
 #
-# Each line of the file "partitions" beside it is: NAME DISK START-SECTOR. The devices are two
-# directories up, which is /dev in the image.
+# Each line of the file "partitions" beside it is: NAME DISK START-SECTOR. A LUKS or logical volume
+# has "-" for its disk. The devices are two directories up, which is /dev in the image.
 
 tool=${0##*/}
 here=${0%/*}
@@ -24,7 +24,8 @@ done
 describe() {
   while read -r name disk start; do
     type=$(blkid --probe --output value --match-tag TYPE "$devices/$name")
-    entry=$(partx --raw --noheadings --output START,UUID,NAME - "$devices/$disk" | sed -n "s/^$start //p")
+    entry=
+    [ "$disk" = - ] || entry=$(partx --raw --noheadings --output START,UUID,NAME - "$devices/$disk" | sed -n "s/^$start //p")
     printf '%s %s %s\n' "$name" "${type:--}" "$entry"
   done <"$here/partitions"
 }
@@ -35,8 +36,8 @@ cache() {
     tags=$(blkid --cache-file /dev/null --no-encoding "$devices/$name")
     # partx writes unusual bytes as \xNN, which sed turns back.
     [ -z "$label" ] || label=" PARTLABEL=\"$(echo | sed "s/^/$(printf %s "$label" | sed 's,[/&],\\&,g')/")\""
-    printf '<device DEVNO="0x0" TIME="%s.999999"%s%s PARTUUID="%s">%s</device>\n' \
-      "$1" "${tags#"$devices/$name":}" "$label" "$uuid" "$devices/$name"
+    printf '<device DEVNO="0x0" TIME="%s.999999"%s%s%s>%s</device>\n' \
+      "$1" "${tags#"$devices/$name":}" "$label" "${uuid:+ PARTUUID=\"$uuid\"}" "$devices/$name"
   done
 }
 
@@ -44,7 +45,7 @@ cache() {
 mounts() {
   printf '%s\n' "$partitions" | while read -r name type uuid label; do
     case $1 in
-      PARTUUID) source=PARTUUID=$uuid ;;
+      PARTUUID) source=${uuid:+PARTUUID=$uuid} ;;
       PARTLABEL) source=${label:+PARTLABEL=$(printf %s "$label" | sed 's/\\x20/\\\\040/g; s/[|&]/\\&/g')} ;;
       *) source= ;;
     esac
@@ -64,7 +65,7 @@ for word; do
   case $tool:$word in
     blkid:-c | blkid:--cache-file) skip=1 && continue ;;
     blkid:-c?* | blkid:--cache-file=*) continue ;;
-    *:/dev/vmdb2-ts-* | *:/dev/disk/by-uuid/*) [ ! -e "$devices/${word#/dev/}" ] || word=$devices/${word#/dev/} ;;
+    *:/dev/vmdb2-ts-* | *:/dev/*/*) [ ! -f "$devices/${word#/dev/}" ] || word=$devices/${word#/dev/} ;;
     findmnt:--fstab | findmnt:--mtab | findmnt:--tab-file* | findmnt:--task* | findmnt:--poll* | findmnt:--verify) source=theirs ;;
     findmnt:PARTUUID=* | findmnt:PARTLABEL=* | findmnt:--source=* | findmnt:/*) ;;
     findmnt:*[Pp][Aa][Rr][Tt][Uu][Uu][Ii][Dd]*) [ $source = theirs ] || source=PARTUUID ;;

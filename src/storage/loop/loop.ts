@@ -17,9 +17,12 @@ import { refit } from "../fit/refit.js";
 import { isDefaultSubvolume, storingOptions } from "../mount-options.js";
 import { ensureSubvolume, withTopLevel } from "./subvolumes.js";
 import { LoopDevice } from "./loop-device.js";
+import { openLuks } from "./luks.js";
+import { LoopLvm } from "./lvm.js";
+import { Mapper } from "./mapper.js";
+import type { LuksOptions, Lvm } from "../mapped.js";
 import { runMkfs } from "../mkfs.js";
-import { roomFor } from "../staged/stage-limit.js";
-import { Stage } from "../staged/stage.js";
+import { Stage, StageMemory } from "../staged/stage.js";
 import type { Disk, Mount, Volume } from "../volume.js";
 
 /** Mount options by type. An interrupted build is thrown away, so write barriers are turned off. */
@@ -38,15 +41,21 @@ const UNMOUNT_ATTEMPTS = 10;
 /** Reaches volumes through loop devices and real mounts. It needs root. */
 export class LoopBackend implements Backend {
   readonly name = "loop";
+  readonly lvm: Lvm;
   private readonly loops = new Map<Disk, LoopDevice>();
   private readonly firstMounts = new Map<Volume, Mount>();
   private readonly inTurn = turns();
-  private reservedMemory = 0;
+  private readonly memory = new StageMemory();
+  private readonly mapper: Mapper;
 
   constructor(
     private readonly host: Host,
     private readonly devices: () => Promise<Devices>,
-  ) {}
+    allVolumes: () => Promise<Volume[]>,
+  ) {
+    this.mapper = new Mapper(host, devices);
+    this.lvm = new LoopLvm(host, this.mapper, allVolumes);
+  }
 
   async attach(disk: Disk): Promise<void> {
     await this.withLoop(disk, (loop) => loop.refresh());
@@ -58,6 +67,10 @@ export class LoopBackend implements Backend {
 
   partitionDevice(disk: Disk, start: number): Promise<string> {
     return this.withLoop(disk, (loop) => loop.partitionDevice(start));
+  }
+
+  encrypt(parent: Volume, options: LuksOptions): Promise<Volume> {
+    return openLuks(this.host, this.mapper, parent, options);
   }
 
   async format(volume: Volume, options: FilesystemOptions): Promise<void> {
@@ -97,9 +110,7 @@ export class LoopBackend implements Backend {
   async stage(mount: Mount, uuid: string, room: number): Promise<Stage> {
     const device = await mount.volume.device();
     await this.linkByUuid(mount.volume, device, uuid);
-    const stage = await Stage.open(this.host, mount, device, room, this.reservedMemory);
-    if (stage.inMemory) this.reservedMemory += roomFor(room);
-    return stage;
+    return Stage.open(this.host, mount, device, room, this.memory);
   }
 
   fit(request: FitRequest): Promise<number> {

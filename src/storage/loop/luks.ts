@@ -1,30 +1,18 @@
 import type { Host } from "../../host/host.js";
 import type { Mapper } from "./mapper.js";
+import { luksFormatCommand, type LuksOptions } from "../mapped.js";
 import type { Volume } from "../volume.js";
-
-/** The LUKS volume that `state.encrypt` makes. */
-export interface LuksOptions {
-  /** Its name under /dev/mapper. */
-  readonly name: string;
-  /** The passphrase, or the bytes of a key file. */
-  readonly key: string | Uint8Array;
-  /** Derive the key with PBKDF2, so that GRUB can open the volume. GRUB does not support Argon2. */
-  readonly forGrub?: boolean;
-}
 
 /** Formats `parent` as LUKS2, opens it until teardown, and returns the volume inside. */
 export async function openLuks(
   host: Host,
   mapper: Mapper,
   parent: Volume,
-  { name, key, forGrub }: LuksOptions,
+  options: LuksOptions,
 ): Promise<Volume> {
+  const { name, key } = options;
   const device = await parent.device();
-  const kdf = forGrub ? ["--pbkdf=pbkdf2", "--iter-time=500"] : [];
-  await mapper.run(
-    ["cryptsetup", "luksFormat", "--batch-mode", "--type=luks2", ...kdf, "--key-file=-", device],
-    { input: key },
-  );
+  await mapper.run([...luksFormatCommand(options), device], { input: key });
   const devices = await mapper.devices();
   const { uuid } = await parent.filesystem();
   await devices.link(`disk/by-uuid/${uuid}`, device.replace(/^.*\/dev\//, ""));

@@ -2,7 +2,7 @@ import { mkdir, rm, symlink, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import type { Host } from "../../host/host.js";
 import { BuildError } from "../../report/errors.js";
-import { didYouMean } from "../../report/suggest.js";
+import { mapperNameOf, noSuchGroup, noSuchVolume, type Lvm } from "../mapped.js";
 import type { Mapper } from "./mapper.js";
 import type { Volume } from "../volume.js";
 
@@ -11,11 +11,10 @@ import type { Volume } from "../volume.js";
  * configuration, and writes metadata only. Logical volumes are then mapped under unique names, so
  * a group may share its name with one on the host or in another build.
  */
-export class Lvm {
+export class LoopLvm implements Lvm {
   private readonly groups = new Map<string, readonly Volume[]>();
   private readonly directory: string;
 
-  /** @internal */
   constructor(
     private readonly host: Host,
     private readonly mapper: Mapper,
@@ -24,7 +23,6 @@ export class Lvm {
     this.directory = host.scratchPath("lvm");
   }
 
-  /** Makes a volume group of these volumes. What they held is lost. */
   async createGroup(name: string, physical: readonly Volume[]): Promise<void> {
     const devices = await Promise.all(physical.map((volume) => this.link(volume)));
     await this.lvm(physical, ["pvcreate", "--force", "--force", "--yes", ...devices]);
@@ -32,10 +30,6 @@ export class Lvm {
     this.groups.set(name, physical);
   }
 
-  /**
-   * Makes and activates a logical volume, which has no tag yet. `size` is as LVM takes it, such as
-   * `2G` or `50%VG`, or is `fill` for all that is left.
-   */
   async createVolume(group: string, name: string, size: string): Promise<Volume> {
     await this.lvm(await this.physical(group), [
       "lvcreate",
@@ -50,19 +44,14 @@ export class Lvm {
     return this.activate(group, name);
   }
 
-  /** Makes an existing logical volume usable until teardown. Only linear volumes are supported. */
   async activate(group: string, name: string): Promise<Volume> {
     const physical = await this.physical(group);
     const columns =
       "lv_name,segtype,seg_start,seg_size,seg_pe_ranges,vg_extent_size,vg_uuid,lv_uuid";
     const all = await this.report(physical, ["lvs", "--segments", "--options", columns, group]);
     const segments = all.filter(([volume]) => volume === name);
-    if (segments.length === 0) {
-      const names = [...new Set(all.map(([volume = ""]) => volume))];
-      throw new BuildError(`the volume group "${group}" has no volume "${name}"`, {
-        hint: didYouMean(name, names, "it has"),
-      });
-    }
+    if (segments.length === 0)
+      throw noSuchVolume(group, name, [...new Set(all.map(([volume = ""]) => volume))]);
     const rows = await this.report(physical, ["pvs", "--options", "pv_name,pe_start"]);
     const dataStarts = new Map(rows.map(([pv, start]) => [pv, Number(start)]));
     const table = segments.map(([, type, start = "", size = "", range = "", extent]) => {
@@ -75,7 +64,7 @@ export class Lvm {
 
     // GRUB knows a logical volume by this UUID, and the image knows it by this name.
     const uuid = `LVM-${(segments[0] ?? []).slice(-2).join("").replaceAll("-", "")}`;
-    const mapperName = [group, name].map((part) => part.replaceAll("-", "--")).join("-");
+    const mapperName = mapperNameOf(group, name);
     const kernelName = this.mapper.uniqueName(mapperName);
     await this.mapper.run(["dmsetup", "create", kernelName, "--uuid", uuid], {
       input: table.join(""),
@@ -99,11 +88,7 @@ export class Lvm {
       const rows = await this.report([volume], ["pvs", "--options", "vg_name"]);
       if (rows.some(([name]) => name === group)) members.push(volume);
     }
-    if (members.length === 0) {
-      throw new BuildError(`the image has no volume group "${group}"`, {
-        hint: "make it with vgcreate, or open its disk with kpartx",
-      });
-    }
+    if (members.length === 0) throw noSuchGroup(group);
     this.groups.set(group, members);
     return members;
   }

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { release } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { which } from "../../host/process/environment.js";
 import type { Host } from "../../host/host.js";
 import { detachWithin } from "../../host/devices/mount-table.js";
@@ -10,6 +10,30 @@ import { DiskLimit, MemoryLimit, roomFor, type StageLimit } from "./stage-limit.
 import type { Mount } from "../volume.js";
 
 const WATCH_MS = 25;
+
+export type StagePlace = "memory" | "disk";
+
+/** Shares half of the host's free memory among a build's stages. */
+export class StageMemory {
+  private reserved = 0;
+
+  /** Sets this many bytes aside, and returns false if they should go to the host's disk instead. */
+  reserve(bytes: number): boolean {
+    const choice = process.env.VMDB2_TS_STAGE;
+    const fits = keepsAttributesInMemory() && this.reserved + bytes < freeMemory() / 2;
+    if (choice === "disk" || (choice !== "memory" && !fits)) return false;
+    this.reserved += bytes;
+    return true;
+  }
+}
+
+/** Says that the files of the encrypted volume `name` will be on the host's disk. */
+export function warnOfClearText(host: Host, name: string): void {
+  host.warn(
+    `until the build ends, the files of "${name}" are in ${dirname(host.workDirectory)}, unencrypted`,
+    "to keep them in memory, whatever the volume's size, set VMDB2_TS_STAGE=memory",
+  );
+}
 
 /**
  * Holds a volume's files until its filesystem is made. It is a mount that carries the device's
@@ -40,15 +64,15 @@ export class Stage {
     }, WATCH_MS).unref();
   }
 
-  /** `reserved` is the memory that the build's other stages may take. */
+  /** Opens it in the place that has been chosen for it, or else in memory if that has room. */
   static async open(
     host: Host,
     mount: Mount,
     name: string,
     size: number,
-    reserved: number,
+    place: StagePlace | StageMemory,
   ): Promise<Stage> {
-    const layers = host.scratchPath("stage");
+    const layers = host.diskPath("stage");
     const directory = join(layers, "files");
     for (const part of ["files", "empty", "upper", "work"])
       await mkdir(join(layers, part), { recursive: true });
@@ -62,8 +86,8 @@ export class Stage {
       return status === 0;
     };
 
-    const fitsMemory = keepsAttributesInMemory() && reserved + roomFor(size) < freeMemory() / 2;
-    const wantsDisk = !fitsMemory || process.env.VMDB2_TS_STAGE === "disk";
+    const isChosen = typeof place === "string";
+    const wantsDisk = isChosen ? place === "disk" : !place.reserve(roomFor(size));
     // Every file would inherit these flags from the host's directory, and take them into the image.
     if (wantsDisk && which("chattr"))
       await host.run(["chattr", "-f", "-AcCdDjmS", "upper", "work"], {
@@ -73,6 +97,7 @@ export class Stage {
     const onDisk =
       wantsDisk &&
       (await tryMount("overlay", "lowerdir=empty,upperdir=upper,workdir=work,userxattr,volatile"));
+    if (onDisk && !isChosen && mount.volume.isEncrypted()) warnOfClearText(host, mount.volume.tag);
     const tmpfsOptions = `mode=755,nr_inodes=${inodeLimit()},size=${roomFor(size)}`;
     if (!onDisk && !(await tryMount("tmpfs", tmpfsOptions)))
       throw new BuildError(`cannot mount a tmpfs for "${mount.volume.tag}"`);

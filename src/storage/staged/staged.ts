@@ -1,4 +1,4 @@
-import { mkdir, open, rm, stat, truncate, writeFile } from "node:fs/promises";
+import { mkdir, open, rm, stat } from "node:fs/promises";
 import { basename } from "node:path";
 import type { Devices } from "../../host/devices/devices.js";
 import type { Host } from "../../host/host.js";
@@ -16,13 +16,18 @@ import { StagedVolume } from "./staged-volume.js";
 import { stageFat } from "../fat/fat.js";
 import { canStage, isExt, isFat, mkfsCommand, type FilesystemOptions } from "../filesystems.js";
 import { BTRFS_FLAGS, fillBtrfs } from "./btrfs/fill-btrfs.js";
-import { EXT_FLAGS, fillExt } from "./ext/fill-ext.js";
+import { LAZY_ZEROS } from "./ext/ext-ranges.js";
+import { EXT_FLAGS, fillExt, withExtended } from "./ext/fill-ext.js";
+import type { LuksOptions, Lvm } from "../mapped.js";
+import { placeClearText } from "./mapped/clear-text.js";
+import { stageLuks } from "./mapped/luks.js";
+import { StagedLvm } from "./mapped/lvm.js";
 import { warnOfLosses } from "./staged-losses.js";
 import { runMkfs } from "../mkfs.js";
 import type { Seed } from "./seed.js";
-import { roomFor } from "./stage-limit.js";
-import { Stage } from "./stage.js";
+import { Stage, StageMemory } from "./stage.js";
 import { survey } from "./survey.js";
+import { copyIntoImage, empty, VolumeFiles, type VolumeFile } from "./volume-files.js";
 import { type Disk, tooSmall, type Mount, type Volume } from "../volume.js";
 
 const MBR_SIGNATURE_OFFSET = 440;
@@ -36,62 +41,35 @@ const NO_ROOM = /Could not allocate|No space|not enough|No free space|too small/
  */
 const START_SCRIPT = 'trap "" XFSZ; PATH=$0:$PATH; exec "$@"';
 
-/** A partition's stand-in: a sparse file, which is copied into the image at the end. */
-interface PartitionFile {
-  readonly disk: Disk;
-  readonly start: number;
-  readonly size: number;
-  readonly file: string;
-  /** The same file, among the devices that the image sees. */
-  readonly device: string;
-  format?: FilesystemOptions;
-  /** The modification time of the file when it was formatted. */
-  formatted?: number;
-  /**
-   * Whether its filesystem was written straight into the image, so that the file need not be
-   * copied.
-   */
-  written?: boolean;
-  /** Its files, once it is mounted. */
-  staged?: StagedVolume;
-  /** The size of the filesystem that was made from them, if that may differ from `size`. */
-  filled?: number;
-}
-
 /** Keeps a volume's files in a directory, and makes the filesystem from them at the end. It needs no devices. */
 export class StagedBackend implements Backend {
   readonly name = "staged";
-  private readonly disks = new Map<Disk, Promise<string>>();
-  private readonly parts = new Map<string, Promise<PartitionFile>>();
+  readonly lvm: Lvm;
+  private readonly files: VolumeFiles;
   private readonly stages = new Set<Stage>();
-  private reservedMemory = 0;
+  private readonly memory = new StageMemory();
 
   constructor(
     private readonly host: Host,
     private readonly devices: () => Promise<Devices>,
-    private readonly shouldKeep: () => boolean,
+    shouldKeep: () => boolean,
     private readonly fitRequestFor: (volume: Volume) => Promise<FitRequest | undefined>,
     private readonly seed?: Seed,
-  ) {}
+  ) {
+    this.files = new VolumeFiles(host, devices, shouldKeep);
+    this.lvm = new StagedLvm(this.files, devices, seed);
+  }
 
   async attach(disk: Disk): Promise<void> {
     await this.diskDevice(disk);
   }
 
   diskDevice(disk: Disk): Promise<string> {
-    if (!disk.isNew)
-      throw new BuildError(`the staged back end cannot change ${disk.path}, which exists`, {
-        hint: "build as root, with --backend loop",
-      });
-    const name = `vmdb2-ts-disk${this.disks.size}`;
-    const device =
-      this.disks.get(disk) ?? this.devices().then((devices) => devices.bind(name, disk.path));
-    this.disks.set(disk, device);
-    return device;
+    return this.files.diskDevice(disk);
   }
 
   async partitionDevice(disk: Disk, start: number): Promise<string> {
-    return (await this.part(disk, start)).device;
+    return (await this.files.ofPartition(disk, start)).device;
   }
 
   async prepareScript(): Promise<string[]> {
@@ -119,22 +97,35 @@ export class StagedBackend implements Backend {
     await file.write(signature, 0, 4, MBR_SIGNATURE_OFFSET).finally(() => file.close());
   }
 
-  async format(volume: Volume, format: FilesystemOptions): Promise<void> {
-    const { type } = format;
+  async encrypt(parent: Volume, options: LuksOptions): Promise<Volume> {
+    const { host, files, memory } = this;
+    const container = await files.of(parent);
+    const place =
+      container.place ?? (await placeClearText(host, memory, options.name, container.size));
+    const volume = await stageLuks(host, files, parent, options, place);
+    await this.announce(parent, (await parent.filesystem()).uuid);
+    if (this.seed) host.warn("LUKS is not reproducible: its keys and salts are random");
+    return volume;
+  }
+
+  async format(volume: Volume, asked: FilesystemOptions): Promise<void> {
+    const { type } = asked;
     if (!canStage(type))
       throw new BuildError(`the staged back end cannot make ${type}`, {
         hint: "build as root, with --backend loop",
       });
-    const part = await this.partOf(volume);
-    await empty(part);
-    const uuid = this.seed?.uuid(`${basename(await this.diskDevice(part.disk))} at ${part.start}`);
+    const part = await this.files.clear(volume);
+    const isLazy = isExt(type) && volume.isEncrypted();
+    const format = isLazy
+      ? { ...asked, options: withExtended(asked.options ?? [], LAZY_ZEROS) }
+      : asked;
+    const uuid = this.seed?.uuid(part.identity);
     const ids = uuid ? idOptions(type, uuid) : [];
+    const plain = mkfsCommand(format, ids);
     // An ext filesystem that is never mounted is not made again, so it needs its hash seed now.
-    const fixed = uuid && isExt(type) ? ["-E", `hash_seed=${uuid}`] : [];
+    const command = uuid && isExt(type) ? withExtended(plain, [`hash_seed=${uuid}`]) : plain;
     const env = this.seed?.e2fsprogsEnvironment;
-    await runMkfs(this.host, volume, [...mkfsCommand(format, [...ids, ...fixed]), part.file], {
-      env,
-    });
+    await runMkfs(this.host, volume, [...command, part.file], { env });
     part.format = format;
     part.formatted = (await stat(part.file)).mtimeMs;
     if (uuid && type === "btrfs")
@@ -143,11 +134,12 @@ export class StagedBackend implements Backend {
 
   async mount(mount: Mount, uuid: string): Promise<(keep: boolean) => Promise<void>> {
     const { host, seed } = this;
-    const part = await this.partOf(mount.volume);
+    const part = await this.files.of(mount.volume);
     const { format, size } = part;
     if (!format || format.type === "swap")
       throw new BuildError(`cannot mount "${mount.volume.tag}"`);
     mount.capacity = size;
+    part.isMounted = true;
     if (isFat(format.type)) {
       const name = await this.announce(mount.volume, uuid);
       return stageFat(host, mount, part.file, { name, epoch: seed?.epoch });
@@ -173,8 +165,9 @@ export class StagedBackend implements Backend {
 
   async stage(mount: Mount, uuid: string, room: number): Promise<Stage> {
     const name = await this.announce(mount.volume, uuid);
-    const stage = await Stage.open(this.host, mount, name, room, this.reservedMemory);
-    if (stage.inMemory) this.reservedMemory += roomFor(room);
+    const part = await this.files.of(mount.volume);
+    part.isMounted = true;
+    const stage = await Stage.open(this.host, mount, name, room, part.place ?? this.memory);
     this.stages.add(stage);
     return stage;
   }
@@ -182,9 +175,9 @@ export class StagedBackend implements Backend {
   async fit(request: FitRequest): Promise<number> {
     const { host } = this;
     const { mount } = request;
-    const part = await this.partOf(mount.volume);
+    const part = await this.files.of(mount.volume);
     if (isFat(mount.type)) {
-      const file = host.scratchPath("fitted");
+      const file = host.diskPath("fitted");
       const isReproducible = this.seed !== undefined;
       const size = await fitFat(host, request, { device: part.file, file, isReproducible });
       await host.run(["cp", "--sparse=always", file, part.file]);
@@ -200,14 +193,14 @@ export class StagedBackend implements Backend {
 
   /** Lets the image find a volume by its UUID, and returns the path of its device there. */
   private async announce(volume: Volume, uuid: string): Promise<string> {
-    const name = basename((await this.partOf(volume)).device);
+    const name = basename((await this.files.of(volume)).device);
     // squashfs has no UUID.
     if (uuid) await (await this.devices()).announce(name, uuid);
     return `/dev/${name}`;
   }
 
   private async fill(
-    part: PartitionFile,
+    part: VolumeFile,
     made: FilesystemOptions,
     staged: StagedVolume,
   ): Promise<void> {
@@ -224,7 +217,8 @@ export class StagedBackend implements Backend {
       );
     const directory = await staged.assemble();
     const ext = isExt(format.type);
-    const image = await this.diskDevice(part.disk);
+    const { partition } = part;
+    const { image, start } = partition ?? { image: part.file, start: 0 };
     const files = survey(host, directory, seed?.epoch).then(async (found) => {
       await warnOfLosses(host, mount, found, ext ? EXT_FLAGS : BTRFS_FLAGS);
       return found;
@@ -232,8 +226,10 @@ export class StagedBackend implements Backend {
     // mkfs must wait if the survey sets times, or if reading would hide what is only reserved.
     if (seed || !staged.inMemory) await files;
     try {
-      part.written = ext;
-      const target = { ...part, image, uuid, mount };
+      part.written = ext && partition !== undefined;
+      // Blocks of the empty filesystem would be taken for data.
+      if (ext && !partition) await empty(part);
+      const target = { ...part, image, start, uuid, mount };
       const free = request?.free;
       if (!ext)
         part.filled = await fillBtrfs(host, format, directory, await files, {
@@ -241,11 +237,11 @@ export class StagedBackend implements Backend {
           subvolumes,
           free,
         });
-      else if (!request) await fillExt(host, format, directory, files, target, seed);
+      else if (!request || !partition) await fillExt(host, format, directory, files, target, seed);
       else {
-        const file = host.scratchPath("fitted");
+        const file = host.diskPath("fitted");
         part.filled = await fitExt(host, request, directory, await files, { file, uuid }, seed);
-        await copyIntoImage(host, file, part);
+        await copyIntoImage(host, file, partition.disk, start);
         await rm(file);
       }
     } catch (error) {
@@ -255,65 +251,9 @@ export class StagedBackend implements Backend {
       throw tooSmall(mount.volume, await staged.bytes(), part.size);
     }
   }
-
-  private async partOf(volume: Volume): Promise<PartitionFile> {
-    const start = (await volume.partition())?.start;
-    if (!volume.disk || start === undefined)
-      throw new BuildError(`"${volume.tag}" is not a partition`);
-    return this.part(volume.disk, start);
-  }
-
-  private part(disk: Disk, start: number): Promise<PartitionFile> {
-    const key = `${start} ${disk.path}`;
-    const part =
-      this.parts.get(key) ?? this.createPart(disk, start, `vmdb2-ts-part${this.parts.size}`);
-    this.parts.set(key, part);
-    return part;
-  }
-
-  private async createPart(disk: Disk, start: number, name: string): Promise<PartitionFile> {
-    const { host } = this;
-    const diskName = basename(await this.diskDevice(disk));
-    const size = (await disk.partitions()).find((partition) => partition.start === start)?.size;
-    if (size === undefined)
-      throw new BuildError(`${disk.path} no longer has a partition at byte ${start}`);
-    const file = host.scratchPath(name);
-    await writeFile(file, "");
-    await truncate(file, size);
-    const part: PartitionFile = {
-      disk,
-      start,
-      size,
-      file,
-      device: await (await this.devices()).bind(name, file),
-    };
-    await (await this.devices()).addPartition(name, diskName, start / 512);
-    host.defer(`write the partition at byte ${start}`, async () => {
-      const { blocks } = await stat(file);
-      if (part.written || blocks === 0 || !this.shouldKeep()) return;
-      await copyIntoImage(host, file, part);
-    });
-    return part;
-  }
-}
-
-async function copyIntoImage(
-  host: Host,
-  file: string,
-  { disk, start }: PartitionFile,
-): Promise<void> {
-  const place = [`of=${disk.path}`, `seek=${start}`, "oflag=seek_bytes", "conv=sparse,notrunc"];
-  await host.run(["dd", `if=${file}`, ...place, "bs=64K", "status=none"], {
-    label: `writing ${disk.path}`,
-  });
 }
 
 /** The arguments with which mkfs gives a filesystem this id. FAT's has only eight digits. */
 function idOptions(type: string, uuid: string): string[] {
   return isFat(type) ? ["--invariant", "-i", uuid.slice(0, 8)] : ["-U", uuid];
-}
-
-async function empty({ file, size }: PartitionFile): Promise<void> {
-  await truncate(file, 0);
-  await truncate(file, size);
 }

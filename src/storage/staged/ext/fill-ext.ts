@@ -113,7 +113,7 @@ function extraTime(file: StagedFile): number {
  * Adds our extended options to a mke2fs command. It reads only the last -E, so the spec's are
  * repeated there.
  */
-function withExtended(command: readonly string[], ours: readonly string[]): string[] {
+export function withExtended(command: readonly string[], ours: readonly string[]): string[] {
   const theirs = command.flatMap((word, at) =>
     command[at - 1] === "-E" ? word : (/^-E(.+)/.exec(word)?.[1] ?? []),
   );
