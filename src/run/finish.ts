@@ -10,6 +10,7 @@ import { normalise } from "../target/identity/volatile.js";
 import { checkSystem } from "../check/boot/system.js";
 import { BUILD_DEVICE } from "../check/boot/traces.js";
 import type { State } from "../state/state.js";
+import { ensureInitramfsOpensLuks } from "./luks-initramfs.js";
 
 const GRUB_CONFIG = "/boot/grub/grub.cfg";
 
@@ -22,6 +23,8 @@ export async function finishSystems(
 ): Promise<void> {
   for (const mount of systems(state)) {
     const root = state.rootAt(mount);
+    if (state.storage.backend.name === "staged")
+      await ensureInitramfsOpensLuks(host, root, state.storage.mountsOf(mount));
     await root.finish({ keepResolvConf: mount.keepResolvConf });
     await root.warnOfLocalSources();
     if (seed) await normalise(root.files, seed.hex("machine-id", 32));
