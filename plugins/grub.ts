@@ -3,7 +3,8 @@ import { lacksBiosPartition, noBiosPartition } from "./grub/bios-partition.js";
 import { writeDefaults } from "./grub/defaults.js";
 import { installLoader } from "./grub/install.js";
 import { platformFor } from "./grub/platform.js";
-import { prepareDestination } from "./grub/destination.js";
+import { bootVolume, prepareDestination } from "./grub/destination.js";
+import { completeMenu, openingOf } from "./grub/staged-volumes.js";
 import { answerDebconf, prepareForUpgrades } from "./grub/upgrades.js";
 import { plannedArchitecture } from "./planning/earlier.js";
 
@@ -68,7 +69,7 @@ export default defineStep({
     ...(grub === "ieee1275" ? [{ loopTo: "install GRUB on a PReP partition" }] : []),
   ],
 
-  async run(values, { state, host }) {
+  async run(values, { state, host, backend }) {
     const root = state.root(values.tag);
     const platform = platformFor(values.grub, await root.architecture());
     const destination = await prepareDestination(state, platform, {
@@ -76,6 +77,10 @@ export default defineStep({
       partition: values.grub === "uefi" ? values.efi : values.prep,
       disk: values["image-dev"],
     });
+    const isStaged = backend === "staged";
+    const opening = isStaged ? await openingOf(bootVolume(state, values.tag)) : undefined;
+    // A later step may write the menu again.
+    if (isStaged) root.atEnd(() => completeMenu(root.files, state.mountsWith(values.tag)));
     await root.enter({ kernelFilesystems: true }, async () => {
       if (!(await root.apt.isInstalled(platform.package)))
         await root.apt.install([platform.package]);
@@ -89,7 +94,9 @@ export default defineStep({
       await root.files.mkdir("/boot/grub");
       // These programs are slow and independent, so they run side by side.
       const work = [
-        answerDebconf(root, platform).then(() => installLoader(root, platform, destination)),
+        answerDebconf(root, platform).then(() =>
+          installLoader(root, platform, destination, opening),
+        ),
         root.run(["grub-mkconfig", "--output=/boot/grub/grub.cfg"]),
       ];
       await Promise.allSettled(work);

@@ -42,11 +42,16 @@ export async function prepareDestination(
   return { firmware, mount };
 }
 
+/** The volume that holds /boot/grub, in the system of the volume with this tag. */
+export function bootVolume(state: State, tag: string): Volume {
+  const holder = state.mountsWith(tag).findLast(({ path }) => /^\/(boot(\/grub)?)?$/.test(path));
+  return holder?.volume ?? state.volume(tag);
+}
+
 async function biosDestination(state: State, names: Names): Promise<Destination> {
-  const boot = state
-    .mountsWith(names.root)
-    .findLast(({ path }) => path === "/" || path === "/boot");
-  const bootDisks = boot?.volume.stack().flatMap((volume) => volume.disk ?? []) ?? [];
+  const bootDisks = bootVolume(state, names.root)
+    .stack()
+    .flatMap((volume) => volume.disk ?? []);
   const disk = names.disk === undefined ? bootDisks[0] : await state.disk(names.disk);
   if (!disk)
     throw new BuildError("cannot tell which disk holds /boot", {
