@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { fieldOf } from "../host/files/control-field.js";
 
 /** The files of a system from which its SBOM is made. */
 export interface Inventory {
@@ -85,8 +86,7 @@ function packagesOf(status: string, { vendor, version }: Release) {
   // A purl keeps the colon of an epoch as it is.
   const encode = (text: string): string => encodeURIComponent(text).replaceAll("%3A", ":");
   return status.split(/\n\n+/).flatMap((paragraph) => {
-    const field = (name: string): string =>
-      new RegExp(`^${name}: (.*)`, "m").exec(paragraph)?.[1] ?? "";
+    const field = (name: string): string => fieldOf(paragraph, name);
     if (!/ (installed|triggers-\w+)$/.test(field("Status"))) return [];
     // dpkg states the source's name, and its version, only where they differ from the package's.
     const [, source, ownVersion] = /^(\S+)(?: +\((.+)\))?/.exec(field("Source")) ?? [];

@@ -1,3 +1,4 @@
+import { fieldOf } from "../../host/files/control-field.js";
 import type { Host } from "../../host/host.js";
 import { hostSecurityMirrors } from "../../host/machine/mirror.js";
 import { BuildError } from "../../report/errors.js";
@@ -7,8 +8,9 @@ import type { SystemLock } from "../lock/system-lock.js";
 import type { Network } from "../network/network.js";
 import { fetchRelease, readRelease } from "../network/release.js";
 import { retrying } from "../network/retry.js";
+import { SOURCES_LIST } from "../network/sources.js";
 import type { Apt } from "./apt.js";
-import { baseSource, SOURCES_LIST, type AptSource } from "./base-source.js";
+import { baseSource, type AptSource } from "./base-source.js";
 
 /** How `Root.addUpdates` finds and installs updates. */
 export interface UpdateOptions {
@@ -30,7 +32,7 @@ export async function addUpdates(parts: Parts, apt: Apt, options: UpdateOptions)
   const { host, files, network } = parts;
   const base = await baseSource(files);
   const release = (await fetchRelease(host, network, base.uri, base.suite)) ?? "";
-  if (field(release, "Codename") === "sid") {
+  if (fieldOf(release, "Codename") === "sid") {
     host.info(
       `${base.suite} has no updates or security suite: its fixes arrive in the suite itself`,
     );
@@ -38,7 +40,7 @@ export async function addUpdates(parts: Parts, apt: Apt, options: UpdateOptions)
   }
   const updates = await offered(parts, { ...base, suite: `${base.suite}-updates` });
   if (!updates) host.warn(`the mirror has no suite ${base.suite}-updates, so the image lacks it`);
-  const security = await findSecurity(parts, base, field(release, "Origin"), options);
+  const security = await findSecurity(parts, base, fieldOf(release, "Origin"), options);
 
   const settings = { recommends: false, cache: options.cache };
   if (security.uri.startsWith("https:") && !(await apt.isInstalled("ca-certificates")))
@@ -117,13 +119,9 @@ async function offered(
   origin?: string,
 ): Promise<AptSource | undefined> {
   const release = await retrying(host, () => readRelease(network, source.uri, source.suite));
-  if (release === undefined || (origin && field(release, "Origin") !== origin)) return undefined;
+  if (release === undefined || (origin && fieldOf(release, "Origin") !== origin)) return undefined;
   // Debian's security archive calls them updates/main and so on.
-  const served = field(release, "Components")?.replaceAll("updates/", "").split(" ");
+  const served = fieldOf(release, "Components").replaceAll("updates/", "").match(/\S+/g);
   const components = source.components.filter((name) => served?.includes(name) ?? true);
   return components.length > 0 ? { ...source, components } : undefined;
-}
-
-function field(release: string, name: string): string | undefined {
-  return new RegExp(`^${name}: *(.*)`, "m").exec(release)?.[1];
 }

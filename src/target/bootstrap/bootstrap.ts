@@ -14,6 +14,7 @@ import { warnOfUnexcluded } from "./exclusions.js";
 import { mmdebstrap, suitsMmdebstrap, type MmdebstrapParts } from "./mmdebstrap.js";
 import { fetchRelease, findHostMirror } from "../network/release.js";
 import { retrying } from "../network/retry.js";
+import { SOURCES_LIST } from "../network/sources.js";
 import { unlessSecret, type StepCache } from "../step-cache.js";
 import type { Resolver } from "../chroot/resolver.js";
 import type { Emulators } from "../../host/emulation/emulators.js";
@@ -98,10 +99,9 @@ async function chooseMirror(
 
 /** A password that the spec itself put in the mirror's address is meant for the image's apt too. */
 async function nameMirror(files: ImageFiles, used: string, given: string): Promise<void> {
-  const path = "/etc/apt/sources.list";
   const [from = "", to = ""] = [used, given].map((address) => address.replace(/\/+$/, ""));
-  const text = await files.read(path);
-  if (text) await files.write(path, text.split(from).join(to));
+  const text = await files.read(SOURCES_LIST);
+  if (text) await files.write(SOURCES_LIST, text.split(from).join(to));
 }
 
 /**

@@ -8,6 +8,7 @@ import {
   LEND_PACKAGES,
   LIST_DOWNLOADS,
 } from "../../cache/store/packages.js";
+import { fieldOf } from "../../host/files/control-field.js";
 import { which } from "../../host/process/environment.js";
 import { shellQuote } from "../../host/process/shell.js";
 import type { BootstrapOptions } from "./bootstrap-options.js";
@@ -63,8 +64,7 @@ export interface MmdebstrapParts {
 /** Whether mmdebstrap, which is twice as fast, gives what debootstrap would. */
 export function suitsMmdebstrap(options: BootstrapOptions, release = ""): boolean {
   const { mirror = "", variant = "-", components } = options;
-  const field = (name: string): string =>
-    new RegExp(`^${name}: (.*)`, "m").exec(release)?.[1] ?? "";
+  const field = (name: string): string => fieldOf(release, name);
   const program = which("mmdebstrap");
   const [, version = "0"] =
     (program && /\$VERSION = '(\d+\.\d+)/.exec(readFileSync(program, "utf8"))) || [];

@@ -3,7 +3,8 @@ import { join } from "node:path";
 import type { Runner } from "../../host/process/runner.js";
 import { fetchFiles, runApt } from "./apt-client.js";
 import type { Network } from "./network.js";
-import { fieldOf, readIndex, type PackageIndex } from "./package-index.js";
+import { fieldOf } from "../../host/files/control-field.js";
+import { readIndex, type PackageIndex } from "./package-index.js";
 
 /** One suite of a mirror. */
 export interface ArchiveSource {

@@ -22,8 +22,3 @@ export async function readIndex(
   add(rest);
   return index;
 }
-
-/** The first line of a field, or "" if the stanza lacks it. */
-export function fieldOf(stanza: string | undefined, name: string): string {
-  return new RegExp(`^${name}: *(.*)`, "m").exec(stanza ?? "")?.[1] ?? "";
-}

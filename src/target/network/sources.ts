@@ -1,5 +1,6 @@
 import type { ImageFiles } from "../files/files.js";
 
+export const SOURCES_LIST = "/etc/apt/sources.list";
 const PARTS = "/etc/apt/sources.list.d";
 
 /** One line of a .list file, or one stanza of a .sources file. */
@@ -14,7 +15,7 @@ export interface SourceEntry {
 export async function readSources(files: ImageFiles): Promise<SourceEntry[]> {
   const parts = (await files.list(PARTS)).filter((name) => /\.(list|sources)$/.test(name));
   const entries = [];
-  for (const path of ["/etc/apt/sources.list", ...parts.sort().map((name) => `${PARTS}/${name}`)]) {
+  for (const path of [SOURCES_LIST, ...parts.sort().map((name) => `${PARTS}/${name}`)]) {
     const text = ((await files.read(path)) ?? "").replace(/^#.*\n?/gm, "");
     const found = path.endsWith(".list") ? fromLines(text) : fromStanzas(text);
     entries.push(...found.map((entry) => ({ ...entry, path })));

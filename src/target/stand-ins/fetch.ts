@@ -7,7 +7,8 @@ import { whenAllEnd } from "../../host/when-all-end.js";
 import { BuildError } from "../../report/errors.js";
 import { Archive, type ArchiveSource } from "../network/archive.js";
 import type { Network } from "../network/network.js";
-import { fieldOf, type PackageIndex } from "../network/package-index.js";
+import { fieldOf } from "../../host/files/control-field.js";
+import type { PackageIndex } from "../network/package-index.js";
 import { assemble } from "./assemble.js";
 import { STAND_INS } from "./programs.js";
 
