@@ -112,6 +112,40 @@ buildTest(
   },
 );
 
+buildTest("device-mapper finds the same in a staged image as in one from loop", async ({ box }) => {
+  const steps = [
+    ...partitionSteps("gpt", ["container"], [1, 90]),
+    { cryptsetup: "container", name: "clear", password: "from-spec" },
+    { vgcreate: "vg", physical: ["clear"] },
+    { lvcreate: "vg", name: "swap", size: "10%VG" },
+    { lvcreate: "vg", name: "root", size: "fill" },
+    { mkfs: "swap", partition: "swap" },
+    { mkfs: "ext4", partition: "root" },
+    { mount: "root" },
+    onHost("cd $ROOT; cp /bin/ls .; head -c 9M /dev/zero >zeros"),
+  ];
+  box.spec(steps);
+  // The key's derivation is fitted to the memory of the machine, so both builds run in the guest.
+  await underGuestKernel(
+    box,
+    `export DM_DISABLE_UDEV=1; mkdir view
+    for backend in loop staged; do
+      vmdb2-ts --backend $backend --output $backend.img test.vmdb
+      disk=$(losetup -fP --show $backend.img); partx --update $disk
+      printf from-spec | cryptsetup open --key-file=- $disk"p1" clear; vgchange -ay vg; vgmknodes
+      vgck vg; e2fsck -fn /dev/vg/root; mount /dev/vg/root view
+      {
+        cryptsetup status clear | grep -E 'cipher|size|offset'
+        lvs --segments -o lv_name,lv_attr,seg_pe_ranges; pvs -o pe_start,pv_size,pv_mda_size,pv_attr
+        blkid -o value -s TYPE /dev/vg/swap; sha256sum view/ls view/zeros
+      } >$backend.txt
+      umount view; vgchange -an vg; cryptsetup close clear; losetup -d $disk
+    done`,
+  );
+  expect(sh("cat staged.txt", box.directory)).toBe(sh("cat loop.txt", box.directory));
+  expect(sh("cat staged.txt", box.directory)).toMatch(/aes-xts-plain64[^]*clear:1-17[^]*zeros/);
+});
+
 buildTest("lvm-luks.vmdb boots once given its passphrase", async ({ box }) => {
   // The guest kernel has no network and is slow, so the packages are installed out here.
   const spec = inCheckout("examples/lvm-luks.vmdb");

@@ -1,5 +1,6 @@
 import { readFileSync, statSync } from "node:fs";
 import fc from "fast-check";
+import { hasDeviceMapper } from "../../src/host/machine/capabilities.js";
 import { allocate, checkNames, countOf } from "../../src/storage/staged/mapped/lvm-rules.js";
 import {
   asNobody,
@@ -256,3 +257,16 @@ buildTest(
     expect(stderr).toContain('could not check the header of "data": a script has damaged it');
   },
 );
+
+buildTest("auto stages a volume group, whose GRUB must come from the grub step", async ({ box }) => {
+  const steps = [
+    ...partitionSteps("msdos", ["pv"], [1, 30]),
+    { vgcreate: "vg", physical: ["pv"] },
+    { lvcreate: "vg", name: "root", size: "fill" },
+    ...[{ mkfs: "ext4", partition: "root" }, { mount: "root" }],
+    { "create-file": "/boot/grub/i386-pc/core.img", contents: "from a script" },
+  ];
+  const { stdout, stderr } = await box.attempt(steps, hasDeviceMapper() ? STAGED : []);
+  expect(stdout).toContain("using the staged back end");
+  expect(stderr).toContain('GRUB for i386-pc cannot open "root", which holds /boot/grub');
+});
