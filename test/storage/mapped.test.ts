@@ -82,30 +82,34 @@ buildTest(
   },
 );
 
+// In memory, a range that a tool has zeroed is a hole. On disk it may count as data once it is read.
 buildTest.for([
-  ["ext2", "-b 1024"],
-  ["ext3", ""],
-  ["ext4", "-b 4096 -E discard,lazy_itable_init=0"],
-  ["ext4", "-O bigalloc,meta_bg,^resize_inode -C 16384"],
-  ["btrfs", ""],
-  ["vfat", ""],
-  ["erofs", ""],
-])("an encrypted %s %s keeps its zeros", THOROUGH, async ([type, options], { box, needs }) => {
-  needs("cryptsetup", `mkfs.${type}`, "mcopy");
-  const steps = [
-    ...partitionSteps("msdos", ["container"], [1, 180]),
-    { quick: "container", name: "root" },
-    { mkfs: type, partition: "root", options },
-    ...[{ mount: "root" }, FILL],
-  ];
-  // On the host's disk, unlike in memory, a tool can zero a range without writing it.
-  const flags = [...STAGED, `--plugin=${box.write("quick.mjs", QUICK_LUKS)}`];
-  const { stderr } = await box.build(steps, flags, { env: { VMDB2_TS_STAGE: "disk" } });
-  expect(stderr).toMatch(/the files of "root" are in .*\/tmp, unencrypted/);
-  extractPartition(box, 1, "root");
-  decrypt(box, "root", PASSPHRASE);
-  expectFilled(box, "root", type);
-});
+  ["ext2", "memory", "-b 1024"],
+  ["ext3", "disk", ""],
+  ["ext4", "memory", "-b 4096 -E discard,lazy_itable_init=0"],
+  ["ext4", "memory", "-O bigalloc,meta_bg,^resize_inode,^metadata_csum -C 16384"],
+  ["btrfs", "memory", ""],
+  ["vfat", "memory", ""],
+  ["erofs", "disk", ""],
+])(
+  "an encrypted %s in %s keeps its zeros %s",
+  THOROUGH,
+  async ([type, place, options], { box, needs }) => {
+    needs("cryptsetup", `mkfs.${type}`, "mcopy");
+    const steps = [
+      ...partitionSteps("msdos", ["container"], [1, 180]),
+      { quick: "container", name: "root" },
+      { mkfs: type, partition: "root", options },
+      ...[{ mount: "root" }, FILL],
+    ];
+    const flags = [...STAGED, `--plugin=${box.write("quick.mjs", QUICK_LUKS)}`];
+    const { stderr } = await box.build(steps, flags, { env: { VMDB2_TS_STAGE: place } });
+    expect(/the files of "root" are in .*\/tmp, unencrypted/.test(stderr)).toBe(place === "disk");
+    extractPartition(box, 1, "root");
+    decrypt(box, "root", PASSPHRASE);
+    expectFilled(box, "root", type);
+  },
+);
 
 buildTest(
   "an encrypted image grows with its files, not its volume",
@@ -258,15 +262,18 @@ buildTest(
   },
 );
 
-buildTest("auto stages a volume group, whose GRUB must come from the grub step", async ({ box }) => {
-  const steps = [
-    ...partitionSteps("msdos", ["pv"], [1, 30]),
-    { vgcreate: "vg", physical: ["pv"] },
-    { lvcreate: "vg", name: "root", size: "fill" },
-    ...[{ mkfs: "ext4", partition: "root" }, { mount: "root" }],
-    { "create-file": "/boot/grub/i386-pc/core.img", contents: "from a script" },
-  ];
-  const { stdout, stderr } = await box.attempt(steps, hasDeviceMapper() ? STAGED : []);
-  expect(stdout).toContain("using the staged back end");
-  expect(stderr).toContain('GRUB for i386-pc cannot open "root", which holds /boot/grub');
-});
+buildTest(
+  "auto stages a volume group, whose GRUB must come from the grub step",
+  async ({ box }) => {
+    const steps = [
+      ...partitionSteps("msdos", ["pv"], [1, 30]),
+      { vgcreate: "vg", physical: ["pv"] },
+      { lvcreate: "vg", name: "root", size: "fill" },
+      ...[{ mkfs: "ext4", partition: "root" }, { mount: "root" }],
+      { "create-file": "/boot/grub/i386-pc/core.img", contents: "from a script" },
+    ];
+    const { stdout, stderr } = await box.attempt(steps, hasDeviceMapper() ? STAGED : []);
+    expect(stdout).toContain("using the staged back end");
+    expect(stderr).toContain('GRUB for i386-pc cannot open "root", which holds /boot/grub');
+  },
+);
