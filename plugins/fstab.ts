@@ -28,22 +28,25 @@ export default defineStep({
     const source = async (volume: Volume) => escape(await sourceOf(state, volume, by));
     const lines: string[] = [];
     const listed: Volume[] = [];
+    const early: Volume[] = [];
     for (const mount of state.mountsWith(tag).filter(({ implicit }) => !implicit)) {
       const { volume, path } = mount;
       const { type } = await volume.filesystem();
       const fields = [await source(volume), escape(path), type, escape(optionsOf(mount))];
       lines.push(`${fields.join(" ")} 0 ${fsckPass(type, path)}\n`);
       listed.push(volume);
+      if (path === "/" || path === "/usr") early.push(volume);
     }
     for (const volume of state.volumes) {
       const found = await volume.probe();
       if (found?.type !== "swap") continue;
       lines.push(`${await source(volume)} none swap sw 0 0\n`);
       listed.push(volume);
+      early.push(volume);
     }
     const { files } = state.root(tag);
     await writeTable(host, files, "/etc/fstab", lines.join(""));
-    await writeCrypttab(host, files, new Set(listed.flatMap((volume) => volume.stack())));
+    await writeCrypttab(host, files, listed, early);
   },
 });
 
@@ -60,17 +63,21 @@ function fsckPass(type: string, path: string): number {
   return path === "/" ? 1 : 2;
 }
 
+/** `early` are the volumes that the initramfs needs: to mount the system, or to resume. */
 async function writeCrypttab(
   host: Host,
   files: ImageFiles,
-  volumes: Iterable<Volume>,
+  listed: readonly Volume[],
+  early: readonly Volume[],
 ): Promise<void> {
   const lines = new Map<string, string>();
-  for (const { mapping } of volumes) {
+  for (const volume of listed.flatMap((top) => top.stack())) {
+    const { mapping } = volume;
     const container = mapping?.kind === "luks" ? mapping.parents[0] : undefined;
     if (!mapping || !container) continue;
-    // Under another name, the initramfs hook cannot tell that the root needs this volume.
-    const options = mapping.renamed ? "luks,discard,initramfs" : "luks,discard";
+    // Under another name, the initramfs hook cannot tell that it needs this volume.
+    const isEarly = early.some((top) => top.stack().includes(volume));
+    const options = mapping.renamed && isEarly ? "luks,discard,initramfs" : "luks,discard";
     lines.set(
       mapping.name,
       `${mapping.name} UUID=${(await container.filesystem()).uuid} none ${options}`,

@@ -254,7 +254,12 @@ buildTest(
       cryptsetup --disable-locks -q --pbkdf pbkdf2 --pbkdf-force-iterations 1000 --key-file old \\
         ${command.replace("DEVICE", "$(blkid -l -o device -t TYPE=crypto_LUKS)")}`),
     ];
-    await box.build(cryptsetup("luksAddKey DEVICE new"), STAGED);
+    const data = [
+      { mkfs: "ext2", partition: "data" },
+      { mount: "data", "mount-on": "root", dirname: "/srv" },
+    ];
+    await box.build([...cryptsetup("luksAddKey DEVICE new"), ...data, { fstab: "root" }], STAGED);
+    expect(box.image().read("/etc/crypttab")).toMatch(/^data UUID=\S+ none luks,discard$/m);
     extractPartition(box, 2, "data");
     sh("cryptsetup open --disable-locks --test-passphrase --key-file new data", box.directory);
     const { stderr } = await box.attempt(cryptsetup("luksFormat DEVICE"), STAGED);
