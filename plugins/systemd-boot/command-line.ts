@@ -49,7 +49,7 @@ export function withVerity(parameters: readonly string[], verity: readonly strin
 
 async function nameOf(volume: Volume): Promise<string> {
   // The initramfs activates a logical volume only if it is named by its path.
-  if (volume.mapping) return `/dev/mapper/${volume.mapping.name}`;
+  if (volume.mapping?.kind === "lvm") return `/dev/mapper/${volume.mapping.name}`;
   const { uuid } = await volume.filesystem();
   // squashfs has no UUID.
   return uuid ? `UUID=${uuid}` : `PARTUUID=${(await volume.partition())?.uuid ?? ""}`;
