@@ -274,7 +274,7 @@ buildTest(
       { directory, volume: { tag: "root" } },
       "/dev/stage",
       2 ** 21,
-      Infinity,
+      "disk",
     );
     const script = "for n in $(seq 2000); do yes | head -c 1M >$n; done";
     const error = await host
