@@ -36,8 +36,9 @@ export interface PlannedStep {
 
 /**
  * Something that a step requires of the host: a `Tool`; "volumes" if it formats or mounts;
- * "device-mapper" for LUKS and LVM; or `{ loopTo }` if only the loop back end can do its work.
- * `loopTo` completes the message "the staged back end cannot ...", as in "make xfs".
+ * "device-mapper" for LUKS and LVM on the loop back end, which a staged build refuses; or
+ * `{ loopTo }` if only the loop back end can do its work. `loopTo` completes the message "the
+ * staged back end cannot ...", as in "make xfs".
  */
 export type Need = Tool | "volumes" | "device-mapper" | { readonly loopTo: string };
 
