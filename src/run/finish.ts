@@ -63,19 +63,23 @@ export async function billOfMaterials(state: State, seed?: Seed): Promise<object
 
 /**
  * Replaces the build's device with the root's UUID in grub.cfg. update-grub writes the device if a
- * script ran it with a /dev that has no by-uuid links.
+ * script ran it with a /dev that has no by-uuid links, or if GRUB cannot read the filesystem.
  */
 async function nameRootByUuid(state: State, root: Mount): Promise<void> {
   const { files } = state.rootAt(root);
   const config = await files.read(GRUB_CONFIG);
   if (!config || !BUILD_DEVICE.test(config)) return;
   const deviceName = basename(await root.volume.device());
-  const parameter = new RegExp(`\\broot=/dev/(mapper/)?${deviceName}\\b`, "g");
+  const device = `/dev/(?:mapper/)?${deviceName}\\b`;
   const { uuid } = await root.volume.filesystem();
   // squashfs has no UUID of its own.
   const partition = uuid ? undefined : await root.volume.partition();
-  const name = partition ? `PARTUUID=${partition.uuid}` : `UUID=${uuid}`;
-  await files.write(GRUB_CONFIG, config.replace(parameter, `root=${name}`));
+  const [kind, id] = partition ? ["PARTUUID", partition.uuid] : ["UUID", uuid];
+  const renamed = config
+    .replace(new RegExp(`\\broot=${device}`, "g"), `root=${kind}=${id}`)
+    // The ids of menu entries end with it too.
+    .replace(new RegExp(`('gnulinux-[^' ]*-)${device}`, "g"), (_, start: string) => start + id);
+  await files.write(GRUB_CONFIG, renamed);
 }
 
 /** The root mount of each system in the image. */
