@@ -31,7 +31,11 @@ export default defineStep({
     await listModules(root.files, modules);
     await install(root);
     requireInInitramfs(state, root, { modules, files: ["sbin/veritysetup", ...SCRIPTS] });
-    state.get(VERITY_ROOTS).set(root, () => writeTree(context, mount, hash));
+    let parameters: Promise<string[]> | undefined;
+    const writeOnce = (): Promise<string[]> => (parameters ??= writeTree(context, mount, hash));
+    state.get(VERITY_ROOTS).set(root, writeOnce);
+    // Unless the loader's step came first, an error then names this step.
+    context.afterSealing(async () => void (await writeOnce()));
 
     root.atEnd(async () => {
       if (!state.get(ROOTS_WITH_LOADER).has(root))
