@@ -74,6 +74,12 @@ const MODELS: Readonly<Record<string, Model>> = {
   },
 };
 
+/**
+ * qemu keeps up to 1 GiB of translated code by default. After a reboot it discards that piece by
+ * piece as memory is reused, which can take more than ten minutes.
+ */
+const EMULATION = "tcg,tb-size=128";
+
 const TIMER_AT_24_MHZ = ["orangepi-pc", "bpim2u"];
 
 export interface MachineKind extends Target {
@@ -137,7 +143,7 @@ export function qemuCommand(options: MachineOptions): string[] {
 /** A board has its own processors, memory and devices, and its boot ROM reads the card. */
 function boardOptions(machine: string, card: string): string[] {
   return [
-    ...["-machine", machine, "-accel", "tcg", "-nic", "user,id=net"],
+    ...["-machine", machine, "-accel", EMULATION, "-nic", "user,id=net"],
     // U-Boot tells Linux the real board's rate. At qemu's own, each timeout would end far too soon.
     ...(TIMER_AT_24_MHZ.includes(machine) ? ["-global", "cortex-a7-arm-cpu.cntfrq=24000000"] : []),
     ...drive("if=sd,snapshot=on,format=qcow2", card),
@@ -152,7 +158,7 @@ function genericOptions(model: Model, options: MachineOptions): string[] {
   const kvm = runsNatively(options.architecture) && hasKvm();
   const accelerated = ["-accel", "kvm", "-accel", "tcg,thread=single", "-cpu", "max", "-smp", "2"];
   // Emulate only one processor. Two would race while Linux patches its own code, and it would panic.
-  const emulated = ["-accel", "tcg", "-cpu", model.cpu];
+  const emulated = ["-accel", EMULATION, "-cpu", model.cpu];
   return [
     ...["-m", String(options.memoryMiB)],
     ...(kvm ? accelerated : emulated),
