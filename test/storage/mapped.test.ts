@@ -227,12 +227,14 @@ buildTest(
   },
 );
 
-buildTest("a staged build refuses what a kernel would", async ({ box }) => {
+buildTest("a staged build refuses what a kernel would", async ({ box, needs }) => {
+  needs("mkfs.erofs");
   const start = partitionSteps("gpt", ["root", "tiny"], [1, 30, 34]);
   const group = { vgcreate: "vg", physical: ["root"] };
   const ext4 = { mkfs: "ext4", partition: "root" };
   for (const [steps, message] of [
     [[group, ext4], '"root" holds the volume group "vg"'],
+    [[group, { ...ext4, mkfs: "erofs" }, { mount: "root" }], '"root" holds the volume group'],
     [[ext4, { mount: "root" }, group], '"root" is mounted'],
     [[{ vgcreate: "vg", physical: ["tiny"] }], '"tiny" is too small'],
     [[group, { lvcreate: "vg", name: "a", size: "1G" }], "which has 28 MiB free"],

@@ -165,7 +165,7 @@ export class StagedBackend implements Backend {
 
   async stage(mount: Mount, uuid: string, room: number): Promise<Stage> {
     const name = await this.announce(mount.volume, uuid);
-    const part = await this.files.of(mount.volume);
+    const part = await this.files.ofLeaf(mount.volume);
     part.isMounted = true;
     const stage = await Stage.open(this.host, mount, name, room, part.place ?? this.memory);
     this.stages.add(stage);

@@ -81,10 +81,16 @@ export class VolumeFiles {
     return part;
   }
 
-  /** Empties a volume for a new use. Throws if a kernel would find it busy. */
-  async clear(volume: Volume): Promise<VolumeFile> {
+  /** Like `of`, but throws if other volumes are stored on this one. */
+  async ofLeaf(volume: Volume): Promise<VolumeFile> {
     const part = await this.of(volume);
     if (part.holds) throw new BuildError(`"${volume.tag}" holds ${part.holds}`);
+    return part;
+  }
+
+  /** Empties a volume for a new use. Throws if a kernel would find it busy. */
+  async clear(volume: Volume): Promise<VolumeFile> {
+    const part = await this.ofLeaf(volume);
     if (part.isMounted) throw new BuildError(`"${volume.tag}" is mounted`);
     await empty(part);
     part.format = undefined;
