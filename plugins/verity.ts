@@ -35,7 +35,9 @@ export default defineStep({
     const writeOnce = (): Promise<string[]> => (parameters ??= writeTree(context, mount, hash));
     state.get(VERITY_ROOTS).set(root, writeOnce);
     // Unless the loader's step came first, an error then names this step.
-    context.afterSealing(async () => void (await writeOnce()));
+    context.afterSealing(async () => {
+      await writeOnce();
+    });
 
     root.atEnd(async () => {
       if (!state.get(ROOTS_WITH_LOADER).has(root))
