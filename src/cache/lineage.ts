@@ -40,6 +40,8 @@ const VOLATILE =
 /** Installs add to these logs, so what they hold counts; but the times in them do not. */
 const LOG = /^\/var\/log\/(apt\/\w+|dpkg|alternatives)\.log$/;
 const LOG_TIME = /\d{4}-\d\d-\d\d +\d\d:\d\d:\d\d/g;
+/** Major 1 and minor 3. */
+const NULL_DEVICE = 0x103;
 const LARGEST_LOG = 16 * 1024 * 1024;
 const LARGEST_TEXT = 256 * 1024;
 const LOOKS_LIKE_ID = /[\da-f]{4}-[\da-f]{2}/i;
@@ -78,6 +80,8 @@ export async function withEdits(
     // A directory changes with each file in it, and those are recorded themselves.
     const isPlain = !isMarked.has(path) && !edits[path]?.marked;
     if (type === "d" && metadata === earlier && isPlain) continue;
+    // On a tmpfs, even opening /dev/null to write changes its times.
+    if (metadata === earlier && isPlain && !edits[path] && (await isNull(tree, path))) continue;
     // No step can reach a file under a mount.
     const { detail, ...rest } = mounts.some((mount) => isWithin(path, mount))
       ? { detail: "" }
@@ -135,6 +139,12 @@ function byKey([a]: [string, unknown], [b]: [string, unknown]): number {
 /** For each inode, the first of its names. That tells which files are hard links to one another. */
 function firstNames(listing: Listing, paths: readonly string[]): Map<string, string> {
   return new Map(paths.toReversed().map((path) => [listing.get(path)?.inode ?? "", path]));
+}
+
+async function isNull(tree: Tree, path: string): Promise<boolean> {
+  if (path !== "/dev/null") return false;
+  const stats = await lstat(tree.onHost(path));
+  return stats.isCharacterDevice() && stats.rdev === NULL_DEVICE;
 }
 
 async function describe(

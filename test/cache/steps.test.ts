@@ -46,6 +46,17 @@ buildTest(
   },
 );
 
+buildTest(
+  "the times of /dev/null are no miss, but another device is",
+  THOROUGH,
+  async ({ box }) => {
+    const make = cached("mkdir dev; mknod -m 666 dev/null c 1 3");
+    for (const change of ["", "touch null", "rm null; mknod -m 666 null c 1 5"])
+      await box.steps([make, onHost(`cd "$ROOT/dev"; ${change}`), cached("true")]);
+    expect(runs(box)).toBe(3);
+  },
+);
+
 buildTest("a volume's label counts, since a step can look it up", THOROUGH, async ({ box }) => {
   const steps = (label) => [
     ...diskSteps().map((step) => (step.mkfs ? { ...step, label } : step)),
