@@ -10,6 +10,7 @@ import { formatBytes } from "../../report/units.js";
 import type { Backend } from "../backend.js";
 import type { FilesystemOptions } from "../filesystems.js";
 import type { Seed } from "../staged/seed.js";
+import { BEST_COMPRESSION } from "../staged/stage-limit.js";
 import type { Stage } from "../staged/stage.js";
 import { survey, warnOfLoss, type StagedFile } from "../staged/survey.js";
 import type { Mount, Volume } from "../volume.js";
@@ -18,8 +19,6 @@ import { kernelsIn, type Kernel } from "./kernels.js";
 import type { Maker } from "./maker.js";
 import { squashfs } from "./squashfs.js";
 
-/** The stage has room for this many times the volume's size, since the files may be compressed. */
-const BEST_COMPRESSION = 8;
 /** The chattr flags that say how a file is used, rather than how the host stores it: a, i, d and A. */
 const MEANINGFUL_FLAGS = 0xf0;
 /** Files that are changed within this time of each other may get the same change time. */

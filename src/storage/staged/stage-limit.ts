@@ -4,6 +4,9 @@ import type { Host } from "../../host/host.js";
 import { isWithin } from "../../host/devices/mount-table.js";
 import { tooSmall, type Mount } from "../volume.js";
 
+/** A stage for a compressed volume has room for this many times its size. */
+export const BEST_COMPRESSION = 8;
+
 /** Keeps what is written to a stage near the size of its volume. */
 export interface StageLimit {
   /** Called before each script. */

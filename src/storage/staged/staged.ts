@@ -25,14 +25,13 @@ import { StagedLvm } from "./mapped/lvm.js";
 import { warnOfLosses } from "./staged-losses.js";
 import { runMkfs } from "../mkfs.js";
 import type { Seed } from "./seed.js";
+import { BEST_COMPRESSION } from "./stage-limit.js";
 import { Stage, StageMemory } from "./stage.js";
 import { survey } from "./survey.js";
 import { copyIntoImage, empty, VolumeFiles, type VolumeFile } from "./volume-files.js";
 import { type Disk, tooSmall, type Mount, type Volume } from "../volume.js";
 
 const MBR_SIGNATURE_OFFSET = 440;
-/** A stage for a compressed volume has room for this many times its size. */
-const BEST_COMPRESSION = 8;
 const NO_ROOM = /Could not allocate|No space|not enough|No free space|too small/i;
 
 /**
