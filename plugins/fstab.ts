@@ -73,7 +73,7 @@ async function writeCrypttab(
   const lines = new Map<string, string>();
   for (const volume of listed.flatMap((top) => top.stack())) {
     const { mapping } = volume;
-    const container = mapping?.kind === "luks" ? mapping.parents[0] : undefined;
+    const container = volume.luksContainer();
     if (!mapping || !container) continue;
     // Under another name, the initramfs hook cannot tell that it needs this volume.
     const isEarly = early.some((top) => top.stack().includes(volume));

@@ -13,9 +13,9 @@ export interface Opening {
 export async function openingOf(volume: Volume): Promise<Opening> {
   const modules = new Set<string>();
   const unlocking = new Set<string>();
-  for (const { mapping } of volume.stack().reverse()) {
-    const container = mapping?.kind === "luks" ? mapping.parents[0] : undefined;
-    if (mapping) for (const name of container ? LUKS_MODULES : ["lvm"]) modules.add(name);
+  for (const layer of volume.stack().reverse()) {
+    const container = layer.luksContainer();
+    if (layer.mapping) for (const name of container ? LUKS_MODULES : ["lvm"]) modules.add(name);
     // GRUB 2.06 takes the UUID only without its hyphens.
     if (container)
       unlocking.add(`cryptomount -u ${(await container.filesystem()).uuid.replaceAll("-", "")}`);

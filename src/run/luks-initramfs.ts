@@ -26,8 +26,9 @@ export async function ensureInitramfsOpensLuks(
   if (!early.some(({ volume }) => volume.isEncrypted()) || !(await files.exists(HOOK))) return;
   const lines = ((await files.read(CRYPTTAB)) ?? "").split("\n");
   const wanted: Entry[] = [];
-  for (const { mapping } of new Set(early.flatMap(({ volume }) => volume.stack()))) {
-    const container = mapping?.kind === "luks" ? mapping.parents[0] : undefined;
+  for (const layer of new Set(early.flatMap(({ volume }) => volume.stack()))) {
+    const { mapping } = layer;
+    const container = layer.luksContainer();
     if (!mapping || !container) continue;
     const { uuid } = await container.filesystem();
     const at = lines

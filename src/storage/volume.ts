@@ -150,6 +150,11 @@ export class Volume {
     return [this, ...(this.mapping?.parents.flatMap((parent) => parent.stack()) ?? [])];
   }
 
+  /** The volume that holds its header and its encrypted data, if it is an opened LUKS volume. */
+  luksContainer(): Volume | undefined {
+    return this.mapping?.kind === "luks" ? this.mapping.parents[0] : undefined;
+  }
+
   /** Whether it is a LUKS volume, or is stored on one. */
   isEncrypted(): boolean {
     return this.stack().some(({ mapping }) => mapping?.kind === "luks");
