@@ -80,7 +80,7 @@ export async function withEdits(
     // A directory changes with each file in it, and those are recorded themselves.
     const isPlain = !isMarked.has(path) && !edits[path]?.marked;
     if (type === "d" && metadata === earlier && isPlain) continue;
-    // On a tmpfs, even opening /dev/null to write changes its times.
+    // Some builds change the times of /dev/null and others do not. No result depends on them.
     if (metadata === earlier && isPlain && !edits[path] && (await isNull(tree, path))) continue;
     // No step can reach a file under a mount.
     const { detail, ...rest } = mounts.some((mount) => isWithin(path, mount))
