@@ -2,6 +2,7 @@ import { EventEmitter, once } from "node:events";
 import type { Readable, Writable } from "node:stream";
 import { printable } from "../host/process/lines.js";
 import { BuildError } from "../report/errors.js";
+import type { Frames } from "./frames.js";
 
 const HISTORY = 256 * 1024;
 const TAIL_LINES = 30;
@@ -11,6 +12,7 @@ export class SerialConsole {
   private history = "";
   private unread = "";
   private ended?: string;
+  private frames?: Frames;
   private readonly changes = new EventEmitter();
 
   constructor(
@@ -19,11 +21,26 @@ export class SerialConsole {
     onBytes?: (bytes: Buffer) => void,
   ) {
     output.on("data", (bytes: Buffer) => {
-      onBytes?.(bytes);
-      this.history = (this.history + bytes.toString("latin1")).slice(-HISTORY);
-      this.unread += bytes.toString("latin1");
+      const sent = bytes.toString("latin1");
+      for (const { text, isOutput } of this.frames?.split(sent) ?? [
+        { text: sent, isOutput: true },
+      ]) {
+        onBytes?.(Buffer.from(text, "latin1"));
+        this.history = (this.history + text).slice(-HISTORY);
+        if (isOutput) this.unread += text;
+      }
       this.changes.emit("change");
     });
+  }
+
+  /** While `work` runs, only the contents of these frames are there to be read. */
+  async readOnly<T>(frames: Frames, work: () => Promise<T>): Promise<T> {
+    [this.frames, this.unread] = [frames, ""];
+    try {
+      return await work();
+    } finally {
+      this.frames = undefined;
+    }
   }
 
   /** Makes every wait, now and later, fail for this reason. */
@@ -84,12 +101,19 @@ export class SerialConsole {
       .split("\n")
       .filter((line) => line.trim())
       .slice(-TAIL_LINES);
-    const silent = "the console stayed silent; does the boot loader's step have console: serial?";
-    return new BuildError(message, {
-      output,
-      hint: hint ?? (output.length === 0 ? silent : undefined),
-    });
+    return new BuildError(message, { output, hint: hint ?? explain(this.text) });
   }
+}
+
+/** What a console says of why a wait failed. */
+function explain(text: string): string | undefined {
+  if (!text.trim())
+    return "the console stayed silent; does the boot loader's step have console: serial?";
+  const device = /Timed out waiting for device (?:.* - )?(.*?)\.?$/m.exec(text)?.[1];
+  return (
+    device &&
+    `systemd gave up waiting for ${device}; either this machine has no such device, or the host is too busy for KVM, which --accel tcg rules out`
+  );
 }
 
 function readable(raw: string): string {

@@ -6,6 +6,7 @@ import { commandEnvironment } from "../host/process/environment.js";
 import { readLines, Tail } from "../host/process/lines.js";
 import { BuildError, messageOf } from "../report/errors.js";
 import { SerialConsole } from "./console.js";
+import { Frames } from "./frames.js";
 import { qemuCommand, type MachineOptions } from "./machine.js";
 import { REFUSAL } from "./secure-boot.js";
 
@@ -33,6 +34,7 @@ export class Guest {
   private atLogin = false;
   private loggedIn = false;
   private isRefused = false;
+  private commands = 0;
 
   constructor(private readonly options: GuestOptions) {
     const [file = "", ...args] = qemuCommand(options);
@@ -139,18 +141,17 @@ export class Guest {
     // The command is sent in base64, since a terminal limits the length of lines and acts on
     // control characters. Its output is piped, so that programs neither page nor colour it.
     const encoded = Buffer.from(command).toString("base64").replace(/.{76}/g, "$&\n");
-    this.console.send(
-      `PS1=; c=$(base64 -d <<'.'\n${encoded}\n.\n); printf %s ${marker}; ` +
-        `( { sh -c "$c" </dev/null 2>&1; printf %s ${marker} $? ${marker}; } | cat & )\n`,
-    );
+    const frames = new Frames(++this.commands);
+    const { console } = this;
     let status = "";
-    await this.console.readUntil("the shell", marker, () => undefined);
-    await this.console.readUntil("the command to end", marker, receive);
-    await this.console.readUntil(
-      "the command's status",
-      marker,
-      (bytes) => (status += bytes.toString()),
-    );
+    await console.readOnly(frames, async () => {
+      console.send(
+        `PS1=; c=$(base64 -d <<'.'\n${encoded}\n.\n); ` +
+          `( { sh -c "$c" </dev/null 2>&1; printf %s ${marker} $? ${marker}; } | ${frames.filter} & )\n`,
+      );
+      await console.readUntil("the command to end", marker, receive);
+      await console.readUntil("its status", marker, (bytes) => (status += bytes.toString()));
+    });
     return Number(status);
   }
 
@@ -210,7 +211,7 @@ export class Guest {
         'pass --user and --password-file, or run "passwd -d root" in the spec',
       );
     }
-    // Stop the kernel and systemd from printing on the console, amid a command's output.
+    // An error shows the end of the console, where a command's output is of more use than messages.
     const silence = "{ dmesg -n 1; [ -d /run/systemd/system ] && kill -s RTMIN+21 1; } 2>/dev/null";
     console.send(`stty -echo -opost; ${silence}; exec env PS1='rea''dy: ' PS2= TERM=dumb sh\n`);
     await console.expect("a shell", { ready: /ready: / });
