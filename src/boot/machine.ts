@@ -1,6 +1,5 @@
-import { accessSync, constants, existsSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { runsNatively } from "../host/machine/architecture.js";
 import { which } from "../host/process/environment.js";
 import { tool, type Tool } from "../host/machine/tools.js";
 import { BuildError } from "../report/errors.js";
@@ -20,7 +19,12 @@ interface Model {
   readonly payload?: Model["flash"];
 }
 
-const X86 = { qemu: tool("qemu-system-x86_64", "qemu-system-x86"), machine: "q35", cpu: "Nehalem" };
+const X86 = {
+  qemu: tool("qemu-system-x86_64", "qemu-system-x86"),
+  machine: "q35",
+  // This is x86-64-v2. On an Intel model Linux would isolate its page tables, which is slow to emulate.
+  cpu: "qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt,-svm",
+};
 const flash = (name: string, ...files: string[]): Model["flash"] => ({
   package: name,
   files: files.map((file) => `/usr/share/${file}`),
@@ -74,11 +78,14 @@ const MODELS: Readonly<Record<string, Model>> = {
   },
 };
 
-/**
- * qemu keeps up to 1 GiB of translated code by default. After a reboot it discards that piece by
- * piece as memory is reused, which can take more than ten minutes.
- */
-const EMULATION = "tcg,tb-size=128";
+const EMULATION = [
+  // qemu keeps up to 1 GiB of translated code by default. After a reboot it discards that piece by
+  // piece as memory is reused, which can take more than ten minutes.
+  ...["-accel", "tcg,tb-size=128"],
+  // While the guest works, its clock advances by 4 ns for each instruction and not with the host's.
+  // So systemd's timeouts, such as 90 s for a disk, do not run out sooner on a slow or busy host.
+  ...["-icount", "shift=2"],
+];
 
 const TIMER_AT_24_MHZ = ["orangepi-pc", "bpim2u"];
 
@@ -98,6 +105,8 @@ export interface MachineOptions extends MachineKind {
   readonly card?: string;
   /** A file of UEFI variables, in place of the firmware's own. */
   readonly variables?: string;
+  /** Run the guest with KVM, and not in qemu's emulator. */
+  readonly kvm?: boolean;
 }
 
 function modelOf({ firmware, architecture, secureBoot }: MachineKind): Model {
@@ -143,7 +152,7 @@ export function qemuCommand(options: MachineOptions): string[] {
 /** A board has its own processors, memory and devices, and its boot ROM reads the card. */
 function boardOptions(machine: string, card: string): string[] {
   return [
-    ...["-machine", machine, "-accel", EMULATION, "-nic", "user,id=net"],
+    ...["-machine", machine, ...EMULATION, "-nic", "user,id=net"],
     // U-Boot tells Linux the real board's rate. At qemu's own, each timeout would end far too soon.
     ...(TIMER_AT_24_MHZ.includes(machine) ? ["-global", "cortex-a7-arm-cpu.cntfrq=24000000"] : []),
     ...drive("if=sd,snapshot=on,format=qcow2", card),
@@ -155,13 +164,12 @@ function genericOptions(model: Model, options: MachineOptions): string[] {
   const payload = model.payload?.files.find((file) => existsSync(file));
   // On a PC, a kernel that qemu loads itself takes the first place in the boot order.
   const bootIndex = options.direct ? "" : ",bootindex=0";
-  const kvm = runsNatively(options.architecture) && hasKvm();
-  const accelerated = ["-accel", "kvm", "-accel", "tcg,thread=single", "-cpu", "max", "-smp", "2"];
+  const accelerated = ["-accel", "kvm", "-cpu", "max", "-smp", "2"];
   // Emulate only one processor. Two would race while Linux patches its own code, and it would panic.
-  const emulated = ["-accel", EMULATION, "-cpu", model.cpu];
+  const emulated = [...EMULATION, "-cpu", model.cpu];
   return [
     ...["-m", String(options.memoryMiB)],
-    ...(kvm ? accelerated : emulated),
+    ...(options.kvm ? accelerated : emulated),
     ...(code ? flashDrives(code, options) : []),
     ...(payload ? ["-kernel", payload] : []),
     ...(options.direct ? kernelOptions(options.direct) : []),
@@ -197,13 +205,4 @@ function flashDrives(code: string, options: MachineOptions): string[] {
 
 function drive(settings: string, file: string): string[] {
   return ["-drive", `${settings},file=${resolve(file).replaceAll(",", ",,")}`];
-}
-
-function hasKvm(): boolean {
-  try {
-    accessSync("/dev/kvm", constants.R_OK | constants.W_OK);
-    return true;
-  } catch {
-    return false;
-  }
 }

@@ -2,6 +2,7 @@ import { hostArchitecture } from "../host/machine/architecture.js";
 import { Runner } from "../host/process/runner.js";
 import type { Tool } from "../host/machine/tools.js";
 import { usageError } from "../report/errors.js";
+import { chooseAccelerator, type AcceleratorChoice } from "./accelerator.js";
 import { BOARD_TOOLS, isBoard, makeCard, requireMachine } from "./board.js";
 import {
   DIRECT_TOOLS,
@@ -29,6 +30,12 @@ export interface MachineChoices {
   readonly secureBoot?: boolean;
   /** Turn Secure Boot on, and trust only the certificate in this file. */
   readonly certificate?: string;
+  readonly accel?: AcceleratorChoice;
+}
+
+export interface PreparedMachine extends MachineOptions {
+  /** What the user should know about how the guest is started. */
+  readonly notes: readonly string[];
 }
 
 /**
@@ -36,9 +43,9 @@ export interface MachineChoices {
  */
 export async function prepareMachine(
   image: string,
-  { firmware, arch, machine, memory = 2048, ...security }: MachineChoices,
+  { firmware, arch, machine, memory = 2048, accel, ...security }: MachineChoices,
   provide: Provision,
-): Promise<MachineOptions> {
+): Promise<PreparedMachine> {
   const format = await formatOf(image);
   const certificate =
     security.certificate === undefined ? undefined : await readCertificate(security.certificate);
@@ -55,7 +62,9 @@ export async function prepareMachine(
   if (machine !== undefined) await requireMachine(runner, tools[0].name, machine);
   const card = board && (await makeCard(runner, board, image, format));
   const variables = certificate && (await trustOnly(certificate, firmwareVariables(target)));
-  return { ...target, direct, machine, card, variables, image, format, memoryMiB: memory };
+  const options = { ...target, direct, machine, card, variables, image, format, memoryMiB: memory };
+  const { kvm, note } = await chooseAccelerator(runner, options, accel);
+  return { ...options, kvm, notes: [...(direct ? [direct.note] : []), note] };
 }
 
 /** The image's boot loader decides. An image without one, as for a board, has its kernel started directly. */

@@ -38,7 +38,7 @@ export async function bootCommand(
       flags,
       provision(flags.installDeps, reporter, signal),
     );
-    if (machine.direct) terminal.print(`note: ${printable(machine.direct.note)}`, process.stderr);
+    for (const note of machine.notes) terminal.print(`note: ${printable(note)}`, process.stderr);
     const scripted = flags.expect !== undefined || flags.run !== undefined;
     return await (scripted
       ? runUnattended(machine, flags, signal)

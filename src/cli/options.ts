@@ -8,6 +8,12 @@ export function plugin(): Option {
   ).argParser(collect);
 }
 
+export function accelerator(): Option {
+  return new Option("--accel <NAME>", "what runs a guest: KVM, or qemu's emulator (tcg)")
+    .choices(["auto", "kvm", "tcg"])
+    .default("auto");
+}
+
 export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }

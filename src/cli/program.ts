@@ -5,7 +5,15 @@ import type { CacheFlags } from "./cache.js";
 import { completion, SHELLS } from "./completion.js";
 import type { InspectFlags } from "./inspect.js";
 import type { BuildFlags } from "./job.js";
-import { addAssignment, cacheDirectory, cacheSize, collect, plugin, positive } from "./options.js";
+import {
+  accelerator,
+  addAssignment,
+  cacheDirectory,
+  cacheSize,
+  collect,
+  plugin,
+  positive,
+} from "./options.js";
 import type { ScenarioFlags } from "./scenarios.js";
 import type { PluginFlags } from "./steps.js";
 import type { Terminal } from "./terminal.js";
@@ -68,6 +76,7 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     )
     .option("--arch <NAME>", "a Debian architecture, instead of what the image suggests")
     .option("--machine <NAME>", "one of qemu's machines, such as the board orangepi-pc")
+    .addOption(accelerator())
     .option("--secure-boot", "turn Secure Boot on, with Microsoft's keys")
     .option("--certificate <FILE>", "turn Secure Boot on, and trust only this certificate")
     .option("--install-deps", "install qemu and the firmware if they are missing")
@@ -116,6 +125,7 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     .option("--junit <FILE>", "write a JUnit report")
     .option("-j, --jobs <N>", "run this many scenarios at once", positive, 1)
     .option("--timeout <SECONDS>", "how long a statement waits for its guest", positive, 600)
+    .addOption(accelerator())
     .option("--install-deps", "install what builds and guests need")
     .action(async (files: string[], flags: ScenarioFlags) => {
       exit(await (await import("./scenarios.js")).scenariosCommand(files, flags, terminal));

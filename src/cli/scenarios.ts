@@ -16,7 +16,7 @@ import { readText } from "./read-text.js";
 import { catchSignals, signalStatus } from "./signals.js";
 import { EXIT, type Terminal } from "./terminal.js";
 
-export interface ScenarioFlags extends Selection {
+export interface ScenarioFlags extends Selection, Pick<RunSettings, "accel"> {
   readonly env?: Readonly<Record<string, string>>;
   readonly shellLibrary?: readonly string[];
   readonly shell: string;

@@ -12,7 +12,7 @@ const ANSWER_SECONDS = 60;
 /** A guest's command may print more, but only this much is kept. */
 const LONGEST_OUTPUT = 4 * 1024 * 1024;
 
-export interface WorldOptions {
+export interface WorldOptions extends Pick<MachineChoices, "accel"> {
   /** The command that starts vmdb2-ts. */
   readonly builder: readonly string[];
   readonly provide: Provision;
@@ -143,8 +143,9 @@ export class World {
   }
 
   private async start(image: string): Promise<Guest> {
-    const machine = await prepareMachine(image, this.choices, this.options.provide);
-    if (machine.direct) this.notes.add(machine.direct.note);
+    const { accel, provide } = this.options;
+    const machine = await prepareMachine(image, { ...this.choices, accel }, provide);
+    for (const note of machine.notes) this.notes.add(note);
     return new Guest({ ...this.choices, ...machine });
   }
 }

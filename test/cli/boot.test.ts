@@ -27,7 +27,7 @@ test(
     expect(await box.run(["boot", "a,b.img", "--expect", "from the guest"])).toEqual({
       status: 0,
       stdout: "",
-      stderr: "",
+      stderr: expect.stringMatching(/^note: (using KVM|emulating the processor, since .*)$/),
     });
     expect(await box.run(["boot", "a,b.img", "--expect", "never", "--timeout", "1"])).toMatchObject(
       {
@@ -100,8 +100,19 @@ test("--machine starts a board from the loader on a card of any size", async ({ 
   box.write("a,b.img", image);
   const boot = (name, machine) =>
     box.run(["boot", name, "--machine", machine, "--timeout=60", "--expect", "from the board"]);
-  expect(await boot("a,b.img", "orangepi-pc")).toMatchObject({ status: 0, stderr: "" });
+  expect(await boot("a,b.img", "orangepi-pc")).toMatchObject({
+    status: 0,
+    stderr: "note: emulating the processor, since the machine is a board",
+  });
   expect(readFileSync(box.path("a,b.img")).equals(image)).toBe(true);
   expect((await boot("empty.img", "orangepi-pc")).stderr).toContain("the image has none there");
   expect((await boot("a,b.img", "orangepi_pc")).stderr).toContain('did you mean "orangepi-pc"');
+});
+
+test("a failure names the device that systemd gave up waiting for", async () => {
+  const port = new PassThrough();
+  const console = new SerialConsole(port, new PassThrough());
+  port.write("[ TIME ] Timed out waiting for device dev-vdb1.device - /dev/vdb1.\r\nmore\r\n");
+  await console.expect("text", { more: /more/ });
+  expect(console.failure("no").hint).toMatch(/^systemd gave up waiting for \/dev\/vdb1; /);
 });
