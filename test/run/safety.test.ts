@@ -1,4 +1,5 @@
 import { existsSync, readFileSync } from "node:fs";
+import { execa } from "execa";
 import { build, defineStep, key } from "vmdb2-ts";
 import {
   buildTest,
@@ -145,6 +146,24 @@ buildTest.for([true, false])(
       readFileSync(box.path("host/file"), "utf8"),
       existsSync("/dev/pts/ptmx"),
     ]).toEqual([[], "host", true]);
+  },
+);
+
+buildTest(
+  "without namespaces, a build is not held up by a namespace that another process makes meanwhile",
+  async ({ box }) => {
+    const steps = [
+      ...diskSteps(),
+      onHost("touch started; until [ -e copied ]; do sleep 0.1; done"),
+    ];
+    const building = box.attempt(steps, [], { env: withoutNamespaces(box) });
+    await expect.poll(() => existsSync(box.path("started")), soon).toBe(true);
+    const copier = execa("unshare", ["--mount", "sh", "-c", "touch copied; exec cat"], {
+      cwd: box.directory,
+    });
+    const outcome = await building.finally(() => copier.stdin.end());
+    await copier;
+    expect(outcome).toMatchObject({ status: 0, stderr: "" });
   },
 );
 

@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { rm } from "node:fs/promises";
+import { mkdir, rm, rmdir } from "node:fs/promises";
 import { BuildError } from "../../report/errors.js";
 import type { Runner } from "../process/runner.js";
 import { shellQuote } from "../process/shell.js";
@@ -69,6 +69,18 @@ export async function detach(runner: Runner, path: string): Promise<void> {
   await runner.runAll([...unlink, ["umount", "--lazy", "--no-canonicalize", path]], {
     uninterruptible: true,
   });
+}
+
+/**
+ * A mount namespace that any process makes gets a copy of each of the host's mounts, and the copy
+ * keeps the filesystem in use after ours is unmounted. Removing the mount point detaches all copies.
+ */
+export async function dropCopiesOfMount(directory: string): Promise<void> {
+  await rmdir(directory).then(
+    () => mkdir(directory),
+    // A script has written below the mount, or has mounted something else there.
+    () => undefined,
+  );
 }
 
 /** Removes a directory, unless that could reach into another filesystem. */

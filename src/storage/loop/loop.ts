@@ -5,7 +5,7 @@ import { kernelMounts } from "../../host/machine/capabilities.js";
 import type { Devices } from "../../host/devices/devices.js";
 import { which } from "../../host/process/environment.js";
 import type { Host } from "../../host/host.js";
-import { mountAt } from "../../host/devices/mount-table.js";
+import { dropCopiesOfMount, mountAt } from "../../host/devices/mount-table.js";
 import { turns } from "../../host/turns.js";
 import { BuildError } from "../../report/errors.js";
 import type { Backend } from "../backend.js";
@@ -141,6 +141,7 @@ export class LoopBackend implements Backend {
         if (status === 0) break;
         await sleep(200);
       }
+      if (!mount.root) await dropCopiesOfMount(directory);
     }
     if (!zeroFree || trimmed || volume.isEncrypted() || !isExt(type)) return;
     await this.zeroFreeBlocks(volume, device);

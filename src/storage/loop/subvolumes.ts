@@ -1,6 +1,6 @@
 import { lstat, mkdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { detachWithin } from "../../host/devices/mount-table.js";
+import { detachWithin, dropCopiesOfMount } from "../../host/devices/mount-table.js";
 import type { Host } from "../../host/host.js";
 import { BuildError, ifPresent } from "../../report/errors.js";
 
@@ -25,6 +25,7 @@ export async function withTopLevel<T>(
     return await use(directory);
   } finally {
     await detachWithin(host, directory);
+    await dropCopiesOfMount(directory);
   }
 }
 
