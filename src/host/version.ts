@@ -1,5 +1,9 @@
 import { createRequire } from "node:module";
+import { readOrEmpty } from "./files/read-or-empty.js";
 
-export const VERSION = (
-  createRequire(import.meta.url)("vmdb2-ts/package.json") as { version: string }
-).version;
+const require = createRequire(import.meta.url);
+const MANIFEST = require.resolve("vmdb2-ts/package.json");
+const CODE_ID = readOrEmpty(MANIFEST.replace(/package\.json$/, "dist/code-id")).trim();
+
+/** The package's version, and after a "+" the digest of the code that the compiler was given. */
+export const VERSION = `${(require(MANIFEST) as { version: string }).version}+${CODE_ID}`;
