@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import "./node-version.js";
 import { CommanderError } from "commander";
 import { createProgram } from "./program.js";
 import { EXIT, Terminal } from "./terminal.js";
