@@ -1,7 +1,8 @@
 import { basename } from "node:path";
-import { bootstrapTools, defineStep, hostArchitecture, key } from "vmdb2-ts";
+import { defineStep, hostArchitecture, key } from "vmdb2-ts";
 import { packageFor } from "./grub/platform.js";
 import { installCache } from "./keys/cache.js";
+import { bootstrapNeeds, checkSignatureKeys, signatureKeys } from "./keys/signature.js";
 import { checkUpdates, resume, updateKeys } from "./keys/updates.js";
 import { announceInstalls } from "./planning/later.js";
 
@@ -26,10 +27,7 @@ export default defineStep({
       .list(key.name())
       .default([])
       .about("Packages to leave out, unless others depend on them."),
-    keyring: key
-      .hostFile()
-      .optional()
-      .about("The keyring that signs the mirror, if it is not Debian's."),
+    ...signatureKeys,
     install_keyring: key
       .boolean()
       .default(false)
@@ -46,6 +44,7 @@ export default defineStep({
   },
   check({ install_keyring, keyring, include, ...values }, checker) {
     checkUpdates(values, checker);
+    checkSignatureKeys(values, checker);
     for (const item of include.filter((name) => /^\.{0,2}\/|\.deb$/.test(name)))
       checker.warn(
         "include",
@@ -55,8 +54,8 @@ export default defineStep({
     if (install_keyring && keyring === undefined)
       checker.warn("install_keyring", '"install_keyring" does nothing without "keyring"');
   },
-  needs: ({ arch = hostArchitecture(), keyring }) =>
-    bootstrapTools({ architecture: arch, keyring }),
+  needs: (values, context) =>
+    bootstrapNeeds(values.debootstrap, values.arch ?? hostArchitecture(), values, context),
 
   async run(values, { state, steps }) {
     const { mirror, variant, components, keyring, tls_ca_certs: certificates } = values;
@@ -74,6 +73,7 @@ export default defineStep({
       include: [...values.include, ...(certificates.length > 0 ? ["ca-certificates"] : [])],
       exclude: values.exclude,
       requireEmpty: values.require_empty_target,
+      checkSignature: values.check_signature,
       cache: values.cache,
       mirror,
       variant,

@@ -1,6 +1,7 @@
-import { bootstrapTools, defineStep, key } from "vmdb2-ts";
+import { defineStep, key } from "vmdb2-ts";
 import { packageFor } from "./grub/platform.js";
 import { installCache } from "./keys/cache.js";
+import { bootstrapNeeds, checkSignatureKeys, signatureKeys } from "./keys/signature.js";
 import { checkUpdates, resume, updateKeys } from "./keys/updates.js";
 import { announceInstalls } from "./planning/later.js";
 
@@ -18,14 +19,15 @@ export default defineStep({
     variant: key.name().optional().about("A debootstrap variant, such as `minbase`."),
     components: key.list(key.name()).default(["main"]).about("The archive's components."),
     ...updateKeys,
-    keyring: key
-      .hostFile()
-      .optional()
-      .about("The keyring that signs the mirror, if it is not Debian's."),
+    ...signatureKeys,
     cache: installCache,
   },
-  check: checkUpdates,
-  needs: ({ arch, keyring }) => bootstrapTools({ architecture: arch, keyring }),
+  check(values, checker) {
+    checkUpdates(values, checker);
+    checkSignatureKeys(values, checker);
+  },
+  needs: (values, context) =>
+    bootstrapNeeds(values["qemu-debootstrap"], values.arch, values, context),
   async run(
     { "qemu-debootstrap": suite, target, arch, updates, security_mirror, ...options },
     { state, steps },
@@ -34,7 +36,12 @@ export default defineStep({
     const announce = (): void =>
       announceInstalls(root, target, steps, (firmware) => packageFor(firmware, arch));
     if (!updates) announce();
-    await root.bootstrap({ suite, architecture: arch, ...options });
+    await root.bootstrap({
+      suite,
+      architecture: arch,
+      checkSignature: options.check_signature,
+      ...options,
+    });
     if (updates) {
       announce();
       await root.addUpdates({ securityMirror: security_mirror, cache: options.cache });

@@ -5,8 +5,22 @@ import { describeMissing, missingTools, packagesOf, type Tool } from "../host/ma
 import { BuildError } from "../report/errors.js";
 import type { Reporter } from "./reporter.js";
 
+/** Installs what `findMissing` names. One tool may bring another to light, as debootstrap does a keyring. */
+export async function installNeeds(
+  findMissing: () => readonly Tool[],
+  reporter: Reporter,
+  signal: AbortSignal,
+): Promise<void> {
+  const first = findMissing();
+  if (first.length === 0) return;
+  await installMissing(first, reporter, signal);
+  const tried = packagesOf(first);
+  const others = findMissing().filter((tool) => !tried.includes(tool.package));
+  await installMissing(others, reporter, signal);
+}
+
 /** Installs the packages of these tools, for `--install-deps`. */
-export async function installMissing(
+async function installMissing(
   missing: readonly Tool[],
   reporter: Reporter,
   signal: AbortSignal,
@@ -15,7 +29,8 @@ export async function installMissing(
   const packages = packagesOf(missing);
   reporter.emit({ type: "info", message: `installing on this host: ${packages.join(" ")}` });
   reporter.display.wait("installing on this host");
-  await installPackages(new Runner(reporter.emit, signal), packages);
+  const doubtful = packagesOf(missing.filter(({ otherwise }) => otherwise));
+  await installPackages(new Runner(reporter.emit, signal), packages, doubtful);
   reporter.display.stop();
 }
 

@@ -19,8 +19,7 @@ export interface PlanOptions extends Settings, Delivery {
 }
 
 /** A build's settings for its lock, as far as planning checks them. */
-interface LockOptions {
-  readonly lock?: string;
+interface LockOptions extends Pick<Settings, "lock"> {
   readonly updateLock?: boolean;
   readonly vendor?: string;
   readonly offline?: boolean;
@@ -58,7 +57,8 @@ export async function makePlan(
   if (findings.errorCount + fatal.length > 0) throw new SpecError(problems);
   problems.push(...checkDelivery(planner.steps, options));
   const { steps, omitted } = planner;
-  return { steps, omitted, settings: { output, image, rootfsTarball }, problems, secrets };
+  const settings = { output, image, rootfsTarball, ...(options.lock && { lock: options.lock }) };
+  return { steps, omitted, settings, problems, secrets };
 }
 
 function checkLockOptions(

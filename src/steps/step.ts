@@ -13,6 +13,8 @@ export interface Settings {
   readonly image?: string;
   /** The tarball that unpack-rootfs reads and cache-rootfs writes (`--rootfs-tarball`). */
   readonly rootfsTarball?: string;
+  /** The lock whose packages are installed, or which is written if it is absent (`--lock`). */
+  readonly lock?: string;
 }
 
 /** A step of the spec, with its templates rendered and its values checked. */

@@ -25,6 +25,24 @@ export async function hostMirror(
   return undefined;
 }
 
+/**
+ * The mirror from which the host gets a distribution such as "ubuntu". Ubuntu keeps most
+ * architectures on other mirrors, so it must be one from which the host gets this architecture.
+ */
+export async function hostMirrorOf(
+  runner: Runner,
+  distribution: string,
+  architecture: string,
+): Promise<string | undefined> {
+  if (!which("apt-get")) return undefined;
+  const format = ["--format", "$(ORIGIN) $(REPO_URI) $(RELEASE)"];
+  const command = ["apt-get", "indextargets", ...format, `Architecture: ${architecture}`];
+  const sources = await runner.read(command, { mayFail: true });
+  return [...sources.matchAll(/^(\S+) (https?:\S+?)\/? [^\s-]+(?:-rolling)?$/gm)].find(
+    ([, origin]) => origin?.toLowerCase() === distribution,
+  )?.[2];
+}
+
 /** The addresses in the host's apt sources that serve a security suite. */
 export async function hostSecurityMirrors(runner: Runner): Promise<string[]> {
   if (!which("apt-get")) return [];

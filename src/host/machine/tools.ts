@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import type { Problem } from "../../report/errors.js";
 import { which } from "../process/environment.js";
+import { asRoot } from "./capabilities.js";
 
 /** Something that the host must have installed. A step lists these in `needs`. */
 export interface Tool {
@@ -14,6 +15,8 @@ export interface Tool {
   readonly optional?: boolean;
   /** Why installing the package would not be enough, if it would not. */
   readonly obstacle?: Obstacle;
+  /** @internal What the user can do instead, if some hosts' archives lack the package. */
+  readonly otherwise?: string;
 }
 
 /** What is wrong with the host, and the way out. */
@@ -60,6 +63,11 @@ export function describeMissing(missing: readonly Tool[]): Problem {
       required.length > 0
         ? `this host lacks ${list(required)}`
         : `the build would be faster with ${list(missing)}`,
-    hint: `pass --install-deps, or run: sudo apt-get install ${packagesOf(missing).join(" ")}`,
+    hint: [
+      `pass --install-deps, or run: ${asRoot(`apt-get install ${packagesOf(missing).join(" ")}`)}`,
+      ...missing.flatMap(({ package: name, otherwise }) =>
+        otherwise ? `if this host's archive has no ${name}, ${otherwise}` : [],
+      ),
+    ].join("\n"),
   };
 }

@@ -16,6 +16,8 @@ export interface BootstrapOptions {
   readonly exclude?: readonly string[];
   /** A file on the host, with the keys that sign the mirror. */
   readonly keyring?: string;
+  /** `false` installs from the mirror without checking its signature. */
+  readonly checkSignature?: boolean;
   /** Refuse a target that already holds files. */
   readonly requireEmpty?: boolean;
   /**

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { ARCHIVE, keepPackages } from "../../cache/store/packages.js";
-import { NEUTRAL_NAME } from "../../host/host.js";
+import { NEUTRAL_NAME } from "../../host/process/namespace.js";
 import { isWithin, mountsWithin } from "../../host/devices/mount-table.js";
 import { CommandError } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
@@ -12,12 +12,14 @@ import type { BootstrapOptions } from "./bootstrap-options.js";
 import { debootstrap, defaultMirror } from "./debootstrap.js";
 import { warnOfUnexcluded } from "./exclusions.js";
 import { mmdebstrap, suitsMmdebstrap, type MmdebstrapParts } from "./mmdebstrap.js";
-import { fetchRelease, findHostMirror } from "../network/release.js";
+import { fetchRelease, findHostMirror, findHostMirrorOf } from "../network/release.js";
 import { retrying } from "../network/retry.js";
 import { SOURCES_LIST } from "../network/sources.js";
 import { unlessSecret, type StepCache } from "../step-cache.js";
 import type { Resolver } from "../chroot/resolver.js";
 import type { Emulators } from "../../host/emulation/emulators.js";
+import { describeMissing, missingTools } from "../../host/machine/tools.js";
+import { describeSuite, keyringTool, type Suite } from "./suite.js";
 
 export interface BootstrapParts extends MmdebstrapParts {
   readonly resolver: Resolver;
@@ -29,7 +31,15 @@ export interface BootstrapParts extends MmdebstrapParts {
 export async function bootstrap(parts: BootstrapParts, given: BootstrapOptions): Promise<void> {
   const { host, files, resolver, emulators, network, stepCache } = parts;
   const { suite, keyring } = given;
-  const address = given.mirror ?? (await chooseMirror(parts, suite));
+  const known = describeSuite(suite, given.architecture);
+  const isChecked = given.checkSignature ?? true;
+  // A lock's checksums take the place of a signature.
+  const keys = keyring || !isChecked || network.isLocked ? [] : missingTools([keyringTool(known)]);
+  if (keys.length > 0) {
+    const { message, hint } = describeMissing(keys);
+    throw new BuildError(message, { hint });
+  }
+  const address = given.mirror ?? (await chooseMirror(parts, given, known));
   const mirror = address && (await network.use(address));
   const components = given.components.flatMap((names) => names.split(/[, ]+/));
   const excluded = (given.exclude ?? []).flatMap((names) => names.match(/[^,\s]+/g) ?? []);
@@ -55,6 +65,7 @@ export async function bootstrap(parts: BootstrapParts, given: BootstrapOptions):
     "the package list": options.include ?? [],
     ...(exclude.length > 0 && { "the list of excluded packages": exclude }),
     "the bootstrap tool": install.name,
+    "the check of the signature": isChecked,
   };
   const title = `bootstrap ${suite} ${options.architecture}`;
   const recipe = {
@@ -88,9 +99,14 @@ export async function bootstrap(parts: BootstrapParts, given: BootstrapOptions):
 /** The mirror for a step that names none. A lock's comes before the host's. */
 async function chooseMirror(
   { host, network, lock }: BootstrapParts,
-  suite: string,
+  { suite, architecture }: BootstrapOptions,
+  known: Suite,
 ): Promise<string | undefined> {
   const replay = lock?.build.replay;
+  if (!replay && known.mirror)
+    return (
+      (await findHostMirrorOf(host, network, known.distribution, architecture)) ?? known.mirror
+    );
   if (!replay) return (await findHostMirror(host, network)) ?? defaultMirror(suite);
   const source = replay.contents.sources.find((other) => other.isDefault && other.suite === suite);
   if (!source) throw replay.lacks(`a default mirror for "${suite}"`);
@@ -140,7 +156,7 @@ function explain(error: unknown, { suite, keyring }: BootstrapOptions): unknown 
       `${keyring ?? "this host's keyring"} lacks the key that signs "${suite}"`,
       {
         output,
-        hint: "update the package debian-archive-keyring, or name the right file with the keyring key",
+        hint: "update the keyring's package, such as debian-archive-keyring, or name the right file with the keyring key",
       },
     );
   }

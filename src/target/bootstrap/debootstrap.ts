@@ -17,6 +17,11 @@ import type { SystemLock } from "../lock/system-lock.js";
 import type { StandIns } from "../stand-ins/stand-ins.js";
 
 const SCRIPTS = "/usr/share/debootstrap/scripts";
+/** Starts a command with /proc bound at $0. debootstrap would fail to mount one, and go on without. */
+const BIND_PROC = [
+  ...["unshare", "--mount", "sh", "-ec"],
+  'mkdir -p "$0"; mount --rbind /proc "$0"; exec "$@"',
+];
 
 /** The mirror that debootstrap would choose for a suite of Debian's. */
 export async function defaultMirror(suite: string): Promise<string | undefined> {
@@ -67,6 +72,8 @@ export async function debootstrap(
   const settings = (await lock?.bootstrapSettings()) ?? [];
   // The Release file is then made from the lock, whose checksums take the place of a signature.
   const isLocked = network.isLocked && /^https?:/.test(mirror ?? "");
+  // Unless it is forced to check, debootstrap only warns of a keyring that is missing.
+  const check = ["--force-check-gpg", ...(keyring ? [`--keyring=${resolve(keyring)}`] : [])];
   const command = [
     "debootstrap",
     `--arch=${options.architecture}`,
@@ -74,22 +81,24 @@ export async function debootstrap(
     ...(variant && variant !== "-" ? [`--variant=${variant}`] : []),
     ...(include.length > 0 ? [`--include=${include.join(",")}`] : []),
     ...(exclude.length > 0 ? [`--exclude=${exclude.join(",")}`] : []),
-    ...(isLocked ? ["--no-check-gpg"] : keyring ? [`--keyring=${resolve(keyring)}`] : []),
+    ...(isLocked || options.checkSignature === false ? ["--no-check-gpg"] : check),
     ...[options.suite, files.directory, ...(mirror ? [mirror] : [])],
   ];
+  const withProc = host.hasMaskedProc ? [...BIND_PROC, `${files.directory}/proc`] : [];
   // Each package is fetched, then unpacked, then configured.
   let [packages, done] = [0, 0];
   const onLine = (line: string): boolean => {
     if (/^I: Validating \S+ \S/.test(line)) packages++;
     if (/^I: (Unpacking|Configuring) \S+\.\.\.$/.test(line))
       host.progress({ label: "installing", done: ++done, total: packages * 2 });
-    if (line.startsWith("W: Cannot check Release signature"))
-      host.warn("the mirror's signature was not checked", "name its keyring with the keyring key");
     return false;
   };
   try {
     await withoutOutwardLinks(host, files.directory, async () => {
-      const wrapped = await standIns.duringBootstrap(options.architecture, command);
+      const wrapped = await standIns.duringBootstrap(options.architecture, [
+        ...withProc,
+        ...command,
+      ]);
       await host.run(network.confine(host.anonymous(wrapped)), {
         label: "debootstrap",
         onLine,

@@ -14,7 +14,7 @@ import { shellQuote } from "../../host/process/shell.js";
 import type { BootstrapOptions } from "./bootstrap-options.js";
 import { mmdebstrapCanExclude, variantPattern } from "./exclusions.js";
 import { SHIMMED_PATH, type KernelHooks } from "../apt/kernel-hooks.js";
-import { DEBIAN_KEYRING } from "./needs.js";
+import { DEBIAN_KEYRING } from "./suite.js";
 import { aptConfiguration, type Network } from "../network/network.js";
 import { packageEnvironment } from "../apt/package-environment.js";
 import type { Host } from "../../host/host.js";
@@ -70,6 +70,7 @@ export function suitsMmdebstrap(options: BootstrapOptions, release = ""): boolea
     (program && /\$VERSION = '(\d+\.\d+)/.exec(readFileSync(program, "utf8"))) || [];
   return (
     version.localeCompare(OLDEST_VERSION, "en", { numeric: true }) >= 0 &&
+    options.checkSignature !== false &&
     /^https?:\S+$/.test(mirror) &&
     ["-", "minbase"].includes(variant) &&
     mmdebstrapCanExclude(options.exclude ?? []) &&

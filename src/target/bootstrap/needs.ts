@@ -2,26 +2,25 @@ import { compressionByName } from "../../host/files/compression.js";
 import { emulatorTools } from "../../host/emulation/needs.js";
 import { speedUp, tool, type Tool } from "../../host/machine/tools.js";
 import type { BootstrapOptions } from "./bootstrap-options.js";
+import { describeSuite, keyringTool } from "./suite.js";
 
-export const DEBIAN_KEYRING = "/usr/share/keyrings/debian-archive-keyring.gpg";
-
-/** The tools that the host needs for `Root.bootstrap`. Return them from a step's `needs`. */
+/**
+ * The tools that the host needs for `Root.bootstrap`. Return them from a step's `needs`. Without
+ * `suite`, the keyring is taken to be Debian's.
+ */
 export function bootstrapTools({
   architecture,
   keyring,
-}: Pick<BootstrapOptions, "architecture" | "keyring">): Tool[] {
-  const keys = {
-    name: "Debian's keyring",
-    package: "debian-archive-keyring",
-    files: [DEBIAN_KEYRING],
-  };
+  suite = "sid",
+  checkSignature = true,
+}: Pick<BootstrapOptions, "architecture"> & Partial<BootstrapOptions>): Tool[] {
   return [
     tool("debootstrap"),
     speedUp("mmdebstrap"),
     speedUp("zstd"),
     tool("wget"),
     tool("gpgv"),
-    ...(keyring ? [] : [keys]),
+    ...(keyring || !checkSignature ? [] : [keyringTool(describeSuite(suite, architecture))]),
     ...emulatorTools(architecture),
   ];
 }

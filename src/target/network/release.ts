@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import type { Host } from "../../host/host.js";
-import { hostMirror } from "../../host/machine/mirror.js";
+import { hostMirror, hostMirrorOf } from "../../host/machine/mirror.js";
 import { BuildError, ifPresent } from "../../report/errors.js";
 import { HttpError, type Network } from "./network.js";
 import { retrying } from "./retry.js";
@@ -49,7 +49,22 @@ export async function findHostMirror(host: Host, network: Network): Promise<stri
     });
     return /^Origin: Debian$/m.test(release ?? "") && /^Label: Debian$/m.test(release ?? "");
   });
-  if (address === undefined) return undefined;
+  return address && adopt(network, address);
+}
+
+/** The same for a distribution other than Debian. */
+export async function findHostMirrorOf(
+  host: Host,
+  network: Network,
+  distribution: string,
+  architecture: string,
+): Promise<string | undefined> {
+  const address = await hostMirrorOf(host, distribution, architecture);
+  return address && adopt(network, address);
+}
+
+/** Lets the build reach one of the host's mirrors as the host does, and returns its address. */
+async function adopt(network: Network, address: string): Promise<string> {
   const mirror = await network.use(address);
   if (/^\w+:\/\/[^/]*@/.test(mirror)) {
     throw new BuildError(

@@ -1,4 +1,4 @@
-import { DEBIAN_KEYRING } from "../bootstrap/needs.js";
+import { DEBIAN_KEYRING } from "../bootstrap/suite.js";
 import type { ImageFiles } from "../files/files.js";
 import type { ArchiveSource } from "../network/archive.js";
 import { readSources } from "../network/sources.js";

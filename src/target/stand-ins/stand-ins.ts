@@ -7,7 +7,7 @@ import type { Devices } from "../../host/devices/devices.js";
 import { NATIVE_MOUNT } from "../../host/emulation/dispatcher.js";
 import type { Emulators } from "../../host/emulation/emulators.js";
 import { ifPresent } from "../../report/errors.js";
-import { DEBIAN_KEYRING } from "../bootstrap/needs.js";
+import { DEBIAN_KEYRING } from "../bootstrap/suite.js";
 import type { BootstrapOptions } from "../bootstrap/bootstrap-options.js";
 import type { ImageFiles } from "../files/files.js";
 import type { ArchiveSource } from "../network/archive.js";
