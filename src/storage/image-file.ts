@@ -6,6 +6,7 @@ import { PendingFile, sidecar } from "../host/files/pending-file.js";
 import { BuildError, ifPresent } from "../report/errors.js";
 import { refuseIfInUse } from "./in-use.js";
 import { loopsOn } from "./loop/loop-device.js";
+import { removeLayersBeside } from "./staged/stage-layers.js";
 
 /**
  * A new image. Scripts reach it by its final name, yet an earlier file of that name survives
@@ -41,7 +42,7 @@ export class ImageFile {
     await truncate(temporary, size);
     this.placeholder = !existsSync(path);
     if (this.placeholder) await writeFile(path, "", { flag: "wx" });
-    if (this.host.isolated)
+    if (this.host.own.mounts)
       await this.host.run(["mount", "--bind", temporary, path], { uninterruptible: true });
     else {
       await rename(path, this.aside);
@@ -53,7 +54,7 @@ export class ImageFile {
   /** Puts the earlier file back under its name. The new image is then at `file.temporary`. */
   async hide(): Promise<void> {
     const { path, temporary } = this.file;
-    if (this.shown && this.host.isolated) await detachWithin(this.host, path);
+    if (this.shown && this.host.own.mounts) await detachWithin(this.host, path);
     else if (this.shown) {
       await ifPresent(rename(path, temporary));
       await rename(this.aside, path);
@@ -70,6 +71,7 @@ export class ImageFile {
       await rename(this.aside, path);
     }
     if ((await ifPresent(stat(path)))?.size === 0) await rm(path);
+    await removeLayersBeside(path);
     for (const loop of existsSync(temporary) ? await loopsOn(this.host, temporary) : []) {
       await this.host.run(["losetup", "--detach", loop]);
     }

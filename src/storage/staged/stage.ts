@@ -1,11 +1,12 @@
-import { readFileSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { release } from "node:os";
 import { dirname, join } from "node:path";
 import { which } from "../../host/process/environment.js";
 import type { Host } from "../../host/host.js";
-import { detachWithin } from "../../host/devices/mount-table.js";
+import { detachWithin, removeTree } from "../../host/devices/mount-table.js";
+import { freeMemory } from "../../host/machine/memory.js";
 import { BuildError } from "../../report/errors.js";
+import { layersBesideImage, UPPER_LAYERS } from "./stage-layers.js";
 import { DiskLimit, MemoryLimit, roomFor, type StageLimit } from "./stage-limit.js";
 import type { Mount } from "../volume.js";
 
@@ -28,9 +29,9 @@ export class StageMemory {
 }
 
 /** Says that the files of the encrypted volume `name` will be on the host's disk. */
-export function warnOfClearText(host: Host, name: string): void {
+export function warnOfClearText(host: Host, name: string, place = host.workDirectory): void {
   host.warn(
-    `until the build ends, the files of "${name}" are in ${dirname(host.workDirectory)}, unencrypted`,
+    `until the build ends, the files of "${name}" are in ${dirname(place)}, unencrypted`,
     "to keep them in memory, whatever the volume's size, set VMDB2_TS_STAGE=memory",
   );
 }
@@ -52,6 +53,8 @@ export class Stage {
     readonly directory: string,
     readonly inMemory: boolean,
     size: number,
+    /** Where the files are kept, if not in the work directory. */
+    private readonly elsewhere?: string,
   ) {
     this.limit = inMemory
       ? new MemoryLimit(host, directory, size)
@@ -74,7 +77,7 @@ export class Stage {
   ): Promise<Stage> {
     const layers = host.diskPath("stage");
     const directory = join(layers, "files");
-    for (const part of ["files", "empty", "upper", "work"])
+    for (const part of ["files", "empty", ...UPPER_LAYERS])
       await mkdir(join(layers, part), { recursive: true });
     const tryMount = async (type: string, options: string): Promise<boolean> => {
       const command = ["mount", "--no-canonicalize", "-t", type, "-o", options, name, directory];
@@ -86,23 +89,31 @@ export class Stage {
       return status === 0;
     };
 
+    const tryOverlay = async (): Promise<boolean> => {
+      // Every file would inherit these flags from the host's directory, and take them into the image.
+      const chattr = ["chattr", "-f", "-AcCdDjmS", ...UPPER_LAYERS.map((layer) => `${layer}/.`)];
+      if (which("chattr")) await host.run(chattr, { cwd: layers, mayFail: true });
+      return tryMount("overlay", "lowerdir=empty,upperdir=upper,workdir=work,userxattr,volatile");
+    };
+
+    const { volume } = mount;
     const isChosen = typeof place === "string";
     const wantsDisk = isChosen ? place === "disk" : !place.reserve(roomFor(size));
-    // Every file would inherit these flags from the host's directory, and take them into the image.
-    if (wantsDisk && which("chattr"))
-      await host.run(["chattr", "-f", "-AcCdDjmS", "upper", "work"], {
-        cwd: layers,
-        mayFail: true,
-      });
-    const onDisk =
-      wantsDisk &&
-      (await tryMount("overlay", "lowerdir=empty,upperdir=upper,workdir=work,userxattr,volatile"));
-    if (onDisk && !isChosen && mount.volume.isEncrypted()) warnOfClearText(host, mount.volume.tag);
+    const isRefused = wantsDisk && !(await tryOverlay());
+    const elsewhere = isRefused ? await layersBesideImage(volume, layers) : undefined;
+    const onDisk = isRefused ? elsewhere !== undefined && (await tryOverlay()) : wantsDisk;
+    if (wantsDisk && !onDisk)
+      host.warn(
+        `"${volume.tag}" is staged in memory, since no overlay can keep its files in ${dirname(host.workDirectory)} or beside the image`,
+        "put TMPDIR or the image on ext4, xfs or btrfs; in a container, that takes a volume",
+      );
+    if (onDisk && volume.isEncrypted() && (elsewhere || !isChosen))
+      warnOfClearText(host, volume.tag, elsewhere);
     const tmpfsOptions = `mode=755,nr_inodes=${inodeLimit()},size=${roomFor(size)}`;
     if (!onDisk && !(await tryMount("tmpfs", tmpfsOptions)))
       throw new BuildError(`cannot mount a tmpfs for "${mount.volume.tag}"`);
     await host.run(["mount", "--bind", directory, mount.directory], { uninterruptible: true });
-    return new Stage(host, mount, directory, !onDisk, size);
+    return new Stage(host, mount, directory, !onDisk, size, elsewhere);
   }
 
   async bytes(): Promise<number> {
@@ -119,7 +130,12 @@ export class Stage {
     await this.finish();
     await detachWithin(this.host, this.mount.directory);
     // This frees the files' memory, which takes a while, and no later teardown depends on it.
-    this.host.alongsideTeardowns(detachWithin(this.host, this.directory));
+    this.host.alongsideTeardowns(this.release());
+  }
+
+  private async release(): Promise<void> {
+    await detachWithin(this.host, this.directory);
+    if (this.elsewhere) await removeTree(this.elsewhere);
   }
 }
 
@@ -129,12 +145,6 @@ export class Stage {
  */
 function inodeLimit(): number {
   return /64|s390x/.test(process.arch) ? 2 ** 31 : 2 ** 22 - 1;
-}
-
-function freeMemory(): number {
-  const available =
-    1024 * Number(/^MemAvailable:\s*(\d+)/m.exec(readFileSync("/proc/meminfo", "utf8"))?.[1]);
-  return Math.min(available, process.constrainedMemory() || Infinity);
 }
 
 /** tmpfs has had user.* attributes since Linux 6.6. */
