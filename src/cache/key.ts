@@ -43,12 +43,13 @@ export async function ingredientsOf(
   const others = volumes.filter((volume) => !esps.includes(volume));
   const parts = {
     "the step": recipe.title,
-    "the step's version": [VERSION, MANIFEST_VERSION, recipe.version],
+    "the version of vmdb2-ts": VERSION,
+    "the step's version": [MANIFEST_VERSION, recipe.version],
     ...recipe.inputs,
     ...files,
     ...recipe.common,
     [KERNEL]: [release(), machine()],
-    "the host's name": tree.host.isolated ? "" : hostname(),
+    "the host's name": tree.host.own.hostName ? "" : hostname(),
     "what is mounted": [
       others.map(({ path, type, options = [] }) => [path, type, ...options]),
       tree.foreignMounts(),

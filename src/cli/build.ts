@@ -1,3 +1,4 @@
+import { namespaceObstacles } from "../plan/backend-choice.js";
 import { readSpec } from "../plan/read-spec.js";
 import { refuseClobbering } from "../plan/make-plan.js";
 import { preflight } from "../plan/preflight.js";
@@ -61,7 +62,8 @@ async function dryRun(
   if (reporter.display.plan) reporter.display.plan(plan);
   else terminal.print(describePlan(plan));
   // A dry run only checks the spec, so what this host lacks is no error.
-  const lacking = preflight(plan, flags).problems.map((problem) =>
+  const { backend, problems } = preflight(plan, flags);
+  const lacking = [...problems, ...(await namespaceObstacles(backend))].map((problem) =>
     problem.severity === "error" ? { ...problem, severity: "warning" as const } : problem,
   );
   for (const problem of [...plan.problems, ...lacking]) reporter.emit({ type: "problem", problem });

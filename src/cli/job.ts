@@ -1,3 +1,4 @@
+import type { Namespaces } from "../host/process/namespace.js";
 import type { SpecFile } from "../plan/includes.js";
 import { makePlan } from "../plan/make-plan.js";
 import type { Plan } from "../plan/plan.js";
@@ -26,6 +27,8 @@ export interface Job {
   readonly flags: BuildFlags;
   /** True if the build runs in a user namespace, as an ordinary user. */
   readonly rootless?: boolean;
+  /** The namespaces that it has to itself. */
+  readonly own?: Namespaces;
 }
 
 export async function planJob({ spec, flags }: Job): Promise<Plan> {
@@ -37,16 +40,15 @@ export async function planJob({ spec, flags }: Job): Promise<Plan> {
 
 /** Runs a job in this process, and returns the exit status. */
 export async function runJob(
-  { flags }: Job,
+  { flags, own }: Job,
   plan: Plan,
   reporter: Reporter,
   signal: AbortSignal,
-  isolated: boolean,
 ): Promise<number> {
   const { runPlan } = await import("../run/run.js");
   try {
     reporter.display.summarise(
-      await runPlan(plan, { ...flags, signal, onEvent: reporter.emit }, isolated),
+      await runPlan(plan, { ...flags, signal, onEvent: reporter.emit }, own),
     );
     return EXIT.ok;
   } catch (error) {

@@ -1,8 +1,9 @@
+import { hostname } from "node:os";
 import { defaultCacheDirectory } from "../cache/store/directory.js";
 import { mayMount } from "../host/machine/capabilities.js";
 import { sweepWorkDirectories } from "../host/files/work-directory.js";
-import { BuildFailure } from "../report/errors.js";
-import { installMissing } from "./dependencies.js";
+import { BuildFailure, type Problem } from "../report/errors.js";
+import { installNeeds } from "./dependencies.js";
 import type { Plan } from "../plan/plan.js";
 import { preflight } from "../plan/preflight.js";
 import { runJob, type Job } from "./job.js";
@@ -21,23 +22,38 @@ export async function launch(
   early?: Supervisor,
 ): Promise<number> {
   const { spec, flags } = job;
-  if (flags.installDeps) await installMissing(preflight(plan, flags).missing, reporter, signal);
+  if (flags.installDeps) await installNeeds(() => preflight(plan, flags).missing, reporter, signal);
   const { backend, problems } = preflight(plan, flags);
   if (problems.some(({ severity }) => severity === "error")) throw new BuildFailure(problems);
   for (const problem of problems) reporter.emit({ type: "problem", problem });
 
   const rootless = backend === "staged" && !mayMount();
   const supervisor =
-    early?.rootless === rootless ? early : await Supervisor.start(rootless, signal);
+    early?.rootless === rootless
+      ? early
+      : await Supervisor.start(rootless, signal).catch((error: unknown) => {
+          // A spec with no volumes mounts nothing, and so can do without.
+          if (backend || signal.aborted) throw error;
+        });
   if (backend)
     reporter.emit({
       type: "info",
       message: `using the ${backend} back end${rootless ? ", in a user namespace" : ""}`,
     });
-  if (!supervisor) return await runJob(job, plan, reporter, signal, false);
+  if (!supervisor) return await runJob(job, plan, reporter, signal);
+  const { own } = supervisor;
+  if (backend && !own.hostName) reporter.emit({ type: "problem", problem: visibleName() });
   if (!rootless) await sweepWorkDirectories(reporter.emit);
   // In a user namespace the worker appears to be root, and would pick root's back end and cache. So
   // both are chosen here.
   const settled = { ...flags, backend, cacheDir: flags.cacheDir ?? defaultCacheDirectory() };
-  return await supervisor.run({ spec, flags: settled, rootless } satisfies Job, signal);
+  return await supervisor.run({ spec, flags: settled, rootless, own } satisfies Job, signal);
+}
+
+function visibleName(): Problem {
+  return {
+    severity: "note",
+    message: `this container does not let the build hide its host name, ${hostname()}`,
+    hint: "packages may record it, and the cache depends on it; start the container with --hostname localhost",
+  };
 }

@@ -1,10 +1,11 @@
 import { fileURLToPath } from "node:url";
 import { execa, type Subprocess } from "execa";
 import { isRoot, mayMount } from "../host/machine/capabilities.js";
+import { MemoryWatch } from "../host/machine/memory.js";
 import { commandEnvironment } from "../host/process/environment.js";
-import { isolation, rootlessIsolation } from "../host/process/namespace.js";
+import { isolation, type Isolation, type Namespaces } from "../host/process/namespace.js";
 import { Runner, signalProcess } from "../host/process/runner.js";
-import { BuildError } from "../report/errors.js";
+import { BuildFailure } from "../report/errors.js";
 import { Interrupted, signalStatus } from "./signals.js";
 
 const SCRIPT = fileURLToPath(new URL("worker.js", import.meta.url));
@@ -16,15 +17,18 @@ export type WorkerMessage<Job> = { readonly job: Job } | { readonly signal: Node
  * the terminal would kill `unshare`, and with it the teardowns. So signals reach it as messages.
  */
 export class Supervisor {
+  readonly own: Namespaces;
+  private readonly memory = new MemoryWatch();
   private readonly worker: Pick<Subprocess<{ ipc: true }>, "pid" | "sendMessage">;
   /** The worker's exit status, or undefined if it was killed. */
   private readonly ended: Promise<number | undefined>;
   private hasEnded = false;
 
   private constructor(
-    [file = "", ...prefix]: readonly string[],
+    { prefix: [file = "", ...prefix], own }: Isolation,
     readonly rootless: boolean,
   ) {
+    this.own = own;
     // After sudo -u, SUDO_UID names another user. Unset it, so that the results are not given to
     // them.
     const changes = { PATH: commandEnvironment().PATH, ...(!isRoot() && { SUDO_UID: undefined }) };
@@ -41,9 +45,8 @@ export class Supervisor {
 
   /** Starts a worker, which then waits for its job. Undefined if the host forbids namespaces. */
   static async start(rootless: boolean, signal?: AbortSignal): Promise<Supervisor | undefined> {
-    const runner = new Runner(undefined, signal);
-    const prefix = await (rootless ? rootlessIsolation(runner) : isolation(runner));
-    return prefix && new Supervisor(prefix, rootless);
+    const found = await isolation(new Runner(undefined, signal), rootless);
+    return found && new Supervisor(found, rootless);
   }
 
   /**
@@ -64,10 +67,11 @@ export class Supervisor {
       if (signal.reason instanceof Interrupted) send({ signal: signal.reason.signal });
     });
     const status = await this.ended;
-    if (status === undefined || status === 128 + 9)
-      throw new BuildError("the build was killed", {
-        hint: "the next build clears away its files",
-      });
+    if (status === undefined || status === 128 + 9) {
+      const hint = "the next build clears away its files";
+      const killed = { severity: "error", message: "the build was killed", hint } as const;
+      throw new BuildFailure([this.memory.explain(killed)]);
+    }
     return status === 0 ? 0 : (signalStatus(signal) ?? status);
   }
 

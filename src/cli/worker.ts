@@ -1,4 +1,5 @@
 // The process that supervise.ts starts inside new namespaces. It receives one job and runs it.
+import { writeFile } from "node:fs/promises";
 import { sweepWorkDirectories } from "../host/files/work-directory.js";
 import { loadNunjucks } from "../spec/template/internals.js";
 import { Registry } from "../steps/registry.js";
@@ -36,6 +37,8 @@ const arriving = new Promise<Job>((resolve) => {
 });
 
 try {
+  // If memory runs out, the kernel should spare the parent, which can then tell the user.
+  await writeFile("/proc/self/oom_score_adj", "1000").catch(() => undefined);
   // The parent is still planning, so there is time to load what every job needs.
   await Promise.all([import("../run/run.js"), Registry.load()]);
   loadNunjucks();
@@ -44,7 +47,7 @@ try {
   // Files left by a rootless build belong to subordinate ids, so they can be removed only from
   // inside the user namespace.
   if (job.rootless) await sweepWorkDirectories(reporter.emit);
-  process.exitCode = await runJob(job, await planJob(job), reporter, controller.signal, true);
+  process.exitCode = await runJob(job, await planJob(job), reporter, controller.signal);
 } catch (error) {
   process.exitCode = terminal.fail(error);
 }

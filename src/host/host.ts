@@ -4,12 +4,10 @@ import { basename, join } from "node:path";
 import { messageOf } from "../report/errors.js";
 import type { Listener, Progress } from "../report/events.js";
 import type { Secrets } from "../report/secrets.js";
+import { RENAME_HOST, type Namespaces } from "./process/namespace.js";
 import { Runner, type RunOptions, type RunResult } from "./process/runner.js";
 import { BUILD_MARK } from "./process/strays.js";
 import { whenAllEnd } from "./when-all-end.js";
-
-/** The host name that commands see in place of the build machine's. */
-export const NEUTRAL_NAME = "localhost";
 
 /** Undoes something at the end of a build, whether the build succeeded or not. */
 export type Teardown = () => Promise<void> | void;
@@ -24,8 +22,8 @@ export interface HostOptions {
   readonly secrets: Secrets;
   /** The build's private directory. */
   readonly workDirectory: string;
-  /** Whether the build has mount and PID namespaces of its own. */
-  readonly isolated: boolean;
+  /** The namespaces that the build has to itself. */
+  readonly own: Namespaces;
   /** The caller's umask, which applies to the files that the user gets. */
   readonly umask: number;
   /** Registers a teardown. */
@@ -45,6 +43,10 @@ export class Host extends Runner {
   readonly workDirectory: string;
   /** Whether the build has mount and PID namespaces of its own. */
   readonly isolated: boolean;
+  /** @internal The namespaces that the build has to itself. */
+  readonly own: Namespaces;
+  /** @internal Whether a container masks part of /proc, which can then only be bound, masks and all. */
+  readonly hasMaskedProc: boolean;
   /** The umask of whoever started the build, for files that they get. The build itself uses 022. */
   readonly umask: number;
   /**
@@ -67,7 +69,9 @@ export class Host extends Runner {
   constructor(options: HostOptions) {
     super(options.emit, options.signal, { [BUILD_MARK]: basename(options.workDirectory) });
     this.workDirectory = options.workDirectory;
-    this.isolated = options.isolated;
+    this.own = options.own;
+    this.isolated = options.own.processes;
+    this.hasMaskedProc = options.own.mounts && !options.own.processes;
     this.umask = options.umask;
     this.defer = options.defer;
     this.warn = options.warn;
@@ -157,12 +161,11 @@ export class Host extends Runner {
 
   /**
    * Wraps `command` so that it sees the host name "localhost", and cannot write the build machine's
-   * name into the image. Unless the build is `isolated`, the command is returned as it is.
+   * name into the image. Where the host does not allow that, the command is returned as it is.
    */
   anonymous(command: readonly string[]): string[] {
-    const rename = `{ echo ${NEUTRAL_NAME} >/proc/sys/kernel/hostname; } 2>/dev/null; exec "$@"`;
-    return this.isolated
-      ? ["unshare", "--uts", "sh", "-c", rename, "sh", ...command]
+    return this.own.hostName
+      ? ["unshare", "--uts", "sh", "-c", `${RENAME_HOST}; exec "$@"`, "sh", ...command]
       : [...command];
   }
 

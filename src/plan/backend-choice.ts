@@ -1,13 +1,17 @@
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import {
+  appArmorProfile,
   hasDeviceMapper,
   hasLoopDevices,
   isRoot,
   mappedIds,
   mayMount,
 } from "../host/machine/capabilities.js";
-import { subordinateIds, SYSTEM_IDS } from "../host/process/namespace.js";
+import { subordinateIds, SYSTEM_IDS } from "../host/machine/subordinate-ids.js";
+import { which } from "../host/process/environment.js";
+import { isolation } from "../host/process/namespace.js";
+import { Runner } from "../host/process/runner.js";
 import { toProblem, type Problem } from "../report/errors.js";
 import type { BackendName } from "../storage/backend-name.js";
 import { atStep, type Plan, type PlanEntry } from "./plan.js";
@@ -54,7 +58,7 @@ export function backendObstacles(
   const refusal = (what: string): Problem => ({
     severity: "error",
     message: `the staged back end cannot ${what}`,
-    hint: "that takes --backend loop, which needs root and loop devices: use sudo, or a container with --privileged",
+    hint: `that takes --backend loop${loopAdvice()}`,
   });
   return [
     ...at(volumes, idsObstacle()),
@@ -64,6 +68,22 @@ export function backendObstacles(
     ),
     ...at(volumes && firstOnExistingDisk(plan), refusal("change an existing image or a device")),
   ];
+}
+
+/** Why the host would refuse a build its namespaces. Only trying tells, and a real build does that anyway. */
+export async function namespaceObstacles(backend?: BackendName): Promise<Problem[]> {
+  const rootless = backend === "staged" && !mayMount();
+  const lacksIds = idsObstacle() !== undefined || !(isRoot() || which("newuidmap"));
+  if (!backend || (rootless ? lacksIds : !appArmorProfile())) return [];
+  return isolation(new Runner(), rootless).then(
+    () => [],
+    (error: unknown) => [toProblem(error)],
+  );
+}
+
+function loopAdvice(): string {
+  if (!isRoot()) return ", which needs root: use sudo";
+  return loopObstacle() ? ", which needs loop devices: give a container --privileged" : "";
 }
 
 function loopObstacle(): Problem | undefined {

@@ -1,5 +1,7 @@
 import { join } from "node:path";
 import { Host } from "../host/host.js";
+import { MemoryWatch } from "../host/machine/memory.js";
+import { NO_NAMESPACES, type Namespaces } from "../host/process/namespace.js";
 import { Runner } from "../host/process/runner.js";
 import { endStrays } from "../host/process/strays.js";
 import {
@@ -58,20 +60,20 @@ export interface BuildResult extends Published {
   readonly lock?: LockResult;
 }
 
-/** Runs a plan. `isolated` says that this process has mount and PID namespaces to itself. */
+/** Runs a plan. `own` says which namespaces this process has to itself. */
 export async function runPlan(
   plan: Plan,
   settings: RunSettings,
-  isolated = false,
+  own = NO_NAMESPACES,
 ): Promise<BuildResult> {
   const emit = maskEvents(plan.secrets, settings.onEvent ?? (() => undefined));
   const runner = new Runner(emit);
   const umask = process.umask(0o022);
   try {
-    // From a PID namespace a killed build's processes cannot be seen, so the caller has cleaned up.
-    if (!isolated) await sweepWorkDirectories(emit);
+    // From its namespaces a killed build's processes cannot be seen, so the caller has cleaned up.
+    if (!own.mounts) await sweepWorkDirectories(emit);
     const work = await createWorkDirectory(runner);
-    return await new Build(plan, settings, emit, work, { isolated, umask }).run();
+    return await new Build(plan, settings, emit, work, { own, umask }).run();
   } catch (error) {
     throw error instanceof BuildFailure
       ? error
@@ -87,6 +89,7 @@ class Build {
   private readonly state: State;
   private readonly teardowns = new TeardownStack<PlanEntry | undefined>();
   private readonly times: StepTime[] = [];
+  private readonly memory = new MemoryWatch();
   private readonly failures: Failures;
   private readonly backend: BackendName;
   private readonly seed?: Seed;
@@ -102,7 +105,7 @@ class Build {
     private readonly settings: RunSettings,
     private readonly emit: Listener,
     private readonly work: WorkDirectory,
-    machine: { isolated: boolean; umask: number },
+    machine: { own: Namespaces; umask: number },
   ) {
     const aborter = new AbortController();
     this.signal = AbortSignal.any([aborter.signal, ...(settings.signal ? [settings.signal] : [])]);
@@ -232,7 +235,7 @@ class Build {
     );
     this.current = undefined;
     await this.failures.attempt(() => this.host.settle());
-    await this.failures.attempt(() => endStrays(this.work.path, this.host.isolated));
+    await this.failures.attempt(() => endStrays(this.work.path, this.host.own));
   }
 
   /** Describes an error, says if a full disk caused it, and names the step that was running. */
@@ -241,6 +244,7 @@ class Build {
     problem = this.lock?.replay?.explain(problem) ?? problem;
     problem = { ...problem, message: prefix + problem.message };
     if (isCause) problem = await explainSpace(problem, this.state.storage.mounts, this.hostFiles());
+    if (isCause) problem = this.memory.explain(problem);
     return this.locate(problem, error instanceof BuildError ? error.key : undefined);
   }
 

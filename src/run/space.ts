@@ -33,7 +33,7 @@ export async function explainSpace(
   const text = [problem.message, ...(problem.output ?? [])].join("\n");
   if (FLAG_REFUSED.test(text) && mounts.some(({ capacity }) => capacity !== undefined)) {
     const hint =
-      "a staged volume takes only some chattr flags, and i and a only from root; build as root, with --backend loop";
+      "a staged volume takes only some chattr flags, and i and a only from root; use --backend loop, which needs root and loop devices";
     return { ...problem, hint };
   }
   const mentionsSpace = NO_SPACE.test(text);

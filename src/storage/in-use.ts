@@ -6,6 +6,7 @@ import { LOCK_HELD, tryLock } from "../host/files/lock.js";
 import { BuildError, hasCode } from "../report/errors.js";
 import { loopsOn } from "./loop/loop-device.js";
 import { splitDeviceNumber } from "../host/devices/device-number.js";
+import { readOrEmpty } from "../host/files/read-or-empty.js";
 
 const LOCKED_BY_BUILD = "another build has it open";
 
@@ -55,7 +56,7 @@ async function refuseIfAttached(host: Host, path: string): Promise<void> {
 
   // FUSE drivers and erofs mount a file without a loop device.
   const source = path.replace(/[ \t\n\\]/g, (blank) => `\\${octal(blank)}`);
-  const mounts = (await readOrNothing("/proc/self/mounts")).split("\n");
+  const mounts = readOrEmpty("/proc/self/mounts").split("\n");
   const directory = mounts.find((line) => line.startsWith(`${source} `))?.split(" ")[1];
   if (directory) throw refusal(path, `it is mounted on ${directory}`);
 }
@@ -63,7 +64,7 @@ async function refuseIfAttached(host: Host, path: string): Promise<void> {
 async function loopsByName(path: string): Promise<string[]> {
   const loops = [];
   for (const name of await readdir("/sys/block").catch(() => [])) {
-    const backingFile = await readOrNothing(`/sys/block/${name}/loop/backing_file`);
+    const backingFile = readOrEmpty(`/sys/block/${name}/loop/backing_file`);
     if (backingFile === `${path}\n`) loops.push(`/dev/${name}`);
   }
   return loops;
@@ -75,13 +76,11 @@ async function loopsByName(path: string): Promise<string[]> {
  */
 async function refuseIfQemuHas(path: string, file: FileHandle): Promise<void> {
   // On btrfs and overlays, stat gives another device than /proc/locks. Our own lock has the right one.
-  const ownLock = /^lock:.* \w+:(\w+:\d+) /m.exec(
-    await readOrNothing(`/proc/self/fdinfo/${file.fd}`),
-  );
+  const ownLock = /^lock:.* \w+:(\w+:\d+) /m.exec(readOrEmpty(`/proc/self/fdinfo/${file.fd}`));
   const { dev, ino } = await file.stat({ bigint: true });
   const minor = splitDeviceNumber(dev).minor.toString(16).padStart(2, "0");
   const identity = ownLock?.[1] ?? `${minor}:${ino}`;
-  if (new RegExp(`OFDLCK .*:${identity} `).test(await readOrNothing("/proc/locks")))
+  if (new RegExp(`OFDLCK .*:${identity} `).test(readOrEmpty("/proc/locks")))
     throw refusal(path, "a program such as qemu has locked it");
 }
 
@@ -93,8 +92,4 @@ function refusal(path: string, why: string): BuildError {
 
 function octal(character: string): string {
   return character.charCodeAt(0).toString(8).padStart(3, "0");
-}
-
-function readOrNothing(path: string): Promise<string> {
-  return readFile(path, "utf8").catch(() => "");
 }

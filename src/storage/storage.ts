@@ -161,7 +161,7 @@ export class Storage {
     this.mounts.push(mount);
 
     host.defer(`unmount "${volume.tag}"`, async () => {
-      const strays = await endStrays(host.workDirectory, host.isolated);
+      const strays = await endStrays(host.workDirectory, host.own);
       if (strays.length > 0) host.info(`stopped what was left running: ${strays.join(", ")}`);
       await detachWithin(host, mount.directory, id);
       this.mounts.splice(this.mounts.indexOf(mount), 1);

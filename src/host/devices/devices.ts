@@ -59,7 +59,7 @@ export class Devices {
     await mkdir(imageView);
     host.defer("remove the build's devices", () => detachWithin(host, imageView));
     await populate(host, imageView);
-    if (!host.isolated || !onHost) return new Devices(host, imageView, [imageView]);
+    if (!host.own.mounts || !onHost) return new Devices(host, imageView, [imageView]);
     await coverHostDevices(host);
     return new Devices(host, imageView, [imageView, "/dev"]);
   }
@@ -109,9 +109,13 @@ export class Devices {
     if (await mkdir(directory, { recursive: true })) {
       // They keep scratch files here, whichever user runs them.
       await chmod(directory, 0o1777);
-      const program = await readFile(new URL("./id-tools.sh", import.meta.url));
-      for (const tool of ["blkid", "findfs", "findmnt"])
-        await writeFile(join(directory, tool), program, { mode: 0o755 });
+      await install("id-tools.sh", directory, ["blkid", "findfs", "findmnt"]);
+      if (this.host.hasMaskedProc) {
+        await install("proc-tools.sh", directory, ["mount", "umount"]);
+        const proc = join(directory, "../proc");
+        await mkdir(proc);
+        await this.host.run(["mount", "--rbind", "/proc", proc], { uninterruptible: true });
+      }
     }
     await appendFile(join(directory, "partitions"), `${name} ${disk} ${sector}\n`);
   }
@@ -161,6 +165,11 @@ async function populate(host: Host, view: string): Promise<void> {
   ]);
   for (const [name, target] of Object.entries(LINKS)) await symlink(target, join(view, name));
   await mkdir(join(view, basename(STAND_INS)));
-  const udevadm = await readFile(new URL("./udevadm.sh", import.meta.url));
-  await writeFile(join(view, basename(STAND_INS), "udevadm"), udevadm, { mode: 0o755 });
+  await install("udevadm.sh", join(view, basename(STAND_INS)), ["udevadm"]);
+}
+
+/** Puts the script `source` into `directory`, under each of these names. */
+async function install(source: string, directory: string, names: readonly string[]): Promise<void> {
+  const program = await readFile(new URL(source, import.meta.url));
+  for (const name of names) await writeFile(join(directory, name), program, { mode: 0o755 });
 }

@@ -1,6 +1,6 @@
-import { existsSync, readFileSync } from "node:fs";
+import { readOrEmpty } from "../files/read-or-empty.js";
 import { hostArchitecture, qemuName, runsNatively } from "../machine/architecture.js";
-import { mappedIds, mayMount } from "../machine/capabilities.js";
+import { asRoot, mappedIds, mayMount } from "../machine/capabilities.js";
 import { shellQuote } from "../process/shell.js";
 import type { Obstacle, Tool } from "../machine/tools.js";
 import {
@@ -13,7 +13,7 @@ import {
 import { runsInChroot, userNamespacesMayRegister } from "./probe.js";
 import { hostHasRegistered } from "./registry.js";
 
-const RESTART = "sudo systemctl restart systemd-binfmt";
+const RESTART = "systemctl restart systemd-binfmt";
 
 /** What the host lacks to run programs of this architecture. */
 export function emulatorTools(architecture: string): Tool[] {
@@ -43,7 +43,7 @@ export function whyNotRunnable(architecture: string): Obstacle {
   if (interpreter && mayMountForHost()) {
     return {
       message: `${cannot}: binfmt_misc cannot be mounted`,
-      hint: "run sudo modprobe binfmt_misc; for a container, do so on its host",
+      hint: `run ${asRoot("modprobe binfmt_misc")}; for a container, do so on its host`,
     };
   }
   if (interpreter) {
@@ -52,7 +52,7 @@ export function whyNotRunnable(architecture: string): Obstacle {
       hint: `have root register it, for a container on its host: ${registration(architecture, interpreter)}`,
     };
   }
-  const install = `sudo apt-get install ${qemuPackage()}`;
+  const install = asRoot(`apt-get install ${qemuPackage()}`);
   const [dynamic] = installedQemus(architecture);
   if (!dynamic)
     return { message: `${cannot}: it has no emulator for them`, hint: `run: ${install}` };
@@ -63,7 +63,7 @@ export function whyNotRunnable(architecture: string): Obstacle {
 }
 
 /** The package with a static qemu and its rules, given the text of /etc/debian_version. */
-export function qemuPackage(debianVersion = readDebianVersion()): string {
+export function qemuPackage(debianVersion = readOrEmpty("/etc/debian_version")): string {
   // From Debian 13 on, qemu-user is static and qemu-user-static is being retired. Ubuntu names the
   // Debian release that was in testing, and those based on trixie still have the old package.
   const isOld = /^(\d\.|1[0-2]\b|buster|bullseye|bookworm|trixie|$)/.test(debianVersion);
@@ -78,11 +78,6 @@ function mayMountForHost(): boolean {
   return mayMount() && mappedIds() === 2 ** 32 - 1;
 }
 
-function readDebianVersion(): string {
-  const file = "/etc/debian_version";
-  return existsSync(file) ? readFileSync(file, "utf8") : "";
-}
-
 /**
  * Whether Debian 12's qemu-user-binfmt is installed. Installing qemu-user-static would remove it,
  * and a build never removes the host's packages.
@@ -93,8 +88,8 @@ function hasConflictingPackage(architecture: string): boolean {
 
 function registration(architecture: string, interpreter: Interpreter): string {
   const { ruleFile, flags } = interpreter;
-  if (ruleFile?.startsWith(BOOT_RULES) && flags.includes("F")) return RESTART;
+  if (ruleFile?.startsWith(BOOT_RULES) && flags.includes("F")) return asRoot(RESTART);
   const name = `qemu-${qemuName(architecture)}`;
   const rule = shellQuote(ruleFor(name, interpreter));
-  return `printf '%s\\n' ${rule} | sudo tee /etc/binfmt.d/${name}.conf && ${RESTART}`;
+  return `printf '%s\\n' ${rule} | ${asRoot("tee")} /etc/binfmt.d/${name}.conf && ${asRoot(RESTART)}`;
 }

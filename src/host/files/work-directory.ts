@@ -62,7 +62,7 @@ export async function sweepWorkDirectories(emit: Listener): Promise<void> {
     if (!lock) continue;
     try {
       if ((await readdir(path)).length > 0) swept++;
-      await endStrays(path, false);
+      await endStrays(path);
       await forgetEmulators(basename(path));
       await detachWithin(runner, path);
       await removeTree(path);

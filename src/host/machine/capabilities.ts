@@ -1,8 +1,8 @@
 import { closeSync, existsSync, openSync, readFileSync, statSync } from "node:fs";
 import { release } from "node:os";
+import { readOrEmpty } from "../files/read-or-empty.js";
 
-const CAP_SYS_ADMIN = 21n;
-const CAP_MKNOD = 27n;
+const CAPABILITIES = { SETGID: 6n, SETUID: 7n, SYS_ADMIN: 21n, MKNOD: 27n, SETFCAP: 31n };
 const ALL_IDS = 2 ** 32 - 1;
 const LOOP_CONTROL = (10 << 8) | 237;
 
@@ -10,28 +10,48 @@ export function isRoot(): boolean {
   return process.getuid?.() === 0;
 }
 
+/** A command for a hint, as the user must type it to run it as root. */
+export function asRoot(command: string): string {
+  return isRoot() ? command : `sudo ${command}`;
+}
+
 /** Whether this process may mount. Root in an unprivileged container may not. */
 export function mayMount(): boolean {
-  return hasCapability(CAP_SYS_ADMIN);
+  return lackedCapabilities("SYS_ADMIN").length === 0;
+}
+
+/** The ranges of ids that this process's user namespace has. */
+export function mappedRanges(kind: "uid" | "gid"): { first: number; count: number }[] {
+  const map = `/proc/self/${kind}_map`;
+  if (!existsSync(map)) return [{ first: 0, count: ALL_IDS }];
+  const lines = readFileSync(map, "utf8").matchAll(/(\d+) +\d+ +(\d+)/g);
+  return [...lines].map(([, first, count]) => ({ first: Number(first), count: Number(count) }));
 }
 
 /** How many user ids this process's namespace has. */
 export function mappedIds(): number {
-  const map = "/proc/self/uid_map";
-  if (!existsSync(map)) return ALL_IDS;
-  const ranges = readFileSync(map, "utf8").match(/\d+$/gm) ?? [];
-  return ranges.reduce((sum, count) => sum + Number(count), 0);
+  return mappedRanges("uid").reduce((sum, { count }) => sum + count, 0);
 }
 
 /** Whether this process may make device nodes. Root of a user namespace never may. */
 export function mayMakeDevices(): boolean {
-  return hasCapability(CAP_MKNOD) && mappedIds() === ALL_IDS;
+  return lackedCapabilities("MKNOD").length === 0 && mappedIds() === ALL_IDS;
 }
 
-function hasCapability(bit: bigint): boolean {
-  const [, effective = "0"] =
-    /^CapEff:\s*(\w+)/m.exec(readFileSync("/proc/self/status", "utf8")) ?? [];
-  return ((BigInt(`0x${effective}`) >> bit) & 1n) === 1n;
+/** Those of the named capabilities that this process does not have. */
+export function lackedCapabilities(...names: (keyof typeof CAPABILITIES)[]): string[] {
+  const effective = BigInt(`0x${processStatus("CapEff") ?? "0"}`);
+  return names.filter((name) => ((effective >> CAPABILITIES[name]) & 1n) === 0n);
+}
+
+/** A field of this process's status file. */
+export function processStatus(field: string): string | undefined {
+  return new RegExp(`^${field}:\\s*(\\w+)`, "m").exec(readOrEmpty("/proc/self/status"))?.[1];
+}
+
+/** The AppArmor profile that confines this process, if one does. */
+export function appArmorProfile(): string | undefined {
+  return /^(.*) \(enforce\)$/m.exec(readOrEmpty("/proc/self/attr/current"))?.[1];
 }
 
 export function hasLoopDevices(): boolean {

@@ -1,102 +1,84 @@
-import { existsSync, readFileSync } from "node:fs";
-import { userInfo } from "node:os";
 import { fileURLToPath } from "node:url";
-import { BuildError } from "../../report/errors.js";
-import { isRoot } from "../machine/capabilities.js";
+import { appArmorProfile, isRoot, mappedRanges } from "../machine/capabilities.js";
+import { namespaceRefusal, type Stage } from "../machine/namespace-refusal.js";
+import { subordinateIds, SYSTEM_IDS } from "../machine/subordinate-ids.js";
 import type { Runner } from "./runner.js";
 
-/** How many subordinate ids a build without root needs. A Debian system uses ids up to 65534. */
-export const SYSTEM_IDS = 65535;
+/** The host name that commands see in place of the build machine's. */
+export const NEUTRAL_NAME = "localhost";
+/** Sets that name, if the host allows it. A container's /proc/sys is read-only. */
+export const RENAME_HOST = `{ echo ${NEUTRAL_NAME} >/proc/sys/kernel/hostname || hostname ${NEUTRAL_NAME}; } 2>/dev/null`;
 
-const USER_NAMESPACE = fileURLToPath(new URL("./user-namespace.sh", import.meta.url));
+/** What a build has to itself. */
+export interface Namespaces {
+  readonly mounts: boolean;
+  /** False where a container masks part of /proc: the kernel then refuses to mount another. */
+  readonly processes: boolean;
+  /** Whether it can keep the host's name from its commands. */
+  readonly hostName: boolean;
+}
 
-const UNSHARE = [
-  "unshare",
-  "--mount",
-  "--propagation=slave",
-  "--uts",
-  "--pid",
-  "--fork",
-  "--kill-child",
-  "--mount-proc",
+export const NO_NAMESPACES: Namespaces = { mounts: false, processes: false, hostName: false };
+
+/** A way to run a program so that its mounts and processes go, however it ends. */
+export interface Isolation {
+  /** The command that starts the program. */
+  readonly prefix: readonly string[];
+  readonly own: Namespaces;
+}
+
+const script = (name: string): string => fileURLToPath(new URL(name, import.meta.url));
+
+const UNSHARE = ["unshare", "--mount", "--propagation=slave", "--uts"];
+/** A shell becomes process 1 of the namespace. It reaps orphans, and its exit ends every process. */
+const WITH_PIDS = [
+  ...[...UNSHARE, "--pid", "--fork", "--kill-child", "--mount-proc"],
+  ...["sh", "-c", '"$@"; exit $?', "vmdb2-ts"],
 ];
-/** Makes a shell process 1 of the namespace. It reaps orphans, and its exit ends every process. */
-const INIT = ["sh", "-c", '"$@"; exit $?', "vmdb2-ts"];
-
-/** The kernel settings that can forbid user namespaces, with the value that does and one that does not. */
-const SYSCTLS = [
-  { name: "kernel.apparmor_restrict_unprivileged_userns", forbids: "1", allows: "0" },
-  { name: "kernel.unprivileged_userns_clone", forbids: "0", allows: "1" },
-  { name: "user.max_user_namespaces", forbids: "0", allows: "10000" },
-];
+const WITHOUT_PIDS = [...UNSHARE, "--ipc", "sh", script("shared-processes.sh")];
+const PROBE = ["sh", "-c", `${RENAME_HOST}; uname -n; mount -t tmpfs probe /proc/fs`];
 
 /**
- * The command prefix that runs a program in mount and PID namespaces of its own, so that the kernel
- * removes its mounts and processes however it ends. Undefined if the host forbids that.
+ * The best isolation that the host allows. If `rootless`, the program is root of a user namespace,
+ * and a refusal throws. Otherwise the result is undefined if the build must do without.
  */
-export async function isolation(runner: Runner): Promise<string[] | undefined> {
-  const { status } = await runner.run([...UNSHARE, "true"], { mayFail: true });
-  return status === 0 ? [...UNSHARE, ...INIT] : undefined;
-}
-
-/** Like `isolation`, for a caller who may not mount: the program is root of a user namespace. */
-export async function rootlessIsolation(runner: Runner): Promise<string[]> {
-  const prefix = [...userNamespace(), ...UNSHARE];
-  const { status, output } = await runner.run(
-    [...prefix, "mount", "-t", "tmpfs", "probe", "/proc"],
-    { mayFail: true },
-  );
-  if (status === 0) return [...prefix, ...INIT];
-  const culprit = SYSCTLS.find(({ name, forbids }) => readSysctl(name) === forbids);
-  throw new BuildError(
-    "a build without the right to mount needs user namespaces, and this host blocks them",
-    {
-      output,
-      hint: culprit
-        ? `run the build with sudo, or allow them: sudo sysctl -w ${culprit.name}=${culprit.allows}`
-        : "run the build with sudo; give a container --cap-add SYS_ADMIN --security-opt apparmor=unconfined",
-    },
-  );
-}
-
-/** The first of the caller's subordinate ids in /etc/subuid or /etc/subgid. */
-export function subordinateIds(file: string): number {
-  const uid = String(process.getuid?.());
-  const name = userName() ?? uid;
-  const ranges = read(file)
-    .split("\n")
-    .map((line) => line.split(":"));
-  const usable = ranges.filter(([, , count]) => Number(count) >= SYSTEM_IDS);
-  const [, first] = usable.find(([owner]) => owner === name || owner === uid) ?? [];
-  if (first) return Number(first);
-  throw new BuildError(
-    `${file} gives the user "${name}" no range of 65536 subordinate ids, which a build without root needs`,
-    {
-      hint: `run the build with sudo, or once: sudo usermod --add-subuids 1000000-1065535 --add-subgids 1000000-1065535 ${name}`,
-    },
-  );
+export async function isolation(runner: Runner, rootless: boolean): Promise<Isolation | undefined> {
+  const attempt = (...command: string[]): ReturnType<Runner["run"]> =>
+    runner.run(command, { mayFail: true, capture: true });
+  const user = rootless ? userNamespace() : [];
+  let output: readonly string[] = [];
+  for (const way of [WITH_PIDS, WITHOUT_PIDS]) {
+    const result = await attempt(...user, ...way, ...PROBE);
+    const hostName = result.stdout.trim() === NEUTRAL_NAME;
+    const own = { mounts: true, processes: way === WITH_PIDS, hostName };
+    if (result.status === 0) return { prefix: [...user, ...way], own };
+    output = result.output;
+  }
+  // In a chroot root gets no namespace, and yet may mount.
+  if (!rootless && !appArmorProfile()) return undefined;
+  let stage: Stage = "mount";
+  if (rootless && (await attempt(...user, "true")).status !== 0)
+    stage = (await attempt("unshare", "--user", "true")).status === 0 ? "map" : "enter";
+  throw namespaceRefusal(stage, output);
 }
 
 /** The command prefix that runs a program as root of a new user namespace. */
 function userNamespace(): string[] {
-  const firstIds = isRoot()
-    ? ["same", "same"]
-    : [subordinateIds("/etc/subuid"), subordinateIds("/etc/subgid")];
-  return ["sh", USER_NAMESPACE, String(SYSTEM_IDS), ...firstIds.map(String)];
+  const maps = isRoot()
+    ? ["write", sameIds("uid"), sameIds("gid")]
+    : ["newidmap", ownIds("uid", process.getuid?.()), ownIds("gid", process.getgid?.())];
+  return ["sh", script("user-namespace.sh"), ...maps];
 }
 
-function userName(): string | undefined {
-  try {
-    return userInfo().username;
-  } catch {
-    return undefined;
-  }
+/** Each id stands for itself. The kernel refuses a range that spans two of the present map's. */
+function sameIds(kind: "uid" | "gid"): string {
+  return mappedRanges(kind)
+    .filter(({ first }) => first <= SYSTEM_IDS)
+    .map(({ first, count }) => `${first} ${first} ${Math.min(count, SYSTEM_IDS + 1 - first)}`)
+    .join("\n");
 }
 
-function readSysctl(name: string): string {
-  return read(`/proc/sys/${name.replace(".", "/")}`).trim();
-}
-
-function read(path: string): string {
-  return existsSync(path) ? readFileSync(path, "utf8") : "";
+/** The caller becomes id 0, and their subordinate ids follow. */
+function ownIds(kind: "uid" | "gid", id = 0): string {
+  return `0 ${id} 1 1 ${subordinateIds(`/etc/sub${kind}`)} ${SYSTEM_IDS}`;
 }

@@ -40,10 +40,10 @@ export const PASS_VARIABLES = "VMDB2_TS_PASS_ENV";
  */
 export function perRunVariables(environment: Environment = process.env): string[] {
   const passed = (environment[PASS_VARIABLES] ?? "").split(/[, ]+/);
-  // A scenario sets IMAGE to a new path each time. Set by a user, it may be meant for packages.
+  // A scenario sets IMAGE and SRCDIR for its own use. Set by a user, they may be meant for packages.
   const isScenario = environment.IMAGE === `${environment.DATADIR ?? ""}/image`;
   const isPerRun = (name: string): boolean =>
-    IS_SESSION.test(name) || IS_CI.test(name) || (isScenario && name === "IMAGE");
+    IS_SESSION.test(name) || IS_CI.test(name) || (isScenario && ["IMAGE", "SRCDIR"].includes(name));
   return Object.keys(environment).filter((name) => isPerRun(name) && !passed.includes(name));
 }
 

@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { isWithin } from "../devices/mount-table.js";
+import { NO_NAMESPACES } from "./namespace.js";
 import { signalProcess } from "./runner.js";
 
 /**
@@ -14,17 +15,19 @@ const POLLS_BEFORE_SIGKILL = 40;
 const MOST_POLLS = 200;
 
 /**
- * Ends the processes that a build's scripts left running, and returns their names. In the build's
- * own PID namespace any process counts. Elsewhere it must have the build's mark, or be in its
+ * Ends the processes that a build's scripts left running, and returns their names. Where the build
+ * has namespaces, any process in them counts. Elsewhere it must have the build's mark, or be in its
  * chroot.
  */
-export async function endStrays(workDirectory: string, isolated: boolean): Promise<string[]> {
+export async function endStrays(workDirectory: string, own = NO_NAMESPACES): Promise<string[]> {
+  const isOurs = (pid: number): boolean =>
+    own.processes || (own.mounts ? sharesIpcNamespace(pid) : belongsToBuild(pid, workDirectory));
   const names = new Map<number, string>();
   for (let poll = 0; poll < MOST_POLLS; poll++) {
     const strays = listProcesses()
       // Our own children are commands that are still running, or that a plugin must end itself.
       .filter(({ parent }) => parent !== process.pid)
-      .filter(({ pid }) => isolated || belongsToBuild(pid, workDirectory))
+      .filter(({ pid }) => isOurs(pid))
       .filter(({ group }) => !isOurCommand(group));
     if (strays.length === 0) break;
     for (const { pid, name } of strays) {
@@ -47,6 +50,12 @@ interface Process {
 function listProcesses(): Process[] {
   const pids = readdirSync("/proc").map(Number);
   return pids.filter((pid) => pid > 1 && pid !== process.pid).flatMap((pid) => describe(pid) ?? []);
+}
+
+/** Without a PID namespace, the build's IPC namespace marks its processes. Its parent is in there too. */
+function sharesIpcNamespace(pid: number): boolean {
+  const namespace = attempt(() => readlinkSync(`/proc/${pid}/ns/ipc`));
+  return pid !== process.ppid && namespace === readlinkSync("/proc/self/ns/ipc");
 }
 
 function belongsToBuild(pid: number, workDirectory: string): boolean {

@@ -1,25 +1,26 @@
 #!/bin/sh
-# Usage: user-namespace.sh COUNT FIRST_UID FIRST_GID COMMAND...
+# Usage: user-namespace.sh write|newidmap UID_MAP GID_MAP COMMAND...
 #
-# Runs COMMAND as root of a new user namespace. The caller becomes id 0, and ids 1 to COUNT are the
-# caller's subordinate ids from FIRST_UID and FIRST_GID on. Root passes "same" for both, and every
-# id then stands for itself.
+# Runs COMMAND as root of a new user namespace. Root may write the maps itself. An ordinary user
+# has newuidmap and newgidmap do so.
 #
 # Only a process outside the namespace can write its id maps, and unshare cannot arrange that before
 # util-linux 2.38. So a background job waits for this process to enter the namespace, and maps it.
 
 map_ids() {
-  if [ "$2" = same ]; then
-    echo 0 0 $(($1 + 1)) >/proc/$$/uid_map && echo 0 0 $(($1 + 1)) >/proc/$$/gid_map
+  if [ "$1" = write ]; then
+    # The kernel wants a map in one write, and a shell may write each line alone.
+    env printf '%s\n' "$2" >/proc/$$/uid_map && env printf '%s\n' "$3" >/proc/$$/gid_map
   else
-    newuidmap $$ 0 "$(id -u)" 1 1 "$2" "$1" && newgidmap $$ 0 "$(id -g)" 1 1 "$3" "$1"
+    # shellcheck disable=SC2086 # Each map is a list of numbers.
+    newuidmap $$ $2 && newgidmap $$ $3
   fi
 }
 
 here=$(readlink /proc/$$/ns/user)
 {
-  while [ "$(readlink /proc/$$/ns/user)" = "$here" ]; do sleep .005; done
-  map_ids "$1" "$2" "$3" || kill $$
+  while now=$(readlink /proc/$$/ns/user) && [ "$now" = "$here" ]; do sleep .005; done
+  [ -z "$now" ] || map_ids "$1" "$2" "$3" || kill $$
 } &
 
 shift 3

@@ -12,7 +12,7 @@ const EFI_VARIABLES = "/sys/firmware/efi/efivars";
  */
 export async function hideEfiVariables(host: Host, volume: Volume): Promise<void> {
   const isOnDevice = volume.stack().some(({ disk }) => disk?.isDevice);
-  if (!host.isolated || isOnDevice || !existsSync(EFI_VARIABLES)) return;
+  if (!host.own.mounts || isOnDevice || !existsSync(EFI_VARIABLES)) return;
   if (mountAt(EFI_VARIABLES)?.type === "tmpfs") return;
   await host.run(["mount", "-t", "tmpfs", "-o", "mode=755", "tmpfs", EFI_VARIABLES]);
 }

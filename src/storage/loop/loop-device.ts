@@ -97,7 +97,7 @@ export class LoopDevice {
     if (!partition)
       throw new BuildError(`${this.disk.path} no longer has a partition at byte ${start}`);
     const node = `${this.name}p${partition.number}`;
-    return this.devices.path(this.host.isolated ? `mapper/${node}` : node);
+    return this.devices.path(this.host.own.mounts ? `mapper/${node}` : node);
   }
 }
 

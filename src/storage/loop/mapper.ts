@@ -15,7 +15,7 @@ export class Mapper {
 
   /** Runs a device-mapper tool, which must not wait for udev: there may be none. */
   async run(command: readonly string[], options: RunOptions = {}): Promise<RunResult> {
-    if (!this.host.isolated) {
+    if (!this.host.own.mounts) {
       throw new BuildError(
         "LUKS and LVM need a mount namespace, to keep their device names off the host",
         {

@@ -111,7 +111,7 @@ export class StagedBackend implements Backend {
     const { type } = asked;
     if (!canStage(type))
       throw new BuildError(`the staged back end cannot make ${type}`, {
-        hint: "build as root, with --backend loop",
+        hint: "use --backend loop, which needs root and loop devices",
       });
     const part = await this.files.clear(volume);
     const isLazy = isExt(type) && volume.isEncrypted();
@@ -212,7 +212,7 @@ export class StagedBackend implements Backend {
     if ((await stat(part.file)).mtimeMs !== part.formatted)
       host.warn(
         `of what a script wrote to the device of "${mount.volume.tag}", only a new label or UUID is kept`,
-        "give the settings to the mkfs step, or build as root, with --backend loop",
+        "give the settings to the mkfs step, or use --backend loop, which needs root and loop devices",
       );
     const directory = await staged.assemble();
     const ext = isExt(format.type);

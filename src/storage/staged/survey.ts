@@ -84,7 +84,7 @@ function causeOfLoss({ type, capacity }: Mount): [cause: string, hint?: string] 
   // The loop back end makes any other filesystem from its files only to fit it to them.
   return capacity === undefined
     ? ["with size: auto", "give mkimg a size"]
-    : [`on staged ${type}`, "build as root, with --backend loop"];
+    : [`on staged ${type}`, "use --backend loop, which needs root and loop devices"];
 }
 
 async function readRecords(host: Host, directory: string): Promise<string[]> {

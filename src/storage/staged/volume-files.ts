@@ -55,7 +55,7 @@ export class VolumeFiles {
   diskDevice(disk: Disk): Promise<string> {
     if (!disk.isNew)
       throw new BuildError(`the staged back end cannot change ${disk.path}, which exists`, {
-        hint: "build as root, with --backend loop",
+        hint: "use --backend loop, which needs root and loop devices",
       });
     const name = `vmdb2-ts-disk${this.disks.size}`;
     const device =

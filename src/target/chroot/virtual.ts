@@ -60,7 +60,8 @@ export class VirtualFilesystems {
 
   private async mount(path: VirtualPath, target: string): Promise<void> {
     const mount = (...values: string[]): Promise<unknown> => this.host.run(["mount", ...values]);
-    if (path === "/proc") await mount("-t", "proc", "proc", target);
+    if (path === "/proc" && this.host.hasMaskedProc) await mount("--rbind", "/proc", target);
+    else if (path === "/proc") await mount("-t", "proc", "proc", target);
     else if (path === "/dev")
       await mount("--rbind", "--make-rslave", (await this.devices()).imageView, target);
     else

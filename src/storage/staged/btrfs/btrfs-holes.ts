@@ -79,7 +79,7 @@ export function unpack(
 ): void {
   const unexpected = (): BuildError =>
     new BuildError("this mkfs.btrfs stores files in a way that cannot be given holes", {
-      hint: "build as root, with --backend loop",
+      hint: "use --backend loop, which needs root and loop devices",
     });
   if (extents.length !== pieces.length) throw unexpected();
   for (const [index, { key, data }] of extents.entries()) {

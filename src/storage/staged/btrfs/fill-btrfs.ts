@@ -112,7 +112,7 @@ export async function fillBtrfs(
   if (!usesCrc32c) {
     host.warn(
       `with these mkfs options, "${mount.volume.tag}" may lose chattr flags, device numbers, and its top directory's mode and owner`,
-      "build as root, with --backend loop",
+      "use --backend loop, which needs root and loop devices",
     );
     return made;
   }
