@@ -1,9 +1,5 @@
 import { asNobody, buildTest, expect, sh, tableOf, treeOf } from "../support/index.js";
-import { buildSpec, inCheckout } from "./support.js";
-
-/** The files that hold a volume's id or the machine's, or the time of the build. */
-const OWN =
-  /^\/(etc\/(fstab|machine-id)|boot\/grub\/(grub\.cfg|[\w-]+\/(load\.cfg|core\.\w+|grub\.efi))|boot\/initrd\.img-.*|var\/lib\/dbus\/machine-id|var\/cache\/(ldconfig\/aux-cache|apt\/\w+\.bin)|var\/log\/.*\.log(\.xz)?)$/;
+import { BUILD_SPECIFIC, buildSpec, inCheckout } from "./support.js";
 
 const EXAMPLES = [
   ["base", 1],
@@ -48,7 +44,7 @@ buildTest.for(EXAMPLES)(
     const differences = treeOf(box, "user/test.img", root).differences(
       treeOf(box, "test.img", root),
     );
-    expect(differences.filter((path) => !OWN.test(path))).toEqual([]);
+    expect(differences.filter((path) => !BUILD_SPECIFIC.test(path))).toEqual([]);
     sh(`e2fsck -fn user/test.img?offset=${table("test.img")[root - 1][0] * 512}`, box.directory);
   },
 );

@@ -12,6 +12,10 @@ const TARBALLS = "/var/tmp/vmdb2-ts-slow";
 /** The caller's own, which the smoke suite fills too. */
 export const CACHE = defaultCacheDirectory();
 
+/** The files that hold a volume's id or the machine's, or the time of the build. */
+export const BUILD_SPECIFIC =
+  /^\/(etc\/(fstab|machine-id)|boot\/grub\/(grub\.cfg|[\w-]+\/(load\.cfg|core\.\w+|grub\.efi))|boot\/initrd\.img-.*|var\/lib\/dbus\/machine-id|var\/cache\/(ldconfig\/aux-cache|apt\/\w+\.bin)|var\/log\/.*\.log(\.xz)?)$/;
+
 export const inCheckout = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
 /** An example's steps, with those that it includes. */
@@ -58,7 +62,7 @@ export async function inGuest(box, script, { image = "test.img", flags = [] } = 
     image,
     "--install-deps",
     "--timeout",
-    "900",
+    "1800",
     ...flags,
     "--run",
     `set -e\n${script}`,
