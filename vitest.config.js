@@ -28,6 +28,7 @@ export default defineConfig({
         test: {
           name: "slow",
           include: ["test/slow/*.test.ts"],
+          setupFiles: ["test/slow/set-up.ts"],
           testTimeout: 3_600_000,
           hookTimeout: 3_600_000,
           fileParallelism: false,

@@ -10,6 +10,7 @@ buildTest.for(["npm pack's tarball", "a git URL"])(
   "installed from %s, it builds an image that boots",
   async (source, { box }) => {
     sh(`git -c safe.directory='*' clone -q '${inCheckout("")}' clone`, box.directory);
+    const codeId = sh("clone/scripts/code-id", box.directory);
     const fromGit = source === "a git URL";
     if (!fromGit) sh("cd clone; npm ci; npm pack; mv *.tgz ../package.tgz", box.directory);
     sh(
@@ -17,7 +18,6 @@ buildTest.for(["npm pack's tarball", "a git URL"])(
       box.directory,
     );
     const spec = readFileSync(BASE, "utf8");
-    box.write("work/base.vmdb", spec);
     box.write("work/more.vmdb", `${spec}\n  - motd: from a plugin\n`);
     box.write("work/motd.ts", readFileSync(inCheckout("examples/plugin/motd.ts")));
     const installed = (...values) =>
@@ -26,8 +26,7 @@ buildTest.for(["npm pack's tarball", "a git URL"])(
         [`--cache-dir=${CACHE}`, "--output", "../test.img", ...values],
         { cwd: box.path("work") },
       );
-    await installed("base.vmdb");
-    expect(await inGuest(box, HEALTH)).toBe("running");
+    expect((await installed("--version")).stdout.split("+")[1]).toBe(codeId);
     await installed("--plugin", "motd.ts", "more.vmdb");
     expect(await inGuest(box, `${HEALTH}; cat /etc/motd`)).toBe("running\nfrom a plugin");
     expect(

@@ -15,11 +15,22 @@ export const THOROUGH = { tags: ["thorough"] };
 
 export const device = "{{ output }}";
 
-/** `box` is a sandbox. `needs(...)` skips the test, saying why, unless the host has all of them. */
+/** What no package can give a host. */
+const CIRCUMSTANCES = /^(a checkout and Node|\/sys\/|\/etc\/)/;
+
+/**
+ * `box` is a sandbox. `needs(...)` skips the test, saying why, unless the host has all of them.
+ * With CI=true, the lack of a tool or of root fails the test instead.
+ */
 export const test = base.extend({
   needs: ({ skip }, use) =>
     use((...wanted) => {
       const lacking = wanted.filter((need) => !has(need));
+      if (process.env.CI === "true")
+        expect(
+          lacking.filter((need) => !CIRCUMSTANCES.test(need)),
+          "this host lacks",
+        ).toEqual([]);
       skip(lacking.length > 0, `this host lacks: ${lacking.join(", ")}`);
     }),
   // eslint-disable-next-line no-empty-pattern -- vitest reads the pattern to find dependencies
