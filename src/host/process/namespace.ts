@@ -36,7 +36,6 @@ const WITH_PIDS = [
   ...["sh", "-c", '"$@"; exit $?', "vmdb2-ts"],
 ];
 const WITHOUT_PIDS = [...UNSHARE, "--ipc", "sh", script("shared-processes.sh")];
-const PROBE = ["sh", "-c", `${RENAME_HOST}; uname -n; mount -t tmpfs probe /proc/fs`];
 
 /**
  * The best isolation that the host allows. If `rootless`, the program is root of a user namespace,
@@ -46,16 +45,19 @@ export async function isolation(runner: Runner, rootless: boolean): Promise<Isol
   const attempt = (...command: string[]): ReturnType<Runner["run"]> =>
     runner.run(command, { mayFail: true, capture: true });
   const user = rootless ? userNamespace() : [];
+  // Ubuntu lets a user namespace be made, and then denies it the right to mount.
+  const probe = `${RENAME_HOST}; uname -n${rootless ? "; mount -t tmpfs probe /proc/fs" : ""}`;
   let output: readonly string[] = [];
   for (const way of [WITH_PIDS, WITHOUT_PIDS]) {
-    const result = await attempt(...user, ...way, ...PROBE);
+    const result = await attempt(...user, ...way, "sh", "-c", probe);
     const hostName = result.stdout.trim() === NEUTRAL_NAME;
     const own = { mounts: true, processes: way === WITH_PIDS, hostName };
     if (result.status === 0) return { prefix: [...user, ...way], own };
     output = result.output;
   }
-  // In a chroot root gets no namespace, and yet may mount.
-  if (!rootless && !appArmorProfile()) return undefined;
+  // Root may well mount without a namespace, as in a chroot, unless AppArmor is what refused.
+  const isDenied = appArmorProfile() !== undefined && output.join().includes("Permission denied");
+  if (!rootless && !isDenied) return undefined;
   let stage: Stage = "mount";
   if (rootless && (await attempt(...user, "true")).status !== 0)
     stage = (await attempt("unshare", "--user", "true")).status === 0 ? "map" : "enter";

@@ -100,13 +100,11 @@ export async function bootstrap(parts: BootstrapParts, given: BootstrapOptions):
 async function chooseMirror(
   { host, network, lock }: BootstrapParts,
   { suite, architecture }: BootstrapOptions,
-  known: Suite,
+  { distribution, mirror: usual }: Suite,
 ): Promise<string | undefined> {
   const replay = lock?.build.replay;
-  if (!replay && known.mirror)
-    return (
-      (await findHostMirrorOf(host, network, known.distribution, architecture)) ?? known.mirror
-    );
+  if (!replay && usual)
+    return (await findHostMirrorOf(host, network, { distribution, suite, architecture })) ?? usual;
   if (!replay) return (await findHostMirror(host, network)) ?? defaultMirror(suite);
   const source = replay.contents.sources.find((other) => other.isDefault && other.suite === suite);
   if (!source) throw replay.lacks(`a default mirror for "${suite}"`);

@@ -6,6 +6,7 @@
 # shellcheck disable=SC1090,SC1091,SC2034,SC2317
 SUITE=$1 ARCH=$2 DEBOOTSTRAP_DIR=${DEBOOTSTRAP_DIR:-/usr/share/debootstrap}
 script=$DEBOOTSTRAP_DIR/scripts/$SUITE
+case $SUITE in */*) exit 0 ;; esac
 [ -f "$script" ] || exit 0
 
 . "$DEBOOTSTRAP_DIR/functions"

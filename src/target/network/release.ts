@@ -52,15 +52,17 @@ export async function findHostMirror(host: Host, network: Network): Promise<stri
   return address && adopt(network, address);
 }
 
-/** The same for a distribution other than Debian. */
+/** The same for a distribution other than Debian, if that mirror still has the suite. */
 export async function findHostMirrorOf(
   host: Host,
   network: Network,
-  distribution: string,
-  architecture: string,
+  wanted: { distribution: string; suite: string; architecture: string },
 ): Promise<string | undefined> {
-  const address = await hostMirrorOf(host, distribution, architecture);
-  return address && adopt(network, address);
+  const address = await hostMirrorOf(host, wanted.distribution, wanted.architecture);
+  if (address === undefined) return undefined;
+  const mirror = await adopt(network, address);
+  const release = await retrying(host, () => readRelease(network, mirror, wanted.suite));
+  return release === undefined ? undefined : mirror;
 }
 
 /** Lets the build reach one of the host's mirrors as the host does, and returns its address. */
