@@ -11,6 +11,7 @@ import {
   onHost,
   test,
   THOROUGH,
+  treeOf,
 } from "../support/index.js";
 
 const UNPRIVILEGED = 'setpriv --bounding-set=-sys_admin "$@"';
@@ -105,6 +106,27 @@ buildTest.for([
       expect.stringMatching(warning),
     ]);
     expect(box.image(output.replace("top", "upper")).read("/a")).toBe("kept\n");
+  },
+);
+
+// A pod's volumes have the set-group-id bit if it has an fsGroup.
+buildTest.for([
+  ["under TMPDIR", ""],
+  [
+    "beside the image",
+    "mount -t overlay -o lowerdir=lower,upperdir=upper,workdir=work test-disk tmp",
+  ],
+])(
+  "files staged %s inherit nothing from the host's directory",
+  async ([, mount], { box, needs }) => {
+    needs("setfacl");
+    const script = `mkdir lower upper work; chgrp 33 . tmp; chmod g+s . tmp; setfacl -dm u:7:rwx . tmp
+    ${mount}
+    VMDB2_TS_STAGE=disk exec "$@"`;
+    const under = ["unshare", "--mount", "sh", "-ec", script, "sh"];
+    await box.steps([onHost("mkdir $ROOT/d; touch $ROOT/d/f")], ["--backend=staged"], { under });
+    const described = [...treeOf(box, "test.img").lines].filter((line) => /\t[df] |acl/.test(line));
+    expect(described).toEqual([".\td 755 0 0 ", "./d\td 755 0 0 ", "./d/f\tf 644 0 0 "]);
   },
 );
 

@@ -1,4 +1,4 @@
-import { lstat, mkdtemp, open, readdir, realpath, type FileHandle } from "node:fs/promises";
+import { chmod, lstat, mkdtemp, open, readdir, realpath, type FileHandle } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { ifPresent } from "../../report/errors.js";
 import type { Listener } from "../../report/events.js";
@@ -33,6 +33,7 @@ export async function createWorkDirectory(runner: Runner): Promise<WorkDirectory
     // Until it is locked, another build may take it for abandoned.
     const lock = await claim(runner, path);
     if (!lock) continue;
+    await stopInheritance(runner, path);
     return {
       path,
       async remove() {
@@ -45,6 +46,19 @@ export async function createWorkDirectory(runner: Runner): Promise<WorkDirectory
       },
     };
   }
+}
+
+/**
+ * Takes the set-group-id bit and the default ACL off a new, private directory. Staged files would
+ * inherit them, and take them into the image. Unlike setfacl, tar is on every host.
+ */
+export async function stopInheritance(runner: Runner, directory: string): Promise<void> {
+  await runner.run(["sh", "-c", "tar -cf - --no-recursion . | tar -xpf - --acls"], {
+    cwd: directory,
+    mayFail: true,
+    uninterruptible: true,
+  });
+  await chmod(directory, 0o700);
 }
 
 /**

@@ -2,6 +2,8 @@ import { mkdir, readdir, statfs, symlink } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { removeTree } from "../../host/devices/mount-table.js";
 import { realTarget, sidecar } from "../../host/files/pending-file.js";
+import { stopInheritance } from "../../host/files/work-directory.js";
+import type { Host } from "../../host/host.js";
 import type { Volume } from "../volume.js";
 
 /** The directories in which an overlay keeps what is written to it. */
@@ -16,6 +18,7 @@ const FAITHFUL = [0xef53, 0x58465342, 0x9123683e, 0xf2f52010];
  * Returns their directory, or undefined if that disk will not do.
  */
 export async function layersBesideImage(
+  host: Host,
   volume: Volume,
   layers: string,
 ): Promise<string | undefined> {
@@ -25,6 +28,7 @@ export async function layersBesideImage(
   if (!FAITHFUL.includes((await statfs(dirname(image))).type)) return undefined;
   const directory = sidecar(image, basename(layers));
   await mkdir(directory, { mode: 0o700 });
+  await stopInheritance(host, directory);
   for (const name of UPPER_LAYERS) {
     await mkdir(join(directory, name));
     await removeTree(join(layers, name));

@@ -100,7 +100,7 @@ export class Stage {
     const isChosen = typeof place === "string";
     const wantsDisk = isChosen ? place === "disk" : !place.reserve(roomFor(size));
     const isRefused = wantsDisk && !(await tryOverlay());
-    const elsewhere = isRefused ? await layersBesideImage(volume, layers) : undefined;
+    const elsewhere = isRefused ? await layersBesideImage(host, volume, layers) : undefined;
     const onDisk = isRefused ? elsewhere !== undefined && (await tryOverlay()) : wantsDisk;
     if (wantsDisk && !onDisk)
       host.warn(
