@@ -1,5 +1,5 @@
 import { constants } from "node:fs";
-import { open, readdir, readFile, type FileHandle } from "node:fs/promises";
+import { open, readdir, type FileHandle } from "node:fs/promises";
 import { which } from "../host/process/environment.js";
 import type { Host } from "../host/host.js";
 import { LOCK_HELD, tryLock } from "../host/files/lock.js";

@@ -6,7 +6,7 @@ for last; do :; done
 case "${0##*/} $* " in
 "mount "*"-t proc "* | "mount "*"-tproc "* | "mount "*"--types"[\ =]"proc "* | "mount "*"bind /proc $last ")
   # The mount point is the last word, unless options follow it.
-  target= skip=
+  target='' skip=
   for word; do
     [ -z "$skip" ] || { skip= && continue; }
     case $word in -[to] | --types | --options) skip=1 ;; -*) ;; *) target=$word ;; esac
