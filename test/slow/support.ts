@@ -14,7 +14,7 @@ export const CACHE = defaultCacheDirectory();
 
 /** The files that hold a volume's id or the machine's, or the time of the build. */
 export const BUILD_SPECIFIC =
-  /^\/(etc\/(fstab|machine-id)|boot\/grub\/(grub\.cfg|[\w-]+\/(load\.cfg|core\.\w+|grub\.efi))|boot\/initrd\.img-.*|var\/lib\/dbus\/machine-id|var\/cache\/(ldconfig\/aux-cache|apt\/\w+\.bin)|var\/log\/.*\.log(\.xz)?)$/;
+  /^\/(etc\/(fstab|machine-id|grub\.d\/01_renew_loader)|boot\/grub\/(grub\.cfg|[\w-]+\/(load\.cfg|core\.\w+|grub\.efi))|boot\/initrd\.img-.*|var\/lib\/dbus\/machine-id|var\/cache\/(ldconfig\/aux-cache|apt\/\w+\.bin)|var\/log\/.*\.log(\.xz)?)$/;
 
 export const inCheckout = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
