@@ -112,7 +112,7 @@ function explain(text: string): string | undefined {
   const device = /Timed out waiting for device (?:.* - )?(.*?)\.?$/m.exec(text)?.[1];
   return (
     device &&
-    `systemd gave up waiting for ${device}; either this machine has no such device, or the host is too busy for KVM, which --accel tcg rules out`
+    `systemd gave up waiting for ${device}; either this machine has no such device, or the host is too busy: the kernel parameter systemd.default_device_timeout_sec=900 makes it wait longer`
   );
 }
 

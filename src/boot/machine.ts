@@ -78,14 +78,18 @@ const MODELS: Readonly<Record<string, Model>> = {
   },
 };
 
-const EMULATION = [
-  // qemu keeps up to 1 GiB of translated code by default. After a reboot it discards that piece by
-  // piece as memory is reused, which can take more than ten minutes.
-  ...["-accel", "tcg,tb-size=128"],
-  // While the guest works, its clock advances by 4 ns for each instruction and not with the host's.
-  // So systemd's timeouts, such as 90 s for a disk, do not run out sooner on a slow or busy host.
-  ...["-icount", "shift=2"],
-];
+/**
+ * qemu keeps up to 1 GiB of translated code by default. After a reboot it discards that piece by
+ * piece as memory is reused, which can take more than ten minutes.
+ */
+const EMULATION = ["-accel", "tcg,tb-size=128"];
+
+/**
+ * While the guest works, its clock advances by 4 ns for each instruction and not with the host's.
+ * So systemd's timeouts, such as 90 s for a disk, do not run out sooner on a slow or busy host.
+ * Boards do without: U-Boot polls a timer through its many delays, which would then take minutes.
+ */
+const OWN_CLOCK = ["-icount", "shift=2"];
 
 const TIMER_AT_24_MHZ = ["orangepi-pc", "bpim2u"];
 
@@ -166,7 +170,7 @@ function genericOptions(model: Model, options: MachineOptions): string[] {
   const bootIndex = options.direct ? "" : ",bootindex=0";
   const accelerated = ["-accel", "kvm", "-cpu", "max", "-smp", "2"];
   // Emulate only one processor. Two would race while Linux patches its own code, and it would panic.
-  const emulated = [...EMULATION, "-cpu", model.cpu];
+  const emulated = [...EMULATION, ...OWN_CLOCK, "-cpu", model.cpu];
   return [
     ...["-m", String(options.memoryMiB)],
     ...(options.kvm ? accelerated : emulated),
