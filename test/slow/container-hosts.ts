@@ -8,7 +8,7 @@ import { install } from "./support.js";
 /** The bases, and podman's stores. They are kept between runs. */
 export const HOME = "/var/tmp/vmdb2-ts-containers";
 
-const PODMAN = ["podman", "--runtime=runc", "--events-backend=none"];
+const PODMAN = ["podman", "--storage-driver=overlay", "--runtime=runc", "--events-backend=none"];
 const LIMITS = ["--network=host", "--ulimit=nofile=4096:4096", "--ulimit=nproc=4096:4096"];
 
 export function setUpPodman() {
