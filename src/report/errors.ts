@@ -135,7 +135,7 @@ export function formatProblem(problem: Problem): string {
     heading.filter(Boolean).join(": "),
     place && problem.excerpt && `${String(place.line).padStart(5)} | ${problem.excerpt}`,
     ...(problem.output ?? []).map((line) => `    > ${line}`),
-    problem.hint && `hint: ${problem.hint.replaceAll("\n", "\n      ")}`,
+    problem.hint && `hint: ${problem.hint}`,
   ]
     .filter(Boolean)
     .join("\n");

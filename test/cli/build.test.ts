@@ -27,7 +27,7 @@ test("takes vmdb2's command line in each of its forms", async ({ box }) => {
   expect(
     (await box.run(values, { input, under: ["env", "-i", `TMPDIR=${box.path("tmp")}`] })).stdout,
   ).toContain("\ni|b=c|x y|t.tar\n");
-  expect((await box.run(["--version"])).stdout).toMatch(/^\d+\.\d+\.\d+$/);
+  expect((await box.run(["--version"])).stdout).toMatch(/^\d+\.\d+\.\d+\+[\da-f]{12}$/);
 });
 
 test.for([

@@ -62,7 +62,7 @@ export function namespaceRefusal(
   const guess = stage === "enter" ? "leave the chroot, if this is one" : "look in the audit log";
   return new BuildError(causes.length > 0 ? `${need} with ${causes.join(" and ")}` : need, {
     output,
-    hint: remedies.join("\n") || sudo + guess,
+    hint: remedies.join("\n  ") || sudo + guess,
   });
 }
 

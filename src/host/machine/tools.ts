@@ -68,6 +68,6 @@ export function describeMissing(missing: readonly Tool[]): Problem {
       ...missing.flatMap(({ package: name, otherwise }) =>
         otherwise ? `if this host's archive has no ${name}, ${otherwise}` : [],
       ),
-    ].join("\n"),
+    ].join("\n  "),
   };
 }
