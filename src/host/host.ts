@@ -4,7 +4,7 @@ import { basename, join } from "node:path";
 import { messageOf } from "../report/errors.js";
 import type { Listener, Progress } from "../report/events.js";
 import type { Secrets } from "../report/secrets.js";
-import { RENAME_HOST, type Namespaces } from "./process/namespace.js";
+import { NO_NAMESPACES, RENAME_HOST, type Namespaces } from "./process/namespace.js";
 import { Runner, type RunOptions, type RunResult } from "./process/runner.js";
 import { BUILD_MARK } from "./process/strays.js";
 import { whenAllEnd } from "./when-all-end.js";
@@ -22,8 +22,8 @@ export interface HostOptions {
   readonly secrets: Secrets;
   /** The build's private directory. */
   readonly workDirectory: string;
-  /** The namespaces that the build has to itself. */
-  readonly own: Namespaces;
+  /** The namespaces that the build has to itself. By default none. */
+  readonly own?: Namespaces;
   /** The caller's umask, which applies to the files that the user gets. */
   readonly umask: number;
   /** Registers a teardown. */
@@ -69,9 +69,9 @@ export class Host extends Runner {
   constructor(options: HostOptions) {
     super(options.emit, options.signal, { [BUILD_MARK]: basename(options.workDirectory) });
     this.workDirectory = options.workDirectory;
-    this.own = options.own;
-    this.isolated = options.own.processes;
-    this.hasMaskedProc = options.own.mounts && !options.own.processes;
+    this.own = options.own ?? NO_NAMESPACES;
+    this.isolated = this.own.processes;
+    this.hasMaskedProc = this.own.mounts && !this.own.processes;
     this.umask = options.umask;
     this.defer = options.defer;
     this.warn = options.warn;

@@ -120,7 +120,7 @@ hostTest(
     const setUp = `${NO_RULES}\n${register(rule(QEMU, ""))}`;
     const said = await preflight(box, host({ oldKernel: true, setUp }));
     expect(said).toContain("takes Linux 6.7");
-    const command = /printf .*(?= \| tee \/etc\/binfmt.d\/qemu-aarch64.conf)/.exec(said)[0];
+    const command = /printf .*(?= \| sudo tee \/etc\/binfmt.d\/qemu-aarch64.conf)/.exec(said)[0];
     const followed = `${NO_RULES}\n${register(sh(command))}`;
     await box.build(foreignSystem(box), [], host({ oldKernel: true, setUp: followed }));
 
