@@ -55,9 +55,9 @@ buildTest.for(EXAMPLES)(
     const env = { SOURCE_DATE_EPOCH: "1750000000" };
     await buildAsNobody(box, example, "one", { env, flags: ["--no-cache"] });
     await buildAsNobody(box, example, "two", { env: { ...env, TZ: "Asia/Tokyo" }, umask: "077" });
-    expect(
-      (await buildAsNobody(box, example, "three", { env })).match(/from the cache/g),
-    ).toHaveLength(3);
+    const cached = await buildAsNobody(box, example, "three", { env });
+    expect(cached).toMatch(/bootstrap .*from the cache[^]*install.*from the cache/);
+    expect(cached).not.toContain("not in the cache");
     for (const other of ["two", "three"])
       expect(
         treeOf(box, `${other}/test.img`, root).differences(treeOf(box, "one/test.img", root)),
