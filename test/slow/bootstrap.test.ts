@@ -83,7 +83,8 @@ buildTest(
     const requests = [];
     const server = createServer(async ({ url }, response) => {
       requests.push(url);
-      if (url.includes("/apt_") && requests.filter((other) => other === url).length === 1)
+      // An essential package, since a failure to fetch another one ahead does not stop the bootstrap.
+      if (url.includes("/dash_") && requests.filter((other) => other === url).length === 1)
         return response.writeHead(503, { "content-length": 0 }).end();
       const { stdout, failed } = await execa("wget", ["-qO-", mirror + url], {
         encoding: "buffer",
