@@ -11,6 +11,7 @@ const IN_CI = [
   "smoke: sealed.vmdb boots under Secure Boot",
   "smoke: rpi4.vmdb, by an ordinary user",
   "smoke: base.vmdb on loop",
+  "slow: mirror",
 ];
 /** These start first, so that none of them is left to run alone at the end. */
 const LONGEST = ["containers", "guest-kernel", "faults", "staged", "lock", "cache", "stand-ins"];
