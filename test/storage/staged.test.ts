@@ -271,7 +271,7 @@ buildTest(
     mkdirSync(directory);
     const stage = await Stage.open(
       host,
-      { directory, volume: { tag: "root" } },
+      { directory, volume: { tag: "root", isEncrypted: () => false } },
       "/dev/stage",
       2 ** 21,
       "disk",
