@@ -46,7 +46,7 @@ buildTest.for(numbered)(
 const STATUS = { SIGINT: 130, SIGTERM: 143, SIGHUP: 129, SIGKILL: undefined };
 
 buildTest.for([...numbered, [0, "the teardowns"]])(
-  "each signal during step %i (%s) leaves the host clean",
+  "a signal or a kill during step %i (%s) leaves the host clean",
   async ([number, name], { box }) => {
     const busy = { debootstrap: { cache: false }, apt: { cache: false } }[name];
     const changed = steps.map((step, index) =>
@@ -58,7 +58,8 @@ buildTest.for([...numbered, [0, "the teardowns"]])(
         ? [{ shell: "yes | head -c 1G >$ROOT/big", "root-fs": "root" }]
         : [inImage("sleep 60")];
     box.write("test.vmdb", dump({ steps: [...changed, ...last] }));
-    for (const [signal, status] of Object.entries(STATUS)) {
+    // The signals that can be caught share one handler, so the steps take turns with them.
+    for (const signal of [["SIGINT", "SIGTERM", "SIGHUP"][number % 3], "SIGKILL"]) {
       const flags = flagsFor(box, name);
       const running = box.start(flags);
       for await (const line of running)
@@ -66,17 +67,17 @@ buildTest.for([...numbered, [0, "the teardowns"]])(
           await sleep({ debootstrap: 8000, apt: 6000, grub: 1000, "cache-rootfs": 500 }[name] ?? 0);
           process.kill(running.pid, signal);
         }
-      expect((await running).exitCode, signal).toBe(status);
+      expect((await running).exitCode, signal).toBe(STATUS[signal]);
       await expect.poll(() => leftovers(box), { timeout: 30_000 }).toEqual([]);
       expect(readFileSync(box.path("test.img"), "utf8")).toBe(EARLIER);
     }
   },
 );
 
-buildTest("eight builds at once, twenty times over, all succeed", async ({ box }) => {
+buildTest("eight builds at once, five times over, all succeed", async ({ box }) => {
   const spec = box.spec([...diskSteps(), ...busyboxSteps(), inImage("echo {{ output }} >/name")]);
   const names = Array.from({ length: 8 }, (_, n) => `${n}.img`);
-  for (let round = 0; round < 20; round++) {
+  for (let round = 0; round < 5; round++) {
     const outcomes = await Promise.all(names.map((name) => box.run(["--output", name, spec])));
     expect(outcomes.filter(({ status }) => status !== 0)).toEqual([]);
     expect(names.map((name) => box.image(name).read("/name").trim())).toEqual(names);

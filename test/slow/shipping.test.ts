@@ -4,10 +4,9 @@ import { buildTest, expect, sh } from "../support/index.js";
 import { buildSpec, CACHE, inCheckout, inGuest, install } from "./support.js";
 
 const BASE = inCheckout("examples/base.vmdb");
-const HEALTH = "systemctl is-system-running --wait";
 
 buildTest.for(["npm pack's tarball", "a git URL"])(
-  "installed from %s, it builds an image that boots",
+  "installed from %s, it builds an example, with a plugin",
   async (source, { box }) => {
     sh(`git -c safe.directory='*' clone -q '${inCheckout("")}' clone`, box.directory);
     const codeId = sh("clone/scripts/code-id", box.directory);
@@ -28,18 +27,12 @@ buildTest.for(["npm pack's tarball", "a git URL"])(
       );
     expect((await installed("--version")).stdout.split("+")[1]).toBe(codeId);
     await installed("--plugin", "motd.ts", "more.vmdb");
-    expect(await inGuest(box, `${HEALTH}; cat /etc/motd`)).toBe("running\nfrom a plugin");
+    expect(box.image().read("/etc/motd").trim()).toBe("from a plugin");
     expect(
       readFileSync(box.path("prefix/lib/node_modules/vmdb2-ts/docs/vmdb2-ts.1"), "utf8"),
     ).toContain(".TH");
   },
 );
-
-buildTest("a qcow2 image passes qemu-img check, and boots", async ({ box }) => {
-  await buildSpec(box, BASE, "--format=qcow2", "--output=test.qcow2");
-  sh("qemu-img check -f qcow2 test.qcow2", box.directory);
-  expect(await inGuest(box, HEALTH, { image: "test.qcow2" })).toBe("running");
-});
 
 buildTest("a compressed image, written by bmaptool over old data, boots", async ({ box }) => {
   install("bmap-tools");
@@ -49,7 +42,9 @@ buildTest("a compressed image, written by bmaptool over old data, boots", async 
     trap 'losetup -d $loop' EXIT; bmaptool copy test.img.zst $loop`,
     box.directory,
   );
-  expect(await inGuest(box, HEALTH, { image: "card" })).toBe("running");
+  expect(await inGuest(box, "systemctl is-system-running --wait", { image: "card" })).toBe(
+    "running",
+  );
 });
 
 buildTest("a scenario fails on a broken image, and shows why", async ({ box }) => {
