@@ -4,8 +4,8 @@ import type { Volume } from "./image/volumes.js";
 import { kernelsOf, loadersOf } from "./system/boot-files.js";
 import type { Tree } from "./system/mounts.js";
 import { directorySizes } from "./system/sizes.js";
-import { decode, readFile } from "./tree.js";
-import { Workspace } from "./workspace.js";
+import { decode, readFile } from "../storage/read/tree.js";
+import { Workspace } from "../storage/read/workspace.js";
 
 /** The version of the JSON that `inspect` and `diff` print. */
 export const REPORT_VERSION = 1;

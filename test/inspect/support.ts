@@ -1,7 +1,7 @@
 import { fileURLToPath } from "node:url";
 import { execaSync } from "execa";
 import { commandEnvironment } from "../../src/host/process/environment.js";
-import { nameToBytes } from "../../src/target/files/byte-names.js";
+import { nameToBytes } from "../../src/host/files/byte-names.js";
 
 const DESCRIBE_TREE = fileURLToPath(new URL("./describe-tree.py", import.meta.url));
 

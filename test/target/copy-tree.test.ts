@@ -1,7 +1,7 @@
 import * as fs from "node:fs";
 import { execaSync } from "execa";
 import fc from "fast-check";
-import { nameFromBytes, nameToBytes } from "../../src/target/files/byte-names.js";
+import { nameFromBytes, nameToBytes } from "../../src/host/files/byte-names.js";
 import { buildTest, diskSteps, expect, onHost, sh, test, THOROUGH } from "../support/index.js";
 
 const BLOCK = 4096;

@@ -2,8 +2,8 @@ import { whenAllEnd } from "../../host/when-all-end.js";
 import { openImage, type Image } from "../image/image.js";
 import { describeVolume, REPORT_VERSION, type PartitionReport } from "../inspect.js";
 import { directorySizes } from "../system/sizes.js";
-import { decode, typeOf, type FileType, type Node } from "../tree.js";
-import { Workspace } from "../workspace.js";
+import { decode, typeOf, type FileType, type Node } from "../../storage/read/tree.js";
+import { Workspace } from "../../storage/read/workspace.js";
 import { compareTrees, type Aspect, type Difference } from "./files.js";
 import { comparePackages, explain, type PackageChange } from "./packages.js";
 import {

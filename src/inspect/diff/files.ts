@@ -1,7 +1,7 @@
 import { whenAllEnd } from "../../host/when-all-end.js";
-import { pause, type Content } from "../content.js";
+import { pause, type Content } from "../../storage/read/content.js";
 import { withContext } from "../image/volumes.js";
-import { BATCH, contentsOf, decode, typeOf, type Node } from "../tree.js";
+import { BATCH, contentsOf, decode, typeOf, type Node } from "../../storage/read/tree.js";
 
 export type Aspect = "type" | "bytes" | "target" | "device" | "mode" | "owner";
 

@@ -1,6 +1,6 @@
 import { readOwnership, type Claim } from "../system/owners.js";
 import { compareVersions, type Package } from "../system/packages.js";
-import { contentsOf, find, typeOf, type Node } from "../tree.js";
+import { contentsOf, find, typeOf, type Node } from "../../storage/read/tree.js";
 import type { Difference } from "./files.js";
 
 export interface PackageChange {

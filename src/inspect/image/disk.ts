@@ -2,8 +2,8 @@ import { fileURLToPath } from "node:url";
 import { readPartitions, unescapeHex, type Partition } from "../../host/devices/partition-table.js";
 import { PLAIN_PERL } from "../../host/process/perl.js";
 import { BuildError } from "../../report/errors.js";
-import { Content, fileSource } from "../content.js";
-import type { Workspace } from "../workspace.js";
+import { Content, fileSource } from "../../storage/read/content.js";
+import type { Workspace } from "../../storage/read/workspace.js";
 import { checkGpt, checkMsdos, SECTOR, type TableBytes } from "./table.js";
 
 const LIST_DATA = fileURLToPath(new URL("../../check/disk/list-data.pl", import.meta.url));

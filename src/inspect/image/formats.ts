@@ -4,7 +4,7 @@ import { formatOf, readStart } from "../../boot/inspect.js";
 import { compressionByContent, type Compression } from "../../host/files/compression.js";
 import { tool } from "../../host/machine/tools.js";
 import { BuildError } from "../../report/errors.js";
-import type { Workspace } from "../workspace.js";
+import type { Workspace } from "../../storage/read/workspace.js";
 
 /** qemu-img check found nothing, found only leaked clusters, or has no check for the format. */
 const SOUND = [0, 3, 63];

@@ -2,7 +2,7 @@ import { stat } from "node:fs/promises";
 import { BuildError } from "../../report/errors.js";
 import { mountAll, type Layout } from "../system/mounts.js";
 import { readPackages, type Package } from "../system/packages.js";
-import type { Workspace } from "../workspace.js";
+import type { Workspace } from "../../storage/read/workspace.js";
 import { readDisk, type Disk } from "./disk.js";
 import { toRaw } from "./formats.js";
 import { readVolume, withContext, type Volume } from "./volumes.js";

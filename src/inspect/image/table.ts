@@ -1,6 +1,6 @@
 import { crc32 } from "../../host/files/crc32.js";
 import { BuildError } from "../../report/errors.js";
-import type { Content } from "../content.js";
+import type { Content } from "../../storage/read/content.js";
 
 export const SECTOR = 512;
 const DISK_ID = 440;

@@ -1,29 +1,10 @@
 import { BuildError, toProblem } from "../../report/errors.js";
-import type { Content } from "../content.js";
-import { BtrfsReader } from "../readers/btrfs/btrfs.js";
-import { ErofsReader } from "../readers/erofs.js";
-import { ExtReader } from "../readers/ext.js";
-import { readFat } from "../readers/fat.js";
-import { readSquashfs } from "../readers/squashfs.js";
-import type { RawVolume } from "../readers/volume.js";
-import { XfsReader } from "../readers/xfs.js";
-import { Unreadable, type Filesystem } from "../tree.js";
-import type { Workspace } from "../workspace.js";
+import type { Content } from "../../storage/read/content.js";
+import { READERS } from "../../storage/read/readers.js";
+import { Unreadable, type Filesystem } from "../../storage/read/tree.js";
+import type { Workspace } from "../../storage/read/workspace.js";
 import type { Area, Disk } from "./disk.js";
 
-type Read = (volume: RawVolume, image: string) => Promise<Filesystem>;
-
-const readExt: Read = (volume) => new ExtReader(volume).read();
-const READERS: Readonly<Partial<Record<string, Read>>> = {
-  ext2: readExt,
-  ext3: readExt,
-  ext4: readExt,
-  vfat: readFat,
-  btrfs: (volume) => new BtrfsReader(volume).read(),
-  xfs: (volume) => new XfsReader(volume).read(),
-  squashfs: readSquashfs,
-  erofs: (volume) => new ErofsReader(volume).read(),
-};
 const REASONS: Readonly<Partial<Record<string, string>>> = {
   crypto_LUKS: "it is encrypted with LUKS",
   BitLocker: "it is encrypted with BitLocker",

@@ -1,5 +1,5 @@
 import type { Image } from "../image/image.js";
-import { decode, find, type Node } from "../tree.js";
+import { decode, find, type Node } from "../../storage/read/tree.js";
 
 /** The paths that show a loader, from the top of a system or of its boot volume. */
 const LOADERS: readonly (readonly [string, RegExp])[] = [

@@ -1,6 +1,6 @@
 import { unescapeHex } from "../../host/devices/partition-table.js";
 import type { Area } from "../image/disk.js";
-import { decode, find, readFile, type Filesystem, type Node } from "../tree.js";
+import { decode, find, readFile, type Filesystem, type Node } from "../../storage/read/tree.js";
 
 /** A partition of the first disk, under the names that kernels give it. */
 const DEVICE = /^\/dev\/(?:(?:[shv]|xv)da|mmcblk\dp|nvme0n1p)(\d+)$/;

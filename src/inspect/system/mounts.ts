@@ -1,5 +1,5 @@
 import type { Volume } from "../image/volumes.js";
-import { decode, find, trail, walk, type Filesystem, type Node } from "../tree.js";
+import { decode, find, trail, walk, type Filesystem, type Node } from "../../storage/read/tree.js";
 import { mountedBy, namesArea, readFstab, type FstabEntry } from "./fstab.js";
 
 const SIGNS_OF_A_SYSTEM = [

@@ -1,4 +1,4 @@
-import { contentsOf, find, readFile, typeOf, type Node } from "../tree.js";
+import { contentsOf, find, readFile, typeOf, type Node } from "../../storage/read/tree.js";
 import type { Package } from "./packages.js";
 
 const INFO = "/var/lib/dpkg/info";

@@ -1,4 +1,4 @@
-import { decode, readFile, type Node } from "../tree.js";
+import { decode, readFile, type Node } from "../../storage/read/tree.js";
 
 export interface Package {
   readonly name: string;

@@ -1,4 +1,4 @@
-import { decode, walk, type Node, type Reader } from "../tree.js";
+import { decode, walk, type Node, type Reader } from "../../storage/read/tree.js";
 
 const DEPTH = 3;
 

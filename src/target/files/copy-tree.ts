@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { isWithin } from "../../host/devices/mount-table.js";
 import type { Host } from "../../host/host.js";
 import { BuildError, hasCode } from "../../report/errors.js";
-import { nameFromBytes, nameToBytes } from "./byte-names.js";
+import { nameFromBytes, nameToBytes } from "../../host/files/byte-names.js";
 import { copyXattrs } from "./copy-xattrs.js";
 import type { Attributes, ImageFiles } from "./files.js";
 

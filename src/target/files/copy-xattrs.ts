@@ -2,7 +2,7 @@ import { chmod, lstat, readFile } from "node:fs/promises";
 import { fileURLToPath } from "node:url";
 import type { Host } from "../../host/host.js";
 import { BuildError } from "../../report/errors.js";
-import { nameToBytes } from "./byte-names.js";
+import { nameToBytes } from "../../host/files/byte-names.js";
 
 const SCRIPT = fileURLToPath(new URL("./copy-xattrs.sh", import.meta.url));
 

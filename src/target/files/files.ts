@@ -3,7 +3,7 @@ import * as fs from "node:fs/promises";
 import { dirname, join, relative } from "node:path";
 import { removeTree } from "../../host/devices/mount-table.js";
 import { BuildError, ifPresent } from "../../report/errors.js";
-import { nameFromBytes, nameToBytes } from "./byte-names.js";
+import { nameFromBytes, nameToBytes } from "../../host/files/byte-names.js";
 import { copyContents } from "./copy-contents.js";
 
 const MOST_LINKS = 40;

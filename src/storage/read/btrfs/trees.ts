@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import { BuildError } from "../../../report/errors.js";
-import * as format from "../../../storage/staged/btrfs/btrfs-trees.js";
-import type { Content, Source } from "../../content.js";
-import { Unreadable } from "../../tree.js";
+import * as format from "../../staged/btrfs/btrfs-trees.js";
+import type { Content, Source } from "../content.js";
+import { Unreadable } from "../tree.js";
 
 const { read64 } = format;
 const CHECKSUMS = { crc32c: 0, sha256: 2 };

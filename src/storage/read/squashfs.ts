@@ -1,15 +1,8 @@
 import { tool } from "../../host/machine/tools.js";
 import { CommandError } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
-import { Content, fileSource, type Source } from "../content.js";
-import {
-  addChild,
-  makeNode,
-  Unreadable,
-  type Filesystem,
-  type Node,
-  type Reader,
-} from "../tree.js";
+import { Content, fileSource, type Source } from "./content.js";
+import { addChild, makeNode, Unreadable, type Filesystem, type Node, type Reader } from "./tree.js";
 import { requireRoom, type RawVolume } from "./volume.js";
 
 const START_OF_DATA = "#\n# START OF DATA - DO NOT MODIFY\n#\n";

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { readSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { setImmediate as breathe } from "node:timers/promises";
-import { BuildError } from "../report/errors.js";
+import { BuildError } from "../../report/errors.js";
 
 const CHUNK = 1024 * 1024;
 const LARGEST_TEXT = 64 * CHUNK;

@@ -2,7 +2,7 @@ import { closeSync, openSync } from "node:fs";
 import { splitDeviceNumber } from "../../host/devices/device-number.js";
 import { tool } from "../../host/machine/tools.js";
 import { BuildError } from "../../report/errors.js";
-import { Content, fileSource, pause, type Source } from "../content.js";
+import { Content, fileSource, pause, type Source } from "./content.js";
 import {
   addChild,
   isDevice,
@@ -12,7 +12,7 @@ import {
   type Filesystem,
   type Node,
   type Reader,
-} from "../tree.js";
+} from "./tree.js";
 import { requireRoom, type RawVolume } from "./volume.js";
 
 const SUPERBLOCK = 1024;

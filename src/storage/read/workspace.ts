@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { open, readFile, rm, type FileHandle } from "node:fs/promises";
 import { join } from "node:path";
-import { createWorkDirectory } from "../host/files/work-directory.js";
-import { missingTools, type Tool } from "../host/machine/tools.js";
-import { Runner, type RunOptions } from "../host/process/runner.js";
+import { createWorkDirectory } from "../../host/files/work-directory.js";
+import { missingTools, type Tool } from "../../host/machine/tools.js";
+import { Runner, type RunOptions } from "../../host/process/runner.js";
 import { Unreadable } from "./tree.js";
 
 /** The temporary files and open descriptors of one look at some images. */

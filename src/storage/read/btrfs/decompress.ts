@@ -2,9 +2,9 @@ import { createReadStream } from "node:fs";
 import { inflateSync } from "node:zlib";
 import { tool } from "../../../host/machine/tools.js";
 import { BuildError } from "../../../report/errors.js";
-import { Content, fileSource, type Extent, type Source } from "../../content.js";
-import { batches } from "../../tree.js";
-import type { Workspace } from "../../workspace.js";
+import { Content, fileSource, type Extent, type Source } from "../content.js";
+import { batches } from "../tree.js";
+import type { Workspace } from "../workspace.js";
 import { unpackLzo } from "./lzo.js";
 
 const METHODS = { zlib: 1, lzo: 2, zstd: 3 };

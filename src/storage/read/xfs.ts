@@ -1,8 +1,8 @@
 import { tool } from "../../host/machine/tools.js";
 import { BuildError } from "../../report/errors.js";
-import { Content, type Extent } from "../content.js";
-import { addChild, batches, isDevice, makeNode, typeOf, Unreadable } from "../tree.js";
-import type { Filesystem, Node, Reader } from "../tree.js";
+import { Content, type Extent } from "./content.js";
+import { addChild, batches, isDevice, makeNode, typeOf, Unreadable } from "./tree.js";
+import type { Filesystem, Node, Reader } from "./tree.js";
 import { numberAfter, requireRoom, type RawVolume } from "./volume.js";
 
 const FIELDS = "core.mode core.uid core.gid core.size core.nblocks core.format core.version";

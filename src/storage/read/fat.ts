@@ -1,7 +1,7 @@
-import { isDirectory, listFat } from "../../storage/fat/read.js";
-import { damaged, FatTable } from "../../storage/fat/table.js";
-import { Content } from "../content.js";
-import { addChild, makeNode, type Filesystem, type Node, type Reader } from "../tree.js";
+import { isDirectory, listFat } from "../fat/read.js";
+import { damaged, FatTable } from "../fat/table.js";
+import { Content } from "./content.js";
+import { addChild, makeNode, type Filesystem, type Node, type Reader } from "./tree.js";
 import { requireRoom, type RawVolume } from "./volume.js";
 
 const READ_ONLY = 0x01;

@@ -1,6 +1,6 @@
 import { BuildError } from "../../report/errors.js";
-import type { Content } from "../content.js";
-import type { Workspace } from "../workspace.js";
+import type { Content } from "./content.js";
+import type { Workspace } from "./workspace.js";
 
 /** What a reader is given. */
 export interface RawVolume {

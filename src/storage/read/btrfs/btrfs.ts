@@ -1,8 +1,8 @@
 import { BuildError } from "../../../report/errors.js";
-import { FILE_TREE, read64, ROOT_ITEM } from "../../../storage/staged/btrfs/btrfs-trees.js";
-import { Content, pause, type Extent } from "../../content.js";
-import { addChild, isDevice, makeNode, typeOf } from "../../tree.js";
-import type { Filesystem, Node, Reader } from "../../tree.js";
+import { FILE_TREE, read64, ROOT_ITEM } from "../../staged/btrfs/btrfs-trees.js";
+import { Content, pause, type Extent } from "../content.js";
+import { addChild, isDevice, makeNode, typeOf } from "../tree.js";
+import type { Filesystem, Node, Reader } from "../tree.js";
 import { requireRoom, type RawVolume } from "../volume.js";
 import { Decompressor, type Packed } from "./decompress.js";
 import { BtrfsTrees } from "./trees.js";

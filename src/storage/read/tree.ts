@@ -1,5 +1,5 @@
-import { BuildError } from "../report/errors.js";
-import { nameFromBytes } from "../target/files/byte-names.js";
+import { BuildError } from "../../report/errors.js";
+import { nameFromBytes } from "../../host/files/byte-names.js";
 import type { Content } from "./content.js";
 
 const MOST_LINKS = 40;
