@@ -31,6 +31,8 @@ const chrootTest = test.extend({
       ["dash", "dash", "dash"],
       ["coreutils", "ls", "echo"],
       ["coreutils", "uname", "echo"],
+      ["coreutils", "sort", "echo"],
+      ["coreutils", "printf", "echo"],
       ["apt", "apt-get", "echo"],
       ["bash", "bash", "echo"],
     ];
@@ -93,6 +95,12 @@ chrootTest("a call that could tell the architecture is emulated", ({ box, run })
     [["/usr/bin/ls", "--version"]],
     [["/usr/bin/ls", "/proc/cpuinfo"]],
     [["/usr/bin/apt-get", "-v"]],
+    [["/usr/bin/printf", "%.20f", "0.1"]],
+    [["/usr/bin/sort", "-k", "2g"]],
+    [["/usr/bin/dash", "-c", "case x in [a-é]) ;; esac"]],
+    [["/usr/bin/dash", "-c", "true"], ["VMDB2_TS_SCRIPT_0=printf '\\377'"]],
+    [["/usr/bin/dash", "-c", "read a </proc/cpuinfo"]],
+    [["/usr/bin/dash"]],
     [["/usr/bin/bash", "-c", "true"]],
     [["/usr/bin/bash"]],
     [["/usr/bin/ls"], ["LD_BIND_NOW=1"]],
@@ -106,4 +114,38 @@ chrootTest("a call that could tell the architecture is emulated", ({ box, run })
 
   box.write("root/etc/ld.so.preload", "");
   expect(run(["/usr/bin/ls"])).toBe(EMULATED);
+});
+
+chrootTest(
+  "the shell stands in for a file that is ASCII apart from its comments",
+  ({ box, run }) => {
+    const after = (text) => (
+      box.write("root/script", text),
+      run(["/usr/bin/dash", "-e", "/script"])
+    );
+    expect(after("  # é\necho native; : '\\033[m'")).toBe("native");
+    expect(after("# a\nhigh=é")).toBe(EMULATED);
+    expect(run(["/usr/bin/sort", "-nu"])).toBe("-nu");
+  },
+);
+
+chrootTest("a stand-in ignores limits on memory, as qemu does, and heeds others", ({ run }) => {
+  const script = "ulimit -v 1000; ulimit -d 1000; ulimit -n 50; ulimit -v; ulimit -n";
+  expect(run(["/usr/bin/dash", "-ec", `${script}; /usr/bin/uname || echo $?`])).toBe(
+    `unlimited\n50\n${PROBE_STATUS}`,
+  );
+});
+
+chrootTest("a system with users from elsewhere than /etc is emulated", ({ box, run }) => {
+  const after = (text) => (
+    box.write("root/etc/nsswitch.conf", text),
+    run(["/usr/bin/ls", "native"])
+  );
+  expect(after("passwd: files ldap\n")).toBe(EMULATED);
+  expect(after("passwd: files\ngroup:\tsystemd extrausers")).toBe(EMULATED);
+  const usual =
+    "passwd: files systemd # ldap\ngroup: compat [SUCCESS=merge] systemd\nnetgroup: nis";
+  expect(after(usual)).toBe("native");
+  box.write("root/usr/lib/userdb/board.user", "{}");
+  expect(after(usual)).toBe(EMULATED);
 });

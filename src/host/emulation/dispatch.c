@@ -6,13 +6,19 @@
  * It has no C library and no writable data, so that it can be added to qemu as one segment. After a
  * change, run scripts/compile-dispatcher. docs/internals.md describes the files that it reads.
  */
+#include <linux/audit.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+
 #define TOP "/dev/.native-1/3"
 
-enum { READ = 0, OPEN = 2, CLOSE = 3, LSEEK = 8, ACCESS = 21, EXECVE = 59, FCNTL = 72 };
-enum { SYMLINK = 88, PRCTL = 157 };
+enum { READ = 0, OPEN = 2, CLOSE = 3, STAT = 4, LSEEK = 8, ACCESS = 21, EXECVE = 59, FCNTL = 72 };
+enum { SYMLINK = 88, PRCTL = 157, SETRLIMIT = 160, PRLIMIT = 302, SECCOMP = 317 };
 enum { READ_ONLY = 02004000 /* with O_CLOEXEC and O_NONBLOCK */, SEEK_END = 2 };
 enum { F_SETFD = 2, FD_CLOEXEC = 1, PR_GET_NAME = 16, AT_EXECFD = 2, AT_SECURE = 23 };
+enum { RLIMIT_DATA = 2, RLIMIT_STACK = 3, RLIMIT_AS = 9, S_IFMT = 0170000, S_IFREG = 0100000 };
 enum { KEY_BYTES = 1024, CHUNK = 16384, RULE_BYTES = 1024, MOST_WORDS = 16, MOST_ARGUMENTS = 8192 };
+enum { SCRIPT_BYTES = 65536 };
 
 /* The first eight bytes are filled in with the distance from them to qemu's entry point. */
 __asm__(".section .entry, \"ax\"\n"
@@ -115,14 +121,62 @@ static int read_words(char *directory, char *end, const char *name, char *text, 
   return count;
 }
 
-/* A file named "only" lists words, of which the call must have one among its arguments. */
+/*
+ * A file named "only" lists words, of which the call must have one among its arguments. One named
+ * "unless" lists texts that no argument may contain.
+ */
 static int suits_arguments(char *directory, char *end, char **arguments) {
   char text[RULE_BYTES], *words[MOST_WORDS];
-  int count = read_words(directory, end, "only", text, words);
+  int count = read_words(directory, end, "unless", text, words);
+  for (char **next = arguments; *next; next++)
+    for (int i = 0; i < count; i++)
+      if (contains(*next, words[i])) return 0;
+  count = read_words(directory, end, "only", text, words);
   for (; *arguments; arguments++)
     for (int i = 0; i < count; i++)
       if (equal(*arguments, words[i])) return 1;
   return count < 0;
+}
+
+/* Reads a whole regular file as a string. Returns 0 if it is anything else, or does not fit. */
+static int read_text(const char *path, char *text, long room) {
+  unsigned status[36]; /* A struct stat, with st_mode at byte 24. */
+  if (call(STAT, path, status, 0) < 0 || (status[6] & S_IFMT) != S_IFREG) return 0;
+  long file = call(OPEN, path, READ_ONLY, 0), length = call(READ, file, text, room);
+  call(CLOSE, file, 0, 0);
+  if (length < 0 || length == room) return 0;
+  text[length] = 0;
+  return 1;
+}
+
+/*
+ * Whether a script, apart from its lines of comment, has no byte beyond ASCII and no escape for one.
+ * It must not open the file that qemu makes up to describe the processor, either.
+ */
+static int is_portable(const char *text) {
+  for (int is_start = 1, is_comment = 0; *text; text++) {
+    if (is_start && *text != ' ' && *text != '\t') is_comment = *text == '#', is_start = 0;
+    if (*text == '\n') is_start = 1;
+    const char *code = *text == '\\' ? text + 1 + (text[1] == '0') : "";
+    int is_escape = *code == 'x' ||
+                    ((*code | 1) == '3' && (code[1] | 7) == '7' && (code[2] | 7) == '7');
+    if (!is_comment && (*text & 0x80 || is_escape || after(text, "/proc/cpuinfo"))) return 0;
+  }
+  return 1;
+}
+
+/* A shell has a file named "shell". The builder passes it the spec's scripts in variables. */
+static int suits_shell(char *directory, char *end, char **arguments, char **environment) {
+  append(end, "shell");
+  if (call(ACCESS, directory, 0, 0) < 0) return 1;
+  for (; *environment; environment++)
+    if (after(*environment, "VMDB2_TS_SCRIPT_") && !is_portable(*environment)) return 0;
+  for (char **next = arguments; *next; next++)
+    if (!is_portable(*next)) return 0;
+  for (; *arguments && **arguments == '-'; arguments++)
+    if (contains(*arguments, "c")) return 1;
+  char script[SCRIPT_BYTES];
+  return *arguments && read_text(*arguments, script, SCRIPT_BYTES) && is_portable(script);
 }
 
 /* An interpreter has a directory named "scripts", and stands in only to run one of those. */
@@ -162,6 +216,55 @@ static int suits_argument(const char *argument) {
          !contains(argument, "/proc/cpuinfo") && !contains(argument, "/proc/self/");
 }
 
+/* Whether users and groups come from /etc alone. Other sources need modules of the C library. */
+static int has_plain_users(void) {
+  char text[CHUNK];
+  if (call(ACCESS, "/etc/userdb", 0, 0) == 0 || call(ACCESS, "/run/userdb", 0, 0) == 0 ||
+      call(ACCESS, "/usr/lib/userdb", 0, 0) == 0 || call(ACCESS, "/run/host/userdb", 0, 0) == 0)
+    return 0;
+  if (!read_text("/etc/nsswitch.conf", text, CHUNK))
+    return call(ACCESS, "/etc/nsswitch.conf", 0, 0) < 0;
+  for (const char *at = text, *rest; *at; at++) {
+    if (!(rest = after(at, "passwd:")) && !(rest = after(at, "group:"))) continue;
+    if (at > text && at[-1] > ' ') continue;
+    for (at = rest; *at && *at != '\n' && *at != '#'; at = rest) {
+      if (*at == '[') while (at[1] > ' ' && *at != ']') at++;
+      rest = *at <= ' ' || *at == ']' ? at + 1 : 0;
+      if (!rest && !(rest = after(at, "files")) && !(rest = after(at, "compat")) &&
+          !(rest = after(at, "systemd")))
+        return 0;
+    }
+    if (!*at) break;
+  }
+  return 1;
+}
+
+#define LOAD(offset) BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offset)
+#define IF(value, then, otherwise) BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, value, then, otherwise)
+#define ARGUMENT(number) (16 + 8 * number)
+
+/*
+ * qemu pretends to set the limits on memory, since it could not run under them itself. With this
+ * filter, so does the kernel for the stand-ins, whose children may be emulated.
+ */
+static int ignore_memory_limits(void) {
+  static const struct sock_filter filter[] = {
+      LOAD(4), IF(AUDIT_ARCH_X86_64, 0, 14),
+      LOAD(0), IF(SETRLIMIT, 0, 2),
+      LOAD(ARGUMENT(0)), BPF_STMT(BPF_JMP | BPF_JA, 6),
+      // A call of prlimit that asks for the old limit goes through.
+      IF(PRLIMIT, 0, 9), LOAD(ARGUMENT(3)), IF(0, 0, 7), LOAD(ARGUMENT(3) + 4), IF(0, 0, 5),
+      LOAD(ARGUMENT(1)),
+      IF(RLIMIT_AS, 2, 0), IF(RLIMIT_DATA, 1, 0), IF(RLIMIT_STACK, 0, 1),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO),
+      BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+  };
+  struct sock_fprog program = {sizeof filter / sizeof *filter, (struct sock_filter *)filter};
+  // This call is invalid, so it succeeds only if the filter was inherited.
+  return call(SETRLIMIT, RLIMIT_AS, 0, 0) == 0 ||
+         call(SECCOMP, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_SPEC_ALLOW, &program) == 0;
+}
+
 /* The kernel names a process after the file that it runs, and pkill looks for that name. */
 static void link_loader(char *path) {
   char name[16];
@@ -190,7 +293,9 @@ __attribute__((used)) static void dispatch(long *stack) {
 
   char directory[256];
   char *end = find_shipped(arguments[1], directory, append(directory, TOP "/programs/"));
-  if (!end || !suits_arguments(directory, end, given) || !suits_script(directory, end, given))
+  if (!end || !suits_arguments(directory, end, given) || !suits_script(directory, end, given) ||
+      !suits_shell(directory, end, given, environment) || !has_plain_users() ||
+      !ignore_memory_limits())
     return;
 
   char text[RULE_BYTES], *command[MOST_WORDS + count + 4], loader[64];

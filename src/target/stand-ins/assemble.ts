@@ -59,6 +59,8 @@ async function addPackage(
     const loading = ["--inhibit-cache", "--library-path", `${TOP}/${LIBRARIES}`];
     await writeWords(join(directory, "command"), [...loading, `${TOP}/${copy}`, ...options]);
 
+    if (standIn.unless) await writeWords(join(directory, "unless"), standIn.unless);
+    if (standIn.isShell) await writeFile(join(directory, "shell"), "");
     if (standIn.scripts) await mkdir(join(directory, "scripts"));
     for (const script of standIn.scripts ?? [])
       for (const file of await programsOf(from.target, script))

@@ -6,6 +6,10 @@ export interface StandIn {
   readonly except?: readonly string[];
   /** They stand in only for a call that has one of these arguments. */
   readonly only?: readonly string[];
+  /** They do not stand in for a call that has one of these within an argument. */
+  readonly unless?: readonly string[];
+  /** Whether it is a shell, which stands in only for a script that is written in ASCII. */
+  readonly isShell?: boolean;
   /** Arguments to put first. ARCHITECTURE is the target's, and TOP holds the stand-ins. */
   readonly options?: readonly string[];
   /** An interpreter stands in only to run these scripts, each as its package shipped it. */
@@ -19,9 +23,16 @@ const APT_ARCHITECTURE = ["-o", "APT::Architecture=ARCHITECTURE"];
 
 /** A suite need not have all of these packages. */
 export const STAND_INS: readonly StandIn[] = [
-  // od and numfmt work with the processor's own types, and stdbuf preloads a library.
-  { package: "coreutils", except: ["arch", "uname", "od", "numfmt", "stdbuf"] },
-  ...["dash", "sed", "grep", "mawk", "findutils", "diffutils", "debianutils", "kmod"].map(whole),
+  // These tell the architecture, work with the processor's own types, or preload a library.
+  {
+    package: "coreutils",
+    except: ["arch", "uname", "numfmt", "od", "printf", "seq", "sort", "stdbuf"],
+  },
+  // Each way to ask for floating-point keys has a "g".
+  { package: "coreutils", programs: ["sort"], unless: ["g"] },
+  // Its ranges compare bytes as the type char, which has a sign on amd64 but not on ARM.
+  { package: "dash", isShell: true },
+  ...["sed", "grep", "mawk", "findutils", "diffutils", "debianutils", "kmod"].map(whole),
   ...["tar", "cpio", "gzip", "xz-utils", "zstd", "sqv", "gpgv"].map(whole),
   { package: "util-linux", programs: ["getopt", "flock", "mountpoint"] },
   { package: "libc-bin", programs: ["localedef"] },
@@ -51,7 +62,8 @@ export const STAND_INS: readonly StandIn[] = [
         package: "init-system-helpers",
         programs: ["deb-systemd-helper", "deb-systemd-invoke", "update-rc.d"],
       },
-      { package: "linux-base", programs: ["linux-version", "linux-update-symlinks"] },
+      // To list or link kernels, linux-base asks uname whether their name is vmlinuz or vmlinux.
+      { package: "linux-base", programs: ["linux-version"], only: ["compare", "sort"] },
       // A person's name may need Perl's Encode, which is compiled.
       { package: "adduser", programs: ["adduser"], only: ["--system"] },
     ],
