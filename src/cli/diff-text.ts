@@ -9,6 +9,7 @@ const FIELD_NAMES: Readonly<Partial<Record<string, string>>> = {
   partitionType: "partition type",
   filesystemSize: "filesystem size",
   uuid: "UUID",
+  mbr: "MBR",
 };
 
 /** The lines that `diff` prints. There are none if the images are the same and all was read. */
@@ -36,7 +37,7 @@ export function comparisonText(report: Comparison, all = false): string[] {
 
 function diskRow({ difference, old, new: current }: DiskChange): string[] {
   if (difference === "bytes") return ["disk", "the bytes outside the partitions differ"];
-  return ["disk", transition(difference, old, current)];
+  return ["disk", transition(FIELD_NAMES[difference] ?? difference, old, current)];
 }
 
 function partitionRows({
@@ -50,12 +51,19 @@ function partitionRows({
   const { size = 0, type, role } = current ?? old ?? {};
   if (change !== "changed")
     return [[name, `${change}: ${type ?? role ?? "unknown"}, ${formatBytes(size)}`]];
-  return differences.map((field) => [
-    name,
-    field === "bytes"
-      ? "its bytes differ"
-      : transition(FIELD_NAMES[field] ?? field, old?.[field], current?.[field]),
-  ]);
+  return differences.map((field) => {
+    if (field === "bytes") return [name, "its bytes differ"];
+    if (field === "otherBytes") return [name, "its boot code, or what follows its files, differs"];
+    if (field === "features" || field === "subvolumes")
+      return [name, `${field} ${listChange(old?.[field], current?.[field])}`];
+    return [name, transition(FIELD_NAMES[field] ?? field, old?.[field], current?.[field])];
+  });
+}
+
+function listChange(old: readonly string[] = [], current: readonly string[] = []): string {
+  const only = (list: readonly string[], other: readonly string[]): string =>
+    list.filter((item) => !other.includes(item)).join(", ") || "none";
+  return `${only(old, current)} -> ${only(current, old)}`;
 }
 
 function unreadRows({ unread }: Comparison): string[][] {
@@ -102,6 +110,11 @@ function aspectText(aspect: Aspect, old: FileState, current: FileState): string 
       return old.size === current.size ? "bytes" : `bytes, ${signed(current.size - old.size)}`;
     case "owner":
       return transition(aspect, `${old.uid}:${old.gid}`, `${current.uid}:${current.gid}`);
+    case "attributes": {
+      const lines = ({ attributes = {} }: FileState): string[] =>
+        Object.entries(attributes).map(([name, value]) => `${name}=${value}`);
+      return `attributes ${listChange(lines(old), lines(current))}`;
+    }
     case "device":
       return transition(aspect, old.target, current.target);
     default:

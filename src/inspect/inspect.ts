@@ -13,6 +13,8 @@ export const REPORT_VERSION = 1;
 export interface PartitionReport extends Area {
   readonly filesystemSize?: number;
   readonly used?: number;
+  readonly features?: readonly string[];
+  readonly subvolumes?: readonly string[];
   readonly mountPoints: readonly string[];
   readonly unreadable?: string;
   readonly needsRecovery?: boolean;
@@ -80,6 +82,8 @@ export function describeVolume({ mountPoints }: Image, volume: Volume): Partitio
     ...area,
     filesystemSize: filesystem?.size,
     used: filesystem?.used,
+    features: filesystem?.features,
+    subvolumes: filesystem?.subvolumeLines?.map(decode),
     mountPoints: mountPoints.get(volume) ?? [],
     unreadable,
     needsRecovery: filesystem?.needsRecovery || undefined,

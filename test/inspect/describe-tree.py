@@ -15,6 +15,11 @@ def visit(path):
     mode = status.st_mode
     entry = {"type": stat.S_IFMT(mode), "mode": stat.S_IMODE(mode)}
     entry["owner"] = f"{status.st_uid}:{status.st_gid}"
+    names = sorted(os.listxattr(full, follow_symlinks=False))
+    # XFS shows its ACLs a second time under these names.
+    names = [name for name in names if not name.startswith("trusted.SGI_ACL")]
+    values = [(name, os.getxattr(full, name, follow_symlinks=False)) for name in names]
+    entry["attributes"] = repr(values)
     if stat.S_ISREG(mode):
         with open(full, "rb") as file:
             entry["bytes"] = hashlib.sha256(file.read()).hexdigest()

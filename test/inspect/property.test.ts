@@ -6,11 +6,21 @@ import { json, withMounts } from "./support.js";
 test.for([
   ["ext4", "ext2", 0],
   ["xfs", "btrfs with zstd", 1],
+  ["squashfs with xz", "erofs", 2],
 ])(
   "diff of %s and %s agrees with the mounted trees",
   THOROUGH,
   async ([first, second, sample], { box, needs }) => {
-    needs("root with loop devices", "python3", "mkfs.xfs", "mkfs.btrfs", "zstd");
+    needs(
+      "root with loop devices",
+      "python3",
+      "mkfs.xfs",
+      "mkfs.btrfs",
+      "zstd",
+      "setfattr",
+      "setcap",
+    );
+    needs("mksquashfs", "mkfs.erofs", "xz");
     await expectAgreement(box, first, second, sample);
   },
 );

@@ -5,6 +5,7 @@ import { expected, json, mountedTree, reported, withMounts } from "./support.js"
 const fill = (mkfs, options = "loop") => `truncate -s 300M "$image"; ${mkfs} "$image" >/dev/null
   mount -o ${options} "$image" view; cp -a "$tree/." view; fallocate -xl 70K view/unwritten; umount view`;
 const btrfs = (method) => fill("mkfs.btrfs -q", `loop,compress-force=${method}`);
+const squashfs = (method) => `mksquashfs "$tree" "$image" -quiet -no-progress -comp ${method}`;
 
 /** Scripts that make "$image" from "$tree". */
 export const MAKERS = {
@@ -16,7 +17,11 @@ export const MAKERS = {
   "btrfs with zstd": btrfs("zstd"),
   "btrfs with zlib": btrfs("zlib"),
   "btrfs with lzo": btrfs("lzo"),
-  squashfs: 'mksquashfs "$tree" "$image" -quiet -no-progress -comp zstd -Xcompression-level 1',
+  "squashfs with zstd": squashfs("zstd -Xcompression-level 1"),
+  "squashfs with gzip": squashfs("gzip -b 4K -always-use-fragments"),
+  "squashfs with xz": squashfs("xz -no-fragments"),
+  "squashfs with lzo": squashfs("lzo -noI"),
+  "squashfs with lz4": squashfs("lz4 -no-exports"),
   erofs: 'mkfs.erofs --quiet "$image" "$tree"',
   "erofs with lz4": 'mkfs.erofs --quiet -zlz4 -T0 "$image" "$tree"',
 };
@@ -36,6 +41,16 @@ const file = fc.array(write, { maxLength: 2 }).map((writes) => [': >"$f"', ...wr
 const link = fc
   .tuple(text(4), fc.constantFrom(1, 58, 59, 60, 900))
   .map(([name, length]) => `ln -s -- "$(printf -- '${name}%0${length}d' 0)" "$f"`);
+const attribute = fc
+  .tuple(fc.constantFrom("trusted.a", "security.b", "trusted.longer"), fc.constantFrom(1, 9, 300))
+  .map(([name, size]) => `setfattr -hn ${name} -v $(printf %0${size}d ${size}) "$f"`);
+const ifFile = (command) => `if [ -f "$f" ] && [ ! -L "$f" ]; then ${command}; fi`;
+const capability = fc
+  .constantFrom("kill", "chown")
+  .map((one) => ifFile(`setcap cap_${one}+ep "$f"`));
+/** squashfs has no ACLs. */
+const acl = fc.constantFrom("u:7:r", "g:70000:wx").map((entry) => ifFile(`$acl -m ${entry} "$f"`));
+const mark = fc.oneof(attribute, capability, acl, fc.constant(":"));
 const make = fc.oneof(
   { arbitrary: file, weight: 5 },
   { arbitrary: link, weight: 2 },
@@ -43,9 +58,9 @@ const make = fc.oneof(
   fc.constant('mkdir "$f"; echo inner >"$f/inner"'),
   fc.constant('echo linked >"$f"; ln -f "$f" "$f.link"'),
 );
-const ifFile = (command) => `if [ -f "$f" ] && [ ! -L "$f" ]; then ${command}; fi`;
 const edit = fc.oneof(
   fc.constant(":"),
+  { arbitrary: mark, weight: 2 },
   fc.constant('rm -r "$f"'),
   make.map((command) => `rm -r "$f"; ${command}`),
   fc.constantFrom("7:8", "0:4000000000").map((owner) => `chown -h ${owner} "$f"`),
@@ -61,7 +76,7 @@ const edit = fc.oneof(
     .constantFrom("always", "never")
     .map((when) => ifFile(`cp -p --sparse=${when} "$f" copy; mv copy "$f"`)),
 );
-const entries = fc.array(fc.record({ name: text(5), make, edit }), {
+const entries = fc.array(fc.record({ name: text(5), make, mark, edit }), {
   minLength: 40,
   maxLength: 50,
 });
@@ -76,6 +91,7 @@ function treesOf(list) {
   return [
     "mkdir -p old/0 old/1 old/2",
     ...each("old", "make"),
+    ...each("old", "mark"),
     "cp -a old new",
     ...each("new", "edit"),
     "find old new -exec touch -h -d @1500000000 {} +",
@@ -89,7 +105,8 @@ function treesOf(list) {
 export async function expectAgreement(box, first, second, sample) {
   withMounts(
     box,
-    `${treesOf(fc.sample(entries, sample + 1)[sample])}
+    `acl=${/squashfs/.test(first + second) ? ":" : "setfacl"}
+    ${treesOf(fc.sample(entries, sample + 1)[sample])}
     tree=old image=old.img; ${MAKERS[first]}
     tree=new image=new.img; ${MAKERS[second]}`,
   );

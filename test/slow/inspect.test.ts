@@ -8,7 +8,15 @@ const kinds = Object.keys(MAKERS);
 buildTest.for(kinds.map((kind, index) => [kind, kinds.at(index - 1), index + 2]))(
   "diff of %s and %s agrees with the mounted trees",
   async ([first, second, sample], { box }) => {
-    install("python3", "btrfs-progs", "erofs-utils", "squashfs-tools", "xfsprogs");
+    install(
+      "python3",
+      "btrfs-progs",
+      "erofs-utils",
+      "squashfs-tools",
+      "xfsprogs",
+      "acl",
+      "libcap2-bin",
+    );
     await expectAgreement(box, first, second, sample);
   },
 );

@@ -79,10 +79,15 @@ function hasEntriesWithin(head: Buffer): boolean {
   return start + header.readUInt32LE(80) * header.readUInt32LE(84) <= head.length;
 }
 
-/** The partitions of an image file or a block device, in order of number. */
-export async function readPartitions(runner: Runner, path: string): Promise<Partition[]> {
+/** The partitions of an image file or a block device, in order of number. `options` are for partx. */
+export async function readPartitions(
+  runner: Runner,
+  path: string,
+  options: readonly string[] = [],
+): Promise<Partition[]> {
   const command = [
     "partx",
+    ...options,
     "--raw",
     "--noheadings",
     "--output",

@@ -5,7 +5,7 @@ export interface Compression {
   readonly tool: Tool;
   readonly suffix: RegExp;
   /** The first bytes of a compressed file, in hexadecimal. */
-  readonly magic: string;
+  readonly magic: RegExp;
   /** Compresses standard input, on every core where the format allows; `-d` reverses it. */
   command(): string[];
 }
@@ -14,25 +14,26 @@ const COMPRESSIONS: readonly Compression[] = [
   {
     tool: tool("gzip"),
     suffix: /\.(gz|tgz|taz)$/,
-    magic: "1f8b",
+    magic: /^1f8b/,
     command: () => [which("pigz") ? "pigz" : "gzip", "-n"],
   },
   {
     tool: tool("bzip2"),
     suffix: /\.(bz2|tbz2?|tz2)$/,
-    magic: "425a68",
+    magic: /^425a68/,
     command: () => [which("lbzip2") ? "lbzip2" : "bzip2"],
   },
   {
     tool: tool("xz", "xz-utils"),
     suffix: /\.(xz|txz)$/,
-    magic: "fd377a585a00",
+    magic: /^fd377a585a00/,
     command: () => ["xz", "-T0"],
   },
   {
     tool: tool("zstd"),
     suffix: /\.(zst|tzst)$/,
-    magic: "28b52ffd",
+    // pzstd starts with a frame that is to be skipped.
+    magic: /^(28b52ffd|5.2a4d18)/,
     command: () => ["zstd", "-T0", "-q"],
   },
 ];
@@ -46,7 +47,7 @@ export function compressionByName(name: string): Compression | undefined {
 }
 
 export function compressionByContent(start: Buffer): Compression | undefined {
-  return COMPRESSIONS.find(({ magic }) => start.toString("hex", 0, 8).startsWith(magic));
+  return COMPRESSIONS.find(({ magic }) => magic.test(start.toString("hex", 0, 8)));
 }
 
 /** Wraps a command that filters standard input, so that it reads the file `from` and writes `to`. */

@@ -22,6 +22,8 @@ export interface FileState {
   readonly gid: number;
   readonly size: number;
   readonly target?: string;
+  /** Its extended attributes. A value that is not plain text is "0x" and its bytes. */
+  readonly attributes?: Readonly<Record<string, string>>;
 }
 
 export interface FileReport {
@@ -69,8 +71,8 @@ export function compareImages(
   return Workspace.use(signal, async (space) => {
     const opening = [oldName, newName].map((name) => openImage(space, name));
     const [old, current] = (await whenAllEnd(opening)) as [Image, Image];
-    const disk = await compareDisks(old, current, signal);
     const partitions = await comparePartitions(old, current, signal);
+    const disk = await compareDisks(old, current, partitions, signal);
     const results = [];
     for (const tree of new Set([...old.trees, ...current.trees].map(({ name }) => name)))
       results.push(await compareTree(tree, old, current, signal));
@@ -158,7 +160,7 @@ function describeFile(tree: string, { path, before, after, aspects }: Difference
 }
 
 function stateOf(node: Node): FileState {
-  const { reader, uid, gid, size, target } = node;
+  const { reader, uid, gid, size, target, attributes } = node;
   const mode = (node.mode & 0o7777).toString(8).padStart(4, "0");
   return {
     partition: reader.partition,
@@ -168,7 +170,13 @@ function stateOf(node: Node): FileState {
     gid,
     size,
     target: target && decode(target),
+    attributes: attributes && Object.fromEntries([...attributes].map(showAttribute)),
   };
+}
+
+function showAttribute([name, value]: [string, string]): [string, string] {
+  const isText = /^(?!0x)[ -~]*$/.test(value);
+  return [decode(name), isText ? value : `0x${Buffer.from(value, "latin1").toString("hex")}`];
 }
 
 function unreadIn(image: Image, side: "old" | "new"): Comparison["unread"] {

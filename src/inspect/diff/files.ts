@@ -1,9 +1,10 @@
+import { isDeepStrictEqual } from "node:util";
 import { whenAllEnd } from "../../host/when-all-end.js";
 import { pause, type Content } from "../../storage/read/content.js";
 import { withContext } from "../image/volumes.js";
 import { BATCH, contentsOf, decode, typeOf, type Node } from "../../storage/read/tree.js";
 
-export type Aspect = "type" | "bytes" | "target" | "device" | "mode" | "owner";
+export type Aspect = "type" | "bytes" | "target" | "device" | "mode" | "owner" | "attributes";
 
 /** A path that only one tree has, or at which the two differ. */
 export interface Difference {
@@ -72,6 +73,7 @@ function aspectsOf(before: Node, after: Node): Aspect[] {
   if (before.target !== after.target) aspects.push(type === "symlink" ? "target" : "device");
   if (before.mode !== after.mode) aspects.push("mode");
   if (before.uid !== after.uid || before.gid !== after.gid) aspects.push("owner");
+  if (!isDeepStrictEqual(before.attributes, after.attributes)) aspects.push("attributes");
   return aspects;
 }
 

@@ -48,9 +48,9 @@ export async function explain(
   roots: { readonly before?: Node; readonly after?: Node },
   signal: AbortSignal,
 ): Promise<Map<Difference, PackageChange>> {
-  // dpkg records no modes or owners, so it cannot vouch for a change of those.
+  // dpkg records no modes, owners or attributes, so it cannot vouch for a change of those.
   const candidates = differences.filter(
-    ({ aspects }) => !aspects.includes("mode") && !aspects.includes("owner"),
+    ({ aspects }) => !aspects.some((aspect) => ["mode", "owner", "attributes"].includes(aspect)),
   );
   const shipped = new Map<Node, PackageChange>();
   const deleted = new Set<Node | undefined>();

@@ -1,32 +1,29 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Image } from "../image/image.js";
 import type { Volume } from "../image/volumes.js";
 import { describeVolume, type PartitionReport } from "../inspect.js";
 
+const TABLE_FIELDS = ["start", "size", "name", "partitionUuid", "partitionType", "flags"] as const;
 const FIELDS = [
-  "start",
-  "size",
-  "name",
-  "partitionUuid",
-  "partitionType",
-  "flags",
-  "type",
-  "label",
-  "uuid",
-  "filesystemSize",
-] as const;
+  ...TABLE_FIELDS,
+  ...(["type", "label", "uuid", "filesystemSize", "features", "subvolumes"] as const),
+];
 
 export interface PartitionChange {
   readonly number: number;
   readonly change: "added" | "removed" | "changed";
-  /** "bytes" is among them if the volume differs and its files could not all be read. */
-  readonly differences: readonly ((typeof FIELDS)[number] | "bytes")[];
+  /**
+   * "bytes" is among them if the volume differs and its files could not all be read. "otherBytes"
+   * are those that the filesystem leaves alone: boot code before it, and whatever follows it.
+   */
+  readonly differences: readonly ((typeof FIELDS)[number] | "bytes" | "otherBytes")[];
   readonly old?: PartitionReport;
   readonly new?: PartitionReport;
 }
 
 export interface DiskChange {
-  /** "bytes" are those outside the partitions and the table, where boot loaders go. */
-  readonly difference: "size" | "table" | "id" | "fault" | "bytes";
+  /** "bytes" are those outside the partitions, where boot loaders go. */
+  readonly difference: "size" | "table" | "id" | "mbr" | "fault" | "bytes";
   readonly old?: string | number;
   readonly new?: string | number;
 }
@@ -50,10 +47,12 @@ export async function comparePartitions(
       changes.push({ number, change: before ? "removed" : "added", differences: [], ...sides });
       continue;
     }
-    const fields = FIELDS.filter((field) => sides.old?.[field] !== sides.new?.[field]);
-    const hasOtherBytes =
-      [before, after].some(isOpaque) && !(await before.content.equals(after.content, signal));
-    const differences = hasOtherBytes ? [...fields, "bytes" as const] : fields;
+    const differences: PartitionChange["differences"][number][] = FIELDS.filter(
+      (field) => !isDeepStrictEqual(sides.old?.[field], sides.new?.[field]),
+    );
+    if ([before, after].some(isOpaque)) {
+      if (!(await before.content.equals(after.content, signal))) differences.push("bytes");
+    } else if (await hasOtherBytes(before, after, signal)) differences.push("otherBytes");
     if (differences.length > 0) changes.push({ number, change: "changed", differences, ...sides });
   }
   return changes;
@@ -62,22 +61,31 @@ export async function comparePartitions(
 export async function compareDisks(
   { disk: old }: Image,
   { disk: current }: Image,
+  partitions: readonly PartitionChange[],
   signal: AbortSignal,
 ): Promise<DiskChange[]> {
   const changes: DiskChange[] = [
     { difference: "size", old: old.content.size, new: current.content.size },
     { difference: "table", old: old.table, new: current.table },
     { difference: "id", old: old.id, new: current.id },
+    { difference: "mbr", old: old.mbr, new: current.mbr },
     { difference: "fault", old: old.fault, new: current.fault },
   ];
   const size = Math.min(old.content.size, current.content.size);
+  const found = changes.filter((change) => change.old !== change.new);
+  // The table's own bytes count too, unless a change that has a name explains them.
+  const isExplained =
+    found.length > 0 ||
+    partitions.some(
+      ({ change, differences }) =>
+        change !== "changed" || TABLE_FIELDS.some((field) => differences.includes(field)),
+    );
   const taken = [old, current].flatMap((disk) => [
-    ...disk.ranges,
+    ...(isExplained ? disk.ranges : []),
     ...disk.areas
       .filter(({ role }) => role !== "extended")
       .map((area) => [area.start, area.start + area.size] as const),
   ]);
-  const found = changes.filter((change) => change.old !== change.new);
   let at = 0;
   for (const [start, end] of [...taken, [size, size] as const].sort((a, b) => a[0] - b[0])) {
     const length = Math.min(start, size) - at;
@@ -89,6 +97,18 @@ export async function compareDisks(
     at = Math.max(at, end);
   }
   return found;
+}
+
+/** Compares the boot areas of two filesystems of one type, and what follows both of them. */
+async function hasOtherBytes(before: Volume, after: Volume, signal: AbortSignal): Promise<boolean> {
+  const [old, current] = [before.filesystem, after.filesystem];
+  if (!old || !current || before.area.type !== after.area.type) return false;
+  const tail = [Math.max(old.size, current.size), Math.min(before.area.size, after.area.size)];
+  for (const [start = 0, end = 0] of [...(old.bootAreas ?? []), tail]) {
+    const part = ({ content }: Volume) => content.slice(start, end - start);
+    if (start < end && !(await part(before).equals(part(after), signal))) return true;
+  }
+  return false;
 }
 
 /** Whether a volume may hold more than its files show. */

@@ -1,12 +1,11 @@
-import { fileURLToPath } from "node:url";
 import { readPartitions, unescapeHex, type Partition } from "../../host/devices/partition-table.js";
-import { PLAIN_PERL } from "../../host/process/perl.js";
+import { listData } from "../../host/files/list-data.js";
 import { BuildError } from "../../report/errors.js";
 import { Content, fileSource } from "../../storage/read/content.js";
 import type { Workspace } from "../../storage/read/workspace.js";
 import { checkGpt, checkMsdos, SECTOR, type TableBytes } from "./table.js";
 
-const LIST_DATA = fileURLToPath(new URL("../../check/disk/list-data.pl", import.meta.url));
+const LARGE_SECTOR = 4096;
 
 /** A partition, or all of an image that has no table. */
 export interface Area {
@@ -49,29 +48,54 @@ export async function readDisk(space: Workspace, path: string): Promise<Disk> {
   }
   if (scheme !== "gpt" && scheme !== "dos") throw new BuildError(whyNoTable(scheme, content));
 
-  const columns = ["--raw", "--noheadings", "--output=TYPE,FLAGS", "-", path];
-  const rows = (await space.runner.read(["partx", ...columns], { mayFail: true })).split("\n");
+  const cut = partitions.find(({ start, size }) => start + size > content.size);
+  if (cut)
+    throw new BuildError(
+      `it is truncated: partition ${cut.number} ends beyond the end of the image`,
+    );
+  const areas = await areasOf(space, path, partitions, []);
+  if (scheme === "gpt") return { ...disk, table: "gpt", areas, ...checkGpt(content) };
+  const large = await withLargeSectors(space, disk, areas);
+  const extended = (large ?? areas).find(({ role }) => role === "extended");
+  const table = checkMsdos(content, extended?.start, large ? LARGE_SECTOR : SECTOR);
+  return { ...disk, table: "msdos", areas: large ?? areas, ...table };
+}
+
+/** An MBR does not say how large a sector is. Returns the areas for large ones, if those hold more. */
+async function withLargeSectors(
+  space: Workspace,
+  { path, content }: Pick<Disk, "path" | "content">,
+  usual: readonly Area[],
+): Promise<Area[] | undefined> {
+  const scale = LARGE_SECTOR / SECTOR;
+  if (usual.some(({ start, size }) => (start + size) * scale > content.size)) return undefined;
+  const options = [`--sector-size=${LARGE_SECTOR}`];
+  const areas = await areasOf(
+    space,
+    path,
+    await readPartitions(space.runner, path, options),
+    options,
+  );
+  const known = (list: readonly Area[]): number => list.filter(({ type }) => type).length;
+  return known(areas) > known(usual) ? areas : undefined;
+}
+
+async function areasOf(
+  space: Workspace,
+  path: string,
+  partitions: readonly Partition[],
+  options: readonly string[],
+): Promise<Area[]> {
+  const command = ["partx", ...options, "--raw", "--noheadings", "--output=TYPE,FLAGS", "-", path];
+  const rows = (await space.runner.read(command, { mayFail: true })).split("\n");
   const areas: Area[] = [];
   for (const [index, { number, start, size, role, name, uuid }] of partitions.entries()) {
-    if (start + size > content.size)
-      throw new BuildError(`it is truncated: partition ${number} ends beyond the end of the image`);
     const [partitionType, flags] = rows[index]?.split(" ") ?? [];
     const found = role === "extended" ? {} : filesystemOf(await probe(space, path, start, size));
-    areas.push({
-      number,
-      start,
-      size,
-      role,
-      name,
-      partitionUuid: uuid,
-      partitionType,
-      flags,
-      ...found,
-    });
+    const entry = { number, start, size, role, name, partitionUuid: uuid, partitionType, flags };
+    areas.push({ ...entry, ...found });
   }
-  if (scheme === "gpt") return { ...disk, table: "gpt", areas, ...checkGpt(content) };
-  const extended = areas.find(({ role }) => role === "extended");
-  return { ...disk, table: "msdos", areas, ...checkMsdos(content, extended?.start) };
+  return areas;
 }
 
 async function contentOf(space: Workspace, path: string): Promise<Content> {
@@ -80,14 +104,12 @@ async function contentOf(space: Workspace, path: string): Promise<Content> {
   const size = stats.isFile()
     ? stats.size
     : Number(await space.runner.read(["blockdev", "--getsize64", path]));
-  const options = { input: file.fd, env: PLAIN_PERL, capture: true, mayFail: true };
-  const { status, stdout } = await space.runner.run(["perl", LIST_DATA], options);
-  const ranges = status === 0 && stats.isFile() ? stdout : `0 ${size}`;
+  const ranges = stats.isFile() ? await listData(space.runner, file, size) : [[0, size] as const];
   const source = fileSource(file.fd);
-  const extents = [...ranges.matchAll(/(\d+) (\d+)/g)].map(([, start, end]) => {
-    const offset = Number(start);
-    return { offset, length: Number(end) - offset, source, position: offset };
-  });
+  const extents = ranges.map(([offset, end]) => ({
+    ...{ offset, length: end - offset },
+    ...{ source, position: offset },
+  }));
   return new Content(size, extents);
 }
 

@@ -32,8 +32,9 @@ async function decompress(space: Workspace, image: string, { tool }: Compression
   const path = space.newPath();
   // xz and zstd leave holes themselves, which is much faster than a pipe.
   const script =
-    { xz: 'exec xz -dc -T1 <"$1" >"$2"', zstd: 'exec zstd -dcq --sparse <"$1" >"$2"' }[tool.name] ??
-    'set -o pipefail; "$0" -dc <"$1" | cp --sparse=always /dev/stdin "$2"';
+    { xz: 'exec xz -dc -T1 <"$1" >"$2"', zstd: 'exec zstd -dcq --sparse --long=31 <"$1" >"$2"' }[
+      tool.name
+    ] ?? 'set -o pipefail; "$0" -dc <"$1" | cp --sparse=always /dev/stdin "$2"';
   await space.runner.run(["bash", "-c", script, tool.name, image, path], {
     label: `it cannot be decompressed: ${tool.name}`,
   });

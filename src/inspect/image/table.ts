@@ -11,6 +11,8 @@ export type Range = readonly [start: number, end: number];
 export interface TableBytes {
   /** The ranges that hold the table itself. */
   readonly ranges: readonly Range[];
+  /** What the MBR of a GPT disk lists. Some firmware reads only that, or looks for its boot flag. */
+  readonly mbr?: string;
   /** Damage that does not keep the disk from being used. */
   readonly fault?: string;
 }
@@ -23,12 +25,17 @@ export function checkGpt(disk: Content): TableBytes {
   const backup = gptAt(disk, Number(disk.read(SECTOR + 32, 8).readBigUInt64LE()) * SECTOR);
   return {
     ranges: [[DISK_ID, SECTOR], ...primary, ...(backup ?? [])],
+    mbr: describeMbr(disk),
     fault: backup ? undefined : "the backup GPT is damaged or missing",
   };
 }
 
 /** `extended` is where the extended partition starts, if there is one. */
-export function checkMsdos(disk: Content, extended: number | undefined): TableBytes {
+export function checkMsdos(
+  disk: Content,
+  extended: number | undefined,
+  sector: number,
+): TableBytes {
   const ranges: Range[] = [[DISK_ID, SECTOR]];
   for (let at = extended; extended && at;) {
     const record = at + SECTOR <= disk.size ? disk.read(at, SECTOR) : undefined;
@@ -38,9 +45,20 @@ export function checkMsdos(disk: Content, extended: number | undefined): TableBy
       throw new BuildError("its chain of logical partitions is damaged");
     ranges.push([at, at + SECTOR]);
     const next = record.readUInt32LE(470);
-    at = next && extended + next * SECTOR;
+    at = next && extended + next * sector;
   }
   return { ranges };
+}
+
+/** The protective entry's size only repeats the disk's, and so is left out. */
+function describeMbr(disk: Content): string {
+  const entries = [0, 1, 2, 3].map((index) => disk.read(446 + 16 * index, 16));
+  const describe = (entry: Buffer): string => {
+    const [type, start, size] = [entry.readUInt8(4), entry.readUInt32LE(8), entry.readUInt32LE(12)];
+    const name = type === 0xee ? "protective" : `0x${type.toString(16)} at ${start}+${size}`;
+    return entry.readUInt8() ? `${name} (boot)` : name;
+  };
+  return entries.flatMap((entry) => (entry[0] || entry[4] ? describe(entry) : [])).join(", ");
 }
 
 /** The ranges of a GPT's header and entries. Undefined if either is damaged. */

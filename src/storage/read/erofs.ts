@@ -1,7 +1,9 @@
 import { closeSync, openSync } from "node:fs";
 import { splitDeviceNumber } from "../../host/devices/device-number.js";
 import { tool } from "../../host/machine/tools.js";
+import { CommandError } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
+import { addAttribute, PREFIXES } from "./attributes.js";
 import { Content, fileSource, pause, type Source } from "./content.js";
 import {
   addChild,
@@ -13,19 +15,20 @@ import {
   type Node,
   type Reader,
 } from "./tree.js";
-import { requireRoom, type RawVolume } from "./volume.js";
+import { flagNames, requireRoom, type RawVolume } from "./volume.js";
 
 const SUPERBLOCK = 1024;
 /** The incompatible features from this one on change where inodes are. */
 const FIRST_UNKNOWN_FEATURE = 0x80;
 const SLOT_BYTES = 32;
 const ENTRY_BYTES = 12;
+const ATTRIBUTES_HEADER = 12;
 /** In any other layout, a file is compressed or in chunks. */
 const LAYOUT = { plain: 0, inlineTail: 2 };
 
 /**
  * Reads EROFS. fsck.erofs can unpack it, but without root that loses owners and devices. So the
- * inodes and directories are read here, and the tool is run only once a compressed file is needed.
+ * inodes and directories are read here, and the tool is run only if files are compressed.
  */
 export class ErofsReader implements Reader {
   readonly partition: number;
@@ -33,7 +36,8 @@ export class ErofsReader implements Reader {
   private readonly blockSize: number;
   /** A path to each file that only the tool can read, by its inode. */
   private readonly packed = new Map<number, string>();
-  private unpacking?: Promise<string>;
+  /** Where the tool has put them. */
+  private unpacked = "";
 
   constructor(private readonly volume: RawVolume) {
     this.partition = volume.partition;
@@ -59,22 +63,26 @@ export class ErofsReader implements Reader {
         directories.set(inode, { directory: child, path: `${path}/${name}` });
       }
     }
-    if (this.packed.size > 0) volume.space.require(tool("fsck.erofs", "erofs-utils"));
-    return { root, size, used: size };
+    if (this.packed.size > 0 && !volume.onlySizes) this.unpacked = await this.unpack();
+    const features = [
+      `block=${this.blockSize}`,
+      ...flagNames("incompat", superblock.readUInt32LE(80)),
+    ];
+    return { root, size, used: size, features, bootAreas: [[0, SUPERBLOCK]] };
   }
 
-  async open(files: readonly Node[]): Promise<Content[]> {
+  open(files: readonly Node[]): Promise<Content[]> {
     const contents = [];
     for (const { inode, size } of files) {
       const path = this.packed.get(inode);
       if (path === undefined) contents.push(this.plainContent(inode));
       else {
-        const top = Buffer.from(await (this.unpacking ??= this.unpack()));
+        const top = Buffer.from(this.unpacked);
         const source = pathSource(Buffer.concat([top, Buffer.from(path, "latin1")]));
         contents.push(new Content(size, [{ offset: 0, length: size, source, position: 0 }]));
       }
     }
-    return contents;
+    return Promise.resolve(contents);
   }
 
   private node(inode: number, path: string): Node {
@@ -83,11 +91,32 @@ export class ErofsReader implements Reader {
     if (typeOf(node) === "symlink")
       node.target = this.plainContent(inode).read().toString("latin1");
     if (typeOf(node) === "file" && !fields.isPlain) this.packed.set(inode, path);
+    if (!this.volume.onlySizes) this.addAttributes(node, fields.attributes);
     if (isDevice(node)) {
       const { major, minor } = splitDeviceNumber(BigInt(fields.address));
       node.target = `${major}:${minor}`;
     }
     return node;
+  }
+
+  /** `area` has a header, the numbers of attributes that are shared with others, and then its own. */
+  private addAttributes(node: Node, area: Buffer): void {
+    if (area.length === 0) return;
+    const { content } = this.volume;
+    const shared = this.superblock.readUInt32LE(44) * this.blockSize;
+    const lengthOf = (entry: Buffer): number => 4 + entry.readUInt8() + entry.readUInt16LE(2);
+    const add = (entry: Buffer): void => {
+      const [prefix, value] = [PREFIXES[entry.readUInt8(1)], 4 + entry.readUInt8()];
+      if (prefix === undefined) throw new Unreadable("it has attributes that have no reader here");
+      const name = prefix + entry.toString("latin1", 4, value);
+      addAttribute(node, name, entry.subarray(value, lengthOf(entry)));
+    };
+    let at = ATTRIBUTES_HEADER;
+    for (let left = area.readUInt8(4); left > 0; left--, at += 4) {
+      const position = shared + 4 * area.readUInt32LE(at);
+      add(content.read(position, lengthOf(content.read(position, 4))));
+    }
+    for (; at < area.length; at += (lengthOf(area.subarray(at)) + 3) & ~3) add(area.subarray(at));
   }
 
   /** An inode has a compact form of 32 bytes, and an extended one of 64. */
@@ -98,8 +127,10 @@ export class ErofsReader implements Reader {
     const isExtended = (format & 1) === 1;
     const bytes = content.read(start, isExtended ? 64 : 32);
     const layout = (format >> 1) & 7;
-    const attributes = bytes.readUInt16LE(2);
+    const words = bytes.readUInt16LE(2);
+    const attributes = content.read(start + bytes.length, words && 8 + 4 * words);
     return {
+      attributes,
       mode: bytes.readUInt16LE(4),
       size: isExtended ? Number(bytes.readBigUInt64LE(8)) : bytes.readUInt32LE(8),
       uid: isExtended ? bytes.readUInt32LE(24) : bytes.readUInt16LE(24),
@@ -108,10 +139,7 @@ export class ErofsReader implements Reader {
       address: bytes.readUInt32LE(16),
       isPlain: layout === LAYOUT.plain || layout === LAYOUT.inlineTail,
       /** Where its last block is, if that follows the inode and its attributes. */
-      tail:
-        layout === LAYOUT.inlineTail
-          ? start + bytes.length + (attributes && 8 + 4 * attributes)
-          : undefined,
+      tail: layout === LAYOUT.inlineTail ? start + bytes.length + attributes.length : undefined,
     };
   }
 
@@ -151,12 +179,17 @@ export class ErofsReader implements Reader {
   /** It runs only after `read` has found that no name leads out of its directory. */
   private async unpack(): Promise<string> {
     const { space, content } = this.volume;
+    space.require(tool("fsck.erofs", "erofs-utils"));
     const [copy, directory] = [space.newPath(), space.newPath()];
     await content.saveAs(copy, space.signal);
     try {
       await space.runner.run(["fsck.erofs", `--extract=${directory}`, "--no-preserve", copy], {
         label: `unpacking the EROFS in partition ${this.partition}`,
       });
+    } catch (error) {
+      if (!(error instanceof CommandError) || /No space/.test(error.output.join())) throw error;
+      // Its messages do not tell damage from a compression that it lacks.
+      throw new Unreadable(`this host's fsck.erofs cannot unpack it: ${error.output[0] ?? ""}`);
     } finally {
       await space.runner.run(["chmod", "-R", "u+rwX", directory], { mayFail: true });
     }

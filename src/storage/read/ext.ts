@@ -1,7 +1,9 @@
 import { tool } from "../../host/machine/tools.js";
 import { BuildError } from "../../report/errors.js";
+import { addAttribute } from "./attributes.js";
 import { Content, type Extent } from "./content.js";
-import { addChild, batches, isDevice, makeNode, typeOf, Unreadable } from "./tree.js";
+import { attributesOf, extAcl } from "./ext-attributes.js";
+import { addChild, batches, isDevice, makeNode, typeOf, Unreadable, walk } from "./tree.js";
 import type { Filesystem, Node, Reader } from "./tree.js";
 import { numberAfter, requireRoom, type RawVolume } from "./volume.js";
 
@@ -45,11 +47,17 @@ export class ExtReader implements Reader {
       gid: numberAfter("Group:", top) >>> 0,
       size: 0,
     });
-    await this.complete(await this.list(root));
+    const incomplete = await this.list(root);
+    if (!this.volume.onlySizes) {
+      await this.complete(incomplete);
+      await this.addAttributes(root, stats);
+    }
     return {
       root,
       size,
       used: size - numberAfter("Free blocks:", stats) * this.blockSize,
+      features: featuresOf(stats),
+      bootAreas: [[0, 1024]],
       needsRecovery: /^Filesystem features:.* needs_recovery/m.test(stats),
     };
   }
@@ -148,6 +156,24 @@ export class ExtReader implements Reader {
     }
   }
 
+  private async addAttributes(root: Node, stats: string): Promise<void> {
+    const { blockSize, volume } = this;
+    const perGroup = numberAfter("Inodes per group:", stats);
+    const inodeSize = stats.includes("\nInode size:") ? numberAfter("Inode size:", stats) : 128;
+    const groups = numberAfter("Inode count:", stats) / perGroup;
+    const firsts = Array.from({ length: groups }, (_, group) => `imap <${group * perGroup + 1}>`);
+    const tables = (await this.ask(firsts)).map((answer) => numberAfter("at block", answer));
+    for (const [, node] of walk(root)) {
+      const table = tables[Math.floor((node.inode - 1) / perGroup)] ?? 0;
+      const position = table * blockSize + ((node.inode - 1) % perGroup) * inodeSize;
+      const inode = volume.content.read(position, inodeSize);
+      for (const { name, value } of attributesOf(inode, volume.content, blockSize)) {
+        const [large] = Buffer.isBuffer(value) ? [] : await this.open([{ ...node, ...value }]);
+        addAttribute(node, name, large?.read() ?? (value as Buffer), extAcl);
+      }
+    }
+  }
+
   private extentsOf(runs: string, pattern: RegExp): Extent[] {
     const { blockSize, volume } = this;
     return [...runs.matchAll(pattern)].map(([, first, last = first, block]) => ({
@@ -181,6 +207,17 @@ export class ExtReader implements Reader {
     // Each answer starts with an echo of its request.
     return answers.slice(0, -1).map((answer) => answer.slice(answer.indexOf("\n") + 1));
   }
+}
+
+/** Two of the features only say that the filesystem is mounted. */
+function featuresOf(stats: string): string[] {
+  const valueOf = (label: string): string =>
+    new RegExp(`^${label}:\\s*(.*)`, "m").exec(stats)?.[1]?.trim() ?? "";
+  const words = ["Filesystem features", "Default mount options", "Mount options"]
+    .flatMap((label) => valueOf(label).split(/[ ,]/))
+    .filter((word) => !["", "(none)", "needs_recovery", "orphan_present"].includes(word));
+  const settings = { errors: "Errors behavior", block: "Block size", inode: "Inode size" };
+  return [...words, ...Object.entries(settings).map(([name, at]) => `${name}=${valueOf(at)}`)];
 }
 
 function flagsOf(answer = ""): number {

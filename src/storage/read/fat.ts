@@ -39,5 +39,21 @@ export async function readFat(volume: RawVolume, image: string): Promise<Filesys
     addChild(parent, Buffer.from(entry.name).toString("latin1"), node);
     nodes.set(path, node);
   }
-  return { root, size: fat.size, used: fat.size - fat.freeBytes() };
+  const bootAreas = bootAreasOf(volume.content.read(0, 512), fat.bits === 32);
+  const features = [`FAT${fat.bits}`];
+  return { root, size: fat.size, used: fat.size - fat.freeBytes(), features, bootAreas };
+}
+
+/**
+ * The reserved sectors. Left out are the id, the label and the mark of a mounted volume; and on
+ * FAT32 the count of free clusters and the backups.
+ */
+function bootAreasOf(boot: Buffer, isFat32: boolean): [number, number][] {
+  const [sector, mark] = [boot.readUInt16LE(11), isFat32 ? 65 : 37];
+  const [info, backup] = [boot.readUInt16LE(48), boot.readUInt16LE(50)];
+  const changing = isFat32 ? [info, backup, backup + info] : [];
+  const others = Array.from({ length: boot.readUInt16LE(14) }, (_, number) => number)
+    .filter((number) => number > 0 && !changing.includes(number))
+    .map((number): [number, number] => [number * sector, (number + 1) * sector]);
+  return [[0, mark], [mark + 17, sector], ...others];
 }

@@ -1,25 +1,10 @@
-import { BuildError } from "../../../report/errors.js";
+import { BuildError } from "../../report/errors.js";
 
-const LENGTH_BYTES = 4;
 /** A match at exactly this distance, in the form for far ones, ends a stream. */
 const FAR = 16384;
 
-/** Unpacks an extent: its length, and then an LZO1X stream for each sector, each with its length. */
-export function unpackLzo(packed: Buffer, sectorSize: number, limit: number): Buffer {
-  const output = Buffer.alloc(limit);
-  let written = 0;
-  for (let at = LENGTH_BYTES; at < packed.readUInt32LE();) {
-    const end = at + LENGTH_BYTES + packed.readUInt32LE(at);
-    written += unpackStream(packed.subarray(at + LENGTH_BYTES, end), output.subarray(written));
-    // A length is never split between two sectors.
-    const left = sectorSize - (end % sectorSize);
-    at = left < LENGTH_BYTES ? end + left : end;
-  }
-  return output.subarray(0, written);
-}
-
-/** Returns how many bytes it wrote. */
-function unpackStream(input: Buffer, output: Buffer): number {
+/** Unpacks one stream of LZO1X, and returns how many bytes it wrote. */
+export function unpackLzo(input: Buffer, output: Buffer): number {
   let [read, written] = [0, 0];
   const byte = (): number => input.readUInt8(read++);
   const lengthOf = (code: number, mask: number): number => {
@@ -57,7 +42,7 @@ function unpackStream(input: Buffer, output: Buffer): number {
       distance = (byte() << 2) + (code >> 2) + (literals < 4 ? 1 : 2049);
     }
     if (distance > written || written + length > output.length)
-      throw new BuildError("a compressed extent is damaged");
+      throw new BuildError("a compressed block is damaged");
     for (; length > 0; length--, written++) output[written] = output[written - distance] ?? 0;
     literals = copyLiterals(following);
   }

@@ -2,7 +2,7 @@ import { BtrfsReader } from "./btrfs/btrfs.js";
 import { ErofsReader } from "./erofs.js";
 import { ExtReader } from "./ext.js";
 import { readFat } from "./fat.js";
-import { readSquashfs } from "./squashfs.js";
+import { SquashfsReader } from "./squashfs/squashfs.js";
 import type { Filesystem } from "./tree.js";
 import type { RawVolume } from "./volume.js";
 import { XfsReader } from "./xfs.js";
@@ -19,6 +19,6 @@ export const READERS: Readonly<Partial<Record<string, Read>>> = {
   vfat: readFat,
   btrfs: (volume) => new BtrfsReader(volume).read(),
   xfs: (volume) => new XfsReader(volume).read(),
-  squashfs: readSquashfs,
+  squashfs: (volume) => new SquashfsReader(volume).read(),
   erofs: (volume) => new ErofsReader(volume).read(),
 };

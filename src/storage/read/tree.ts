@@ -36,6 +36,8 @@ export interface Node {
   room: number;
   /** Where a symlink points, or the "MAJOR:MINOR" of a device. */
   target: string | undefined;
+  /** Its extended attributes, if it has any. */
+  attributes: Map<string, string> | undefined;
   readonly children: Map<string, Node> | undefined;
 }
 
@@ -50,6 +52,12 @@ export interface Filesystem {
   readonly root: Node;
   readonly size: number;
   readonly used: number;
+  /** The settings on which it depends whether a kernel or a boot loader can read it. */
+  readonly features: readonly string[];
+  /** The ranges that it leaves to a boot loader, as [start, end]. */
+  readonly bootAreas?: readonly (readonly [number, number])[];
+  /** A line for each subvolume of btrfs, with its path, id and flags. */
+  readonly subvolumeLines?: readonly string[];
   /** It was not unmounted cleanly, and its journal holds changes that the files do not show yet. */
   readonly needsRecovery?: boolean;
   /** btrfs's subvolumes by id, and the one that is mounted unless another is asked for. */
@@ -67,7 +75,8 @@ export function makeNode(
   const type = typeOf({ mode });
   const bytes = type === "file" || type === "symlink" ? size : 0;
   const children = type === "directory" ? new Map<string, Node>() : undefined;
-  return { reader, inode, mode, uid, gid, size: bytes, room: bytes, target: undefined, children };
+  const later = { target: undefined, attributes: undefined };
+  return { reader, inode, mode, uid, gid, size: bytes, room: bytes, children, ...later };
 }
 
 export function addChild(parent: Node, name: string, child: Node): void {

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { open, readFile, rm, type FileHandle } from "node:fs/promises";
+import { mkdir, open, readFile, rm, type FileHandle } from "node:fs/promises";
 import { join } from "node:path";
 import { createWorkDirectory } from "../../host/files/work-directory.js";
 import { missingTools, type Tool } from "../../host/machine/tools.js";
@@ -23,12 +23,23 @@ export class Workspace {
 
   static async use<T>(signal: AbortSignal, work: (space: Workspace) => Promise<T>): Promise<T> {
     const directory = await createWorkDirectory(new Runner());
-    const space = new Workspace(directory.path, signal);
+    return Workspace.within(join(directory.path, "read"), signal, work).finally(() =>
+      directory.remove(),
+    );
+  }
+
+  /** Like `use`, in a new directory that the caller will remove. */
+  static async within<T>(
+    directory: string,
+    signal: AbortSignal,
+    work: (space: Workspace) => Promise<T>,
+  ): Promise<T> {
+    await mkdir(directory);
+    const space = new Workspace(directory, signal);
     try {
       return await work(space);
     } finally {
       await Promise.all(space.files.map((file) => file.close()));
-      await directory.remove();
     }
   }
 

@@ -3,14 +3,17 @@ import { BuildError } from "../../report/errors.js";
 import { Content, type Extent } from "./content.js";
 import { addChild, batches, isDevice, makeNode, typeOf, Unreadable } from "./tree.js";
 import type { Filesystem, Node, Reader } from "./tree.js";
-import { numberAfter, requireRoom, type RawVolume } from "./volume.js";
+import { flagNames, numberAfter, requireRoom, type RawVolume } from "./volume.js";
+import { addLongAttributes, addShortAttributes } from "./xfs-attributes.js";
 
 const FIELDS = "core.mode core.uid core.gid core.size core.nblocks core.format core.version";
 /** A run of blocks in `bmap`. An unwritten run has the flag 1, and reads as zeros. */
-const RUN = /^data offset (\d+) startblock \d+ \((\d+)\/(\d+)\) count (\d+) flag 0$/gm;
+const RUN = /^(\w+) offset (\d+) startblock \d+ \((\d+)\/(\d+)\) count (\d+) flag 0$/gm;
 /** Where an inode's data starts, before version 3 and from it on. */
 const DATA_FORK = { old: 100, new: 176 };
 const LINK_HEADER = 56;
+/** Where an inode says where its attributes start, and whether they are within it. */
+const ATTRIBUTE_FORK = { offset: 82, format: 83, local: 1 };
 
 interface Name {
   readonly parent: Node;
@@ -24,6 +27,7 @@ export class XfsReader implements Reader {
   private readonly copy: string;
   private blockSize = 0;
   private groupBlocks = 0;
+  private inodeSize = 0;
 
   constructor(private readonly volume: RawVolume) {
     this.partition = volume.partition;
@@ -37,6 +41,7 @@ export class XfsReader implements Reader {
     const count = (offset: number): number => Number(superblock.readBigUInt64BE(offset));
     this.blockSize = superblock.readUInt32BE(4);
     this.groupBlocks = superblock.readUInt32BE(84);
+    this.inodeSize = superblock.readUInt16BE(104);
     const size = count(8) * this.blockSize;
     requireRoom(this.volume, size);
     if (count(16) > 0 || count(48) === 0)
@@ -51,7 +56,12 @@ export class XfsReader implements Reader {
       return true;
     };
     await space.runner.run(["xfs_logprint", "-t", this.copy], { mayFail: true, onLine });
-    return { root, size, used: size - count(144) * this.blockSize, needsRecovery: !isClean };
+    const features = [
+      ...flagNames("ro_compat", superblock.readUInt32BE(212)),
+      ...flagNames("incompat", superblock.readUInt32BE(216)),
+    ];
+    const used = size - count(144) * this.blockSize;
+    return { root, size, used, features, needsRecovery: !isClean };
   }
 
   async open(files: readonly Node[]): Promise<Content[]> {
@@ -83,7 +93,7 @@ export class XfsReader implements Reader {
   }
 
   private async stat(inodes: readonly number[]): Promise<Node[]> {
-    const requests = inodes.map((inode) => `inode ${inode}\nprint ${FIELDS}\nstack\nbmap -d`);
+    const requests = inodes.map((inode) => `inode ${inode}\nprint ${FIELDS}\nstack\nbmap -ad`);
     return (await this.ask(requests)).map((answer, index) => {
       const field = (name: string): number => numberAfter(`core.${name} =`, answer);
       const node = makeNode(this, {
@@ -94,7 +104,9 @@ export class XfsReader implements Reader {
         size: field("size"),
       });
       const isNew = field("version") >= 3;
-      const fork = numberAfter("byte offset", answer) + (isNew ? DATA_FORK.new : DATA_FORK.old);
+      const start = numberAfter("byte offset", answer);
+      const fork = start + (isNew ? DATA_FORK.new : DATA_FORK.old);
+      this.addAttributes(node, answer, start, fork - start);
       if (typeOf(node) === "file")
         node.room = Math.min(node.size, field("nblocks") * this.blockSize);
       else if (isDevice(node)) {
@@ -110,6 +122,17 @@ export class XfsReader implements Reader {
     });
   }
 
+  private addAttributes(node: Node, answer: string, start: number, fork: number): void {
+    const inode = this.volume.content.read(start, this.inodeSize);
+    const offset = inode.readUInt8(ATTRIBUTE_FORK.offset) * 8;
+    if (offset === 0) return;
+    if (inode.readUInt8(ATTRIBUTE_FORK.format) === ATTRIBUTE_FORK.local)
+      return addShortAttributes(node, inode.subarray(fork + offset));
+    const extents = this.extentsOf(answer, "attr");
+    const size = Math.max(0, ...extents.map((extent) => extent.offset + extent.length));
+    addLongAttributes(node, new Content(size, extents), this.blockSize);
+  }
+
   private longLink(answer: string, header: number): Buffer {
     const { content } = this.volume;
     const extents = this.extentsOf(answer);
@@ -118,8 +141,9 @@ export class XfsReader implements Reader {
     );
   }
 
-  private extentsOf(answer: string): Extent[] {
-    return [...answer.matchAll(RUN)].map(([, first, group, block, count]) => ({
+  private extentsOf(answer: string, fork = "data"): Extent[] {
+    const runs = [...answer.matchAll(RUN)].filter(([, kind]) => kind === fork);
+    return runs.map(([, , first, group, block, count]) => ({
       offset: Number(first) * this.blockSize,
       length: Number(count) * this.blockSize,
       source: this.volume.content,

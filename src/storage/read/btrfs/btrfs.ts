@@ -1,17 +1,24 @@
 import { BuildError } from "../../../report/errors.js";
 import { FILE_TREE, read64, ROOT_ITEM } from "../../staged/btrfs/btrfs-trees.js";
+import { addAttribute } from "../attributes.js";
 import { Content, pause, type Extent } from "../content.js";
-import { addChild, isDevice, makeNode, typeOf } from "../tree.js";
+import { addChild, isDevice, makeNode, typeOf, walk } from "../tree.js";
 import type { Filesystem, Node, Reader } from "../tree.js";
-import { requireRoom, type RawVolume } from "../volume.js";
+import { flagNames, requireRoom, type RawVolume } from "../volume.js";
 import { Decompressor, type Packed } from "./decompress.js";
 import { BtrfsTrees } from "./trees.js";
 
 // The numbers and offsets are those of Linux's <linux/btrfs_tree.h>.
-const ITEMS = { inode: 1, name: 84, index: 96, extent: 108, rootReference: 156 };
+const ITEMS = { inode: 1, attribute: 24, name: 84, index: 96, extent: 108, rootReference: 156 };
 const EXTENTS = { inline: 0, preallocated: 2 };
 const TOP_DIRECTORY = 256;
 const INLINE_DATA = 21;
+const NAME_HEADER = 30;
+/** The first MiB has nothing of btrfs but its superblock. */
+const BOOT_AREAS = [
+  [0, 0x10000],
+  [0x11000, 0x100000],
+] as const;
 
 interface Name {
   readonly parent: number;
@@ -46,13 +53,30 @@ export class BtrfsReader implements Reader {
     requireRoom(this.volume, size);
     this.trees.loadChunks();
     let defaultId = FILE_TREE;
+    const readOnly = new Set<number>();
     for (const { id, type, key, data } of this.trees.items(read64(superblock, 80))) {
+      if (type === ROOT_ITEM && data.readUInt8(208) & 1) readOnly.add(id);
       if (type === ROOT_ITEM) this.addresses.set(id, read64(data, 176));
       else if (type === ITEMS.rootReference) this.references.add(`${id}/${read64(key, 9)}`);
       else if (type === ITEMS.name && nameIn(data) === "default") defaultId = read64(data, 0);
     }
+    const root = await this.readSubvolume(FILE_TREE);
+    const ids = new Map([...this.subvolumes].map(([id, node]) => [node, id]));
+    const subvolumeLines = [];
+    for (const [path, node] of walk(root)) {
+      const id = ids.get(node);
+      if (id === undefined) continue;
+      const flags = [id === defaultId && "default", readOnly.has(id) && "read-only"];
+      subvolumeLines.push(`${path || "/"} (${[`id ${id}`, ...flags].filter(Boolean).join(", ")})`);
+    }
     return {
-      root: await this.readSubvolume(FILE_TREE),
+      root,
+      subvolumeLines,
+      features: [
+        ...flagNames("compat_ro", superblock.readUInt32LE(180)),
+        ...flagNames("incompat", superblock.readUInt32LE(188)),
+      ],
+      bootAreas: BOOT_AREAS,
       size,
       used: read64(superblock, 120),
       needsRecovery: read64(superblock, 96) !== 0,
@@ -79,7 +103,7 @@ export class BtrfsReader implements Reader {
     if (!root) throw new BuildError(`subvolume ${subvolume} has no top directory`);
     this.subvolumes.set(subvolume, root);
     const links = [...inodes.values()].filter((node) => typeOf(node) === "symlink");
-    const targets = await this.open(links);
+    const targets = this.volume.onlySizes ? [] : await this.open(links);
     links.forEach((link, index) => (link.target = targets[index]?.read().toString("latin1")));
 
     const named = new Set([root]);
@@ -113,6 +137,8 @@ export class BtrfsReader implements Reader {
       if (type === ITEMS.inode) {
         inodes.set(id, this.nodeOf(data));
         if (inodes.size % 1000 === 0) await pause(this.volume.space.signal);
+      } else if (type === ITEMS.attribute) {
+        addAttributes(inodes.get(id), data);
       } else if (type === ITEMS.index) {
         const isSubvolume = data.readUInt8(8) === ROOT_ITEM;
         names.push({ parent: id, name: nameIn(data), id: read64(data, 0), isSubvolume });
@@ -172,5 +198,15 @@ export class BtrfsReader implements Reader {
 }
 
 function nameIn(item: Buffer): string {
-  return item.toString("latin1", 30, 30 + item.readUInt16LE(27));
+  return item.toString("latin1", NAME_HEADER, NAME_HEADER + item.readUInt16LE(27));
+}
+
+/** Attributes whose names have the same hash share an item. */
+function addAttributes(node: Node | undefined, item: Buffer): void {
+  for (let rest = item; node && rest.length > 0;) {
+    const value = NAME_HEADER + rest.readUInt16LE(27);
+    const end = value + rest.readUInt16LE(25);
+    addAttribute(node, nameIn(rest), rest.subarray(value, end));
+    rest = rest.subarray(end);
+  }
 }

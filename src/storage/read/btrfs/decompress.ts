@@ -1,12 +1,11 @@
-import { createReadStream } from "node:fs";
 import { inflateSync } from "node:zlib";
-import { tool } from "../../../host/machine/tools.js";
 import { BuildError } from "../../../report/errors.js";
-import { Content, fileSource, type Extent, type Source } from "../content.js";
-import { batches } from "../tree.js";
+import { Content, type Extent, type Source } from "../content.js";
+import { unpackLzo } from "../lzo.js";
+import { unpackBlocks } from "../unpack.js";
 import type { Workspace } from "../workspace.js";
-import { unpackLzo } from "./lzo.js";
 
+const LENGTH_BYTES = 4;
 const METHODS = { zlib: 1, lzo: 2, zstd: 3 };
 const LARGEST_EXTENT = 128 * 1024;
 const ZSTD_MAGIC = 0xfd2fb528;
@@ -47,53 +46,35 @@ export class Decompressor {
   private unpackHere({ method, packed }: Packed): Buffer {
     if (method === METHODS.zlib)
       return inflateSync(packed.read(), { maxOutputLength: LARGEST_EXTENT });
-    if (method === METHODS.lzo) return unpackLzo(packed.read(), this.sectorSize, LARGEST_EXTENT);
+    if (method === METHODS.lzo)
+      return unpackSectors(packed.read(), this.sectorSize, LARGEST_EXTENT);
     throw new BuildError(`a file has the unknown compression ${method}`);
   }
 
-  /** A frame need not say how much it holds, so each is followed by one that holds the marker. */
   private async unpackZstd(runs: readonly Packed[], sources: Map<Packed, Source>): Promise<void> {
-    const { space } = this;
-    space.require(tool("zstd"));
-    const [frames, unpacked] = [space.newPath(), space.newPath()];
-    const file = await space.open(frames, "wx");
-    const separator = plainFrame(space.marker);
-    for (const batch of batches(runs, 16)) {
-      await file.writeFile(
-        Buffer.concat(batch.flatMap(({ packed }) => [frameIn(packed.read()), separator])),
-      );
-      space.signal.throwIfAborted();
+    function* frames(): Generator<Buffer> {
+      for (const { packed } of runs) yield frameIn(packed.read());
     }
-    await space.runner.run(["zstd", "-dq", "--rm", frames, "-o", unpacked], { label: "zstd" });
-    await file.close();
-    const source = fileSource((await space.open(unpacked)).fd);
-    let [index, start] = [0, 0];
-    for await (const end of positionsOf(space.marker, unpacked)) {
-      const run = runs[index++] as Packed;
-      const extent = { offset: 0, length: end - start, source, position: start };
+    for (const [index, source] of (await unpackBlocks(this.space, "zstd", frames())).entries()) {
+      const run = runs[index] as Packed;
+      const extent = { offset: 0, length: source.size, source, position: 0 };
       sources.set(run, new Content(run.unpackedSize, [extent]));
-      start = end + space.marker.length;
     }
   }
 }
 
-async function* positionsOf(marker: string, path: string): AsyncGenerator<number> {
-  let [tail, start] = [Buffer.alloc(0), 0];
-  for await (const chunk of createReadStream(path, { highWaterMark: 256 * 1024 })) {
-    const bytes = Buffer.concat([tail, chunk as Buffer]);
-    for (let at = bytes.indexOf(marker); at >= 0; at = bytes.indexOf(marker, at + 1))
-      yield start + at;
-    tail = bytes.subarray(1 - marker.length);
-    start += bytes.length - tail.length;
+/** Unpacks an extent: its length, and then an LZO1X stream for each sector, each with its length. */
+function unpackSectors(packed: Buffer, sectorSize: number, limit: number): Buffer {
+  const output = Buffer.alloc(limit);
+  let written = 0;
+  for (let at = LENGTH_BYTES; at < packed.readUInt32LE();) {
+    const end = at + LENGTH_BYTES + packed.readUInt32LE(at);
+    written += unpackLzo(packed.subarray(at + LENGTH_BYTES, end), output.subarray(written));
+    // A length is never split between two sectors.
+    const left = sectorSize - (end % sectorSize);
+    at = left < LENGTH_BYTES ? end + left : end;
   }
-}
-
-/** A zstd frame with one block of short, uncompressed text. */
-function plainFrame(text: string): Buffer {
-  const header = Buffer.from([0, 0, 0, 0, 0x20, text.length, 0, 0, 0]);
-  header.writeUInt32LE(ZSTD_MAGIC);
-  header.writeUIntLE((text.length << 3) | 1, 6, 3);
-  return Buffer.concat([header, Buffer.from(text)]);
+  return output.subarray(0, written);
 }
 
 /** Cuts off the padding after a zstd frame, which zstd would take for a damaged frame. */
