@@ -6,6 +6,7 @@ import { isExt, isFat } from "../filesystems.js";
 import { listSubvolumes, withTopLevel } from "../loop/subvolumes.js";
 import { btrfsObstacle } from "../staged/btrfs/abilities.js";
 import { BTRFS_FLAGS, fillBtrfs } from "../staged/btrfs/fill-btrfs.js";
+import { checkSizes } from "../staged/check-sizes.js";
 import { EXT_FLAGS } from "../staged/ext/fill-ext.js";
 import { warnOfLosses } from "../staged/staged-losses.js";
 import { survey } from "../staged/survey.js";
@@ -60,7 +61,11 @@ async function remake(
     const files = await survey(host, directory);
     const btrfsFlags = BTRFS_FLAGS | (mount.options?.includes("nodatacow") ? NO_COW : 0);
     await warnOfLosses(host, mount, files, isExt(type) ? EXT_FLAGS : btrfsFlags);
-    if (isExt(type)) return fitExt(host, request, directory, files, { file, uuid });
+    const checked = async (size: number): Promise<number> => {
+      await checkSizes(host, mount, { image: file, start: 0, size }, files);
+      return size;
+    };
+    if (isExt(type)) return checked(await fitExt(host, request, directory, files, { file, uuid }));
 
     // fillBtrfs reads the features from the file that it is to fill.
     await writeFile(file, await readStart(device, 128 * 1024));
@@ -70,7 +75,7 @@ async function remake(
     const other = randomUUID();
     const options = [...(format.options ?? []), "-U", other];
     const target = { file, size, uuid: other, mount, subvolumes, free };
-    return fillBtrfs(host, { ...format, options }, directory, files, target);
+    return checked(await fillBtrfs(host, { ...format, options }, directory, files, target));
   });
 }
 

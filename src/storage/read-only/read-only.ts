@@ -9,6 +9,7 @@ import { BuildError } from "../../report/errors.js";
 import { formatBytes } from "../../report/units.js";
 import type { Backend } from "../backend.js";
 import type { FilesystemOptions } from "../filesystems.js";
+import { checkSizes } from "../staged/check-sizes.js";
 import type { Seed } from "../staged/seed.js";
 import { BEST_COMPRESSION } from "../staged/stage-limit.js";
 import type { Stage } from "../staged/stage.js";
@@ -115,6 +116,8 @@ export class ReadOnlyVolume {
         directory,
         await kernelsIn((mount.root ?? mount).directory),
       );
+      const place = { image: await this.volume.device(), start: 0, size: mount.sealedSize };
+      await checkSizes(host, mount, place, files);
     } finally {
       await detachWithin(host, directory);
     }

@@ -16,6 +16,7 @@ import { StagedVolume } from "./staged-volume.js";
 import { stageFat } from "../fat/fat.js";
 import { canStage, isExt, isFat, mkfsCommand, type FilesystemOptions } from "../filesystems.js";
 import { BTRFS_FLAGS, fillBtrfs } from "./btrfs/fill-btrfs.js";
+import { checkSizes } from "./check-sizes.js";
 import { LAZY_ZEROS } from "./ext/ext-ranges.js";
 import { EXT_FLAGS, fillExt, withExtended } from "./ext/fill-ext.js";
 import type { LuksOptions, Lvm } from "../mapped.js";
@@ -249,6 +250,8 @@ export class StagedBackend implements Backend {
       if (ext && /No space/.test(error.output.join())) throw error;
       throw tooSmall(mount.volume, await staged.bytes(), part.size);
     }
+    const place = ext ? { image, start } : { image: part.file, start: 0 };
+    await checkSizes(host, mount, { ...place, size: part.size }, await files);
   }
 }
 

@@ -34,9 +34,13 @@ export class Debugfs {
     return names.map((name) => Number(new RegExp(`^${name}:\\s*(\\d+)`, "m").exec(text)?.[1]));
   }
 
+  async hasFeature(name: string): Promise<boolean> {
+    return new RegExp(`^Filesystem features:.* ${name}\\b`, "m").test(await this.summary());
+  }
+
   /** Neither mke2fs nor debugfs counts the files that it adds towards their owners' quotas. */
   async recountQuotas(): Promise<void> {
-    if (!/^Filesystem features:.* quota\b/m.test(await this.summary())) return;
+    if (!(await this.hasFeature("quota"))) return;
     const command = ["e2fsck", "-f", "-y", `${this.image}?offset=${this.start}`];
     const { status, output } = await this.host.run(command, { env: this.env, mayFail: true });
     // 1 means that it has corrected something.

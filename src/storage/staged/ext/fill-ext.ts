@@ -55,6 +55,7 @@ export async function fillExt(
   const [files] = await whenAllEnd([surveying, making]);
 
   const debugfs = new Debugfs(host, image, start, env);
+  await restoreSizes(debugfs, files);
   const incomplete = files.filter(
     (file) => losesBlocks(file) || file.flags & EXT_FLAGS || extraTime(file) !== 0,
   );
@@ -79,6 +80,17 @@ export async function fillExt(
   }
   await debugfs.change(script);
   await debugfs.recountQuotas();
+}
+
+/** With inline_data, mke2fs ends a file after its last block that is not zeros. */
+async function restoreSizes(debugfs: Debugfs, files: readonly StagedFile[]): Promise<void> {
+  if (!(await debugfs.hasFeature("inline_data"))) return;
+  const atRisk = files.filter(
+    ({ stats, hasZeros, written }) =>
+      stats.isFile() && (hasZeros || (written.at(-1)?.[1] ?? 0) < stats.size),
+  );
+  const inodes = [...(await debugfs.inodesOf(atRisk))];
+  await debugfs.change(inodes.map(([{ stats }, inode]) => `sif <${inode}> size ${stats.size}`));
 }
 
 type Inodes = readonly (readonly [StagedFile, number])[];
