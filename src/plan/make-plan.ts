@@ -21,6 +21,8 @@ export interface PlanOptions extends Settings, Delivery {
 /** A build's settings for its lock, as far as planning checks them. */
 interface LockOptions extends Pick<Settings, "lock"> {
   readonly updateLock?: boolean;
+  readonly updatePackage?: readonly string[];
+  readonly lockMirror?: readonly string[];
   readonly vendor?: string;
   readonly offline?: boolean;
 }
@@ -62,14 +64,29 @@ export async function makePlan(
 }
 
 function checkLockOptions(
-  { lock, updateLock, vendor, offline }: LockOptions,
+  { lock, updateLock, updatePackage = [], lockMirror = [], vendor, offline }: LockOptions,
   others: NamedFiles,
 ): void {
   if (lock === "" || vendor === "") throw usageError("--lock and --vendor each need a name");
-  const given = { "--update-lock": updateLock, "--vendor": vendor, "--offline": offline };
-  for (const [option, value] of Object.entries(given))
+  const online = {
+    "--update-lock": updateLock,
+    "--update-package": updatePackage.length > 0,
+    "--lock-mirror": lockMirror.length > 0,
+  };
+  for (const [option, value] of Object.entries({
+    ...online,
+    "--vendor": vendor,
+    "--offline": offline,
+  }))
     if (value && lock === undefined) throw usageError(`${option} needs a lock`, "add --lock FILE");
-  if (updateLock && offline) throw usageError("--update-lock needs the network, unlike --offline");
+  for (const [option, value] of Object.entries(online))
+    if (value && offline) throw usageError(`${option} needs the network, unlike --offline`);
+  if (updateLock && updatePackage.length > 0)
+    throw usageError(
+      "--update-lock updates every package, so it does not go with --update-package",
+    );
+  if (lockMirror.some((address) => !/^https?:\/\/\S+$/.test(address)))
+    throw usageError("--lock-mirror needs an address that starts with http:// or https://");
   refuseClobbering("--lock", lock, others);
   refuseClobbering("--vendor", vendor, { ...others, "the lock": lock });
 }

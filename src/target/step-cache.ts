@@ -45,7 +45,7 @@ export class StepCache {
     const { host, network, resolver, emulators } = this.parts;
     const lock = this.parts.lock?.build;
     // An entry does not say what its step installed, so a lock is written only from real work.
-    const mustRun = recipe.asked === false || (lock && !lock.replay);
+    const mustRun = recipe.asked === false || lock?.recording;
     const history = mustRun ? undefined : await this.history();
     if (!history) {
       await work();

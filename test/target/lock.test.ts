@@ -8,13 +8,26 @@ import { expect, inImage, planText, sh, test, THOROUGH } from "../support/index.
 import { emptyCache, imageSum, lockedPackages, REPRODUCIBLE } from "../support/lock.js";
 
 const [SUM, URI] = ["a".repeat(64), "http://example.org/apt"];
-const SOURCE = { uri: URI, suite: "./", release: {}, indexes: ["Packages"], isDefault: false };
+const SOURCE = {
+  uri: URI,
+  suite: "./",
+  release: {},
+  indexes: ["Packages"],
+  isDefault: false,
+  orders: {},
+};
 const entry = (name, version, sha256 = SUM) => ({
   ...{ name, version, architecture: "all", file: { sha256, size: 9 }, systems: [1] },
   offers: [{ uri: URI, suite: "./", index: "Packages", filename: `./${name}.deb` }],
   fields: { Depends: "a | b (>= 1:2)" },
 });
-const lockOf = (packages) => ({ sources: [SOURCE], packages, downloads: [], tarballs: [] });
+const lockOf = (packages) => ({
+  sources: [SOURCE],
+  packages,
+  named: [],
+  downloads: [],
+  tarballs: [],
+});
 
 test("a lock reads back as it was written, whatever the order of its packages", () => {
   const names = fc.uniqueArray(fc.stringMatching(/^[a-z\d][a-z\d+.-]{1,4}$/));
@@ -29,7 +42,7 @@ test("a lock reads back as it was written, whatever the order of its packages", 
 });
 
 test.for([
-  ["lock 1", "lock 2", /^l:2: the lock has format 2/],
+  ["lock 2", "lock 3", /^l:2: the lock has format 3/],
   ["Format", "Form", /^l:2: this is no lock/],
   ["Package: one", "Package: ../one", /^l:8: "Package" must be/],
   ["Version: 1", "Version: 1/../..", /^l:9: "Version" must be/],
@@ -48,6 +61,16 @@ test.for([
   expect(() => parseLock(text.replace(from, to), "l")).toThrow(message);
 });
 
+test("reads format 1, and keeps what format 2 adds", () => {
+  const first = `Format: vmdb2-ts lock 1\n\nRepository: ${URI} ./\nIndexes:\n Packages\n
+Package: one\nVersion: 1\nArchitecture: all\nFrom:\n ${URI} ./ Packages ./one.deb
+SHA256: ${SUM}\nSize: 9\nSystems: 1\nDepends: a | b (>= 1:2)\n`;
+  expect(parseLock(first, "l")).toEqual(lockOf([entry("one", "1")]));
+  const sources = [{ ...SOURCE, orders: { Packages: ["?two", "one"] } }];
+  const second = { ...lockOf([]), sources, named: [entry("one", "1")] };
+  expect(parseLock(formatLock(second), "l")).toEqual(second);
+});
+
 test("says how two locks differ", () => {
   const old = [entry("gone", "1"), entry("up", "1"), entry("same", "1"), entry("redone", "1")];
   const now = [entry("new", "1"), entry("up", "2"), old[2], entry("redone", "1", "b".repeat(64))];
@@ -63,6 +86,9 @@ test.for([
   [{ vendor: "v" }, "--vendor needs a lock"],
   [{ offline: true }, "--offline needs a lock"],
   [{ lock: "l", offline: true, updateLock: true }, "--update-lock needs the network"],
+  [{ updatePackage: ["a"] }, "--update-package needs a lock"],
+  [{ lock: "l", updatePackage: ["a"], updateLock: true }, "does not go with --update-package"],
+  [{ lock: "l", lockMirror: ["example.org"] }, "--lock-mirror needs an address"],
   [{ lock: "out.img" }, "--lock names the image"],
 ])("refuses the options %j", async ([options, message]) => {
   await expect(planText("steps: []", options)).rejects.toThrow(message);
@@ -130,7 +156,7 @@ test(
     expect(status).toBe(1);
     expect(readdirSync(box.directory).sort()).toEqual(["test.vmdb", "tmp"]);
     await box.build([{ echo: "yes" }], ["--lock=test.lock", "--vendor=vendor"]);
-    expect(readFileSync(box.path("test.lock"), "utf8")).toContain("Format: vmdb2-ts lock 1\n");
+    expect(readFileSync(box.path("test.lock"), "utf8")).toContain("Format: vmdb2-ts lock 2\n");
     expect(existsSync(box.path("vendor/vmdb2-ts-vendor"))).toBe(true);
   },
 );

@@ -31,7 +31,7 @@ export async function createWorkDirectory(runner: Runner): Promise<WorkDirectory
   for (;;) {
     const path = await mkdtemp(join(root, PREFIX));
     // Until it is locked, another build may take it for abandoned.
-    const lock = await claim(runner, path);
+    const lock = await claimDirectory(runner, path);
     if (!lock) continue;
     await stopInheritance(runner, path);
     return {
@@ -72,7 +72,7 @@ export async function sweepWorkDirectories(emit: Listener): Promise<void> {
     const path = join(root, name);
     const stats = await ifPresent(lstat(path));
     if (!stats?.isDirectory() || stats.uid !== process.getuid?.()) continue;
-    const lock = await claim(runner, path);
+    const lock = await claimDirectory(runner, path);
     if (!lock) continue;
     try {
       if ((await readdir(path)).length > 0) swept++;
@@ -87,8 +87,11 @@ export async function sweepWorkDirectories(emit: Listener): Promise<void> {
   if (swept > 0) emit({ type: "info", message: "cleared up after a build that was killed" });
 }
 
-/** Opens and locks a work directory. Undefined if another build has locked or removed it. */
-async function claim(runner: Runner, path: string): Promise<FileHandle | undefined> {
+/** Opens and locks a directory. Undefined if another build has locked or removed it. */
+export async function claimDirectory(
+  runner: Runner,
+  path: string,
+): Promise<FileHandle | undefined> {
   const directory = await ifPresent(open(path));
   if (directory && (await tryLock(runner, directory)) && (await ifPresent(lstat(path))))
     return directory;

@@ -34,7 +34,10 @@ export async function bootstrap(parts: BootstrapParts, given: BootstrapOptions):
   const known = describeSuite(suite, given.architecture);
   const isChecked = given.checkSignature ?? true;
   // A lock's checksums take the place of a signature.
-  const keys = keyring || !isChecked || network.isLocked ? [] : missingTools([keyringTool(known)]);
+  const keys =
+    keyring || !isChecked || (network.isLocked && !parts.lock?.build.renewal)
+      ? []
+      : missingTools([keyringTool(known)]);
   if (keys.length > 0) {
     const { message, hint } = describeMissing(keys);
     throw new BuildError(message, { hint });
@@ -52,6 +55,10 @@ export async function bootstrap(parts: BootstrapParts, given: BootstrapOptions):
     throw new BuildError(`the target is not empty: it holds ${occupant}`, {
       hint: 'after unpack-rootfs, add "unless: rootfs_unpacked"; or set "require_empty_target: false"',
     });
+  }
+  if (mirror) {
+    const source = { ...options, mirror, keyring: keyring ?? known.keyring };
+    await parts.lock?.expectBootstrap(source, options.architecture);
   }
   const release = mirror ? await fetchRelease(host, network, mirror, suite) : undefined;
   // A lock's Release file says nothing of the mirror that stand-ins come from.

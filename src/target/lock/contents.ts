@@ -29,6 +29,8 @@ export interface LockedSource extends Suite {
   readonly indexes: readonly string[];
   /** Whether it served a bootstrap step that names no mirror. */
   readonly isDefault: boolean;
+  /** For each list in which it matters, the order that `orderIn` found. */
+  readonly orders: Readonly<Record<string, readonly string[]>>;
 }
 
 /** A list that offers a package. */
@@ -65,6 +67,8 @@ export interface LockedFile {
 export interface LockContents {
   readonly sources: readonly LockedSource[];
   readonly packages: readonly LockedPackage[];
+  /** The packages that a command only named, as to purge or hold them. Their files are not needed. */
+  readonly named: readonly LockedPackage[];
   readonly downloads: readonly LockedFile[];
   readonly tarballs: readonly LockedFile[];
 }
@@ -92,6 +96,32 @@ export function directoryOf({ uri, suite }: Suite): string {
 
 export function isSameSuite(a: Suite, b: Suite): boolean {
   return addressKey(directoryOf(a)) === addressKey(directoryOf(b));
+}
+
+export function isSameList(a: Omit<Offer, "filename">, b: Omit<Offer, "filename">): boolean {
+  return a.index === b.index && isSameSuite(a, b);
+}
+
+/** The name of the source package that a package was built from. */
+export function sourceOf({ name, fields }: LockedPackage): string {
+  return fields.Source?.replace(/ .*/, "") ?? name;
+}
+
+/** A list's stanza as a lock keeps it. Undefined if neither it nor `sum` gives the file's SHA-256. */
+export function entryOf(
+  stanza: string,
+  { uri, suite, index }: Omit<Offer, "filename">,
+  sum?: string,
+): (LockedPackage & Required<Pick<LockedPackage, "file">>) | undefined {
+  const { SHA256 = sum, Size, Filename } = pickFields(stanza, ["SHA256", "Size", "Filename"]);
+  if (!SHA256 || !Filename) return undefined;
+  return {
+    ...idOf(stanza),
+    file: { sha256: SHA256.toLowerCase(), size: Number(Size) },
+    offers: [{ uri, suite, index, filename: Filename }],
+    fields: pickFields(stanza, PACKAGE_FIELDS),
+    systems: [],
+  };
 }
 
 export function addressOf({ uri, filename }: Offer): string {

@@ -1,3 +1,5 @@
+import { createHash } from "node:crypto";
+import { createReadStream } from "node:fs";
 import { stat } from "node:fs/promises";
 import { digestFile } from "../../host/files/digest.js";
 import type { Host } from "../../host/host.js";
@@ -20,6 +22,12 @@ export async function installedPackages(files: ImageFiles): Promise<PackageId[]>
 
 export async function measure(host: Host, path: string): Promise<PackageFile> {
   return { path, sha256: await digestFile(path, host.signal), size: (await stat(path)).size };
+}
+
+export async function sha512Of({ path }: PackageFile): Promise<string> {
+  const hash = createHash("sha512");
+  for await (const chunk of createReadStream(path)) hash.update(chunk as Buffer);
+  return hash.digest("hex");
 }
 
 /** Asks a package file what it is. */

@@ -13,6 +13,7 @@ import {
   type Fields,
   type Suite,
 } from "./contents.js";
+import { installedPackages } from "./installed.js";
 
 const COMPRESSED = /\.(gz|lz4|xz|zst|bz2)$/;
 
@@ -23,29 +24,44 @@ export interface FetchedSuite extends Suite {
   readonly lists: ReadonlyMap<string, string>;
 }
 
-/** The suites in the system's sources of which its apt has a Release file or a list. */
-export async function fetchedSuites(files: ImageFiles): Promise<FetchedSuite[]> {
-  const names = await files.list(LISTS);
-  const suites = (await readSources(files)).flatMap(({ urls, suites }) =>
+/** The suites in the system's sources. */
+export async function suitesOf(files: ImageFiles): Promise<Suite[]> {
+  const dpkg = (await installedPackages(files)).find(({ name }) => name === "dpkg");
+  const expand = (text: string): string => text.replaceAll("$(ARCH)", dpkg?.architecture ?? "");
+  return (await readSources(files)).flatMap(({ urls, suites }) =>
     urls.flatMap((url) =>
-      suites.map((suite) => ({ uri: withoutLogin(url).replace(/\/+$/, ""), suite })),
+      suites.map((suite) => ({
+        uri: expand(withoutLogin(url)).replace(/\/+$/, ""),
+        suite: expand(suite),
+      })),
     ),
   );
+}
+
+/** Those of them of which the system's apt has a Release file or a list. */
+export async function fetchedSuites(files: ImageFiles): Promise<FetchedSuite[]> {
   const fetched = [];
-  for (const suite of suites) {
-    const own = ownFiles(suite, names);
-    const signed = own.get("InRelease") ?? own.get("Release");
-    const [text = ""] = ((signed && (await files.read(signed))) ?? "").split("BEGIN PGP SIGNATURE");
-    const index = suite.suite.endsWith("/") ? /^Packages$/ : /\/binary-[^/]+\/Packages$/;
-    const lists = new Map([...own].filter(([path]) => index.test(path)));
-    if (signed ?? lists.size > 0)
-      fetched.push({ ...suite, lists, release: pickFields(text, RELEASE_FIELDS) });
-  }
-  return fetched;
+  for (const suite of await suitesOf(files)) fetched.push(await fetchedSuite(files, LISTS, suite));
+  return fetched.filter((suite) => suite !== undefined);
+}
+
+/** What one of apt's directories of lists has of a suite. Undefined if it has nothing. */
+export async function fetchedSuite(
+  files: ImageFiles,
+  directory: string,
+  suite: Suite,
+): Promise<FetchedSuite | undefined> {
+  const own = ownFiles(suite, directory, await files.list(directory));
+  const signed = own.get("InRelease") ?? own.get("Release");
+  const [text = ""] = ((signed && (await files.read(signed))) ?? "").split("BEGIN PGP SIGNATURE");
+  const index = suite.suite.endsWith("/") ? /^Packages$/ : /\/binary-[^/]+\/Packages$/;
+  const lists = new Map([...own].filter(([path]) => index.test(path)));
+  if (!signed && lists.size === 0) return undefined;
+  return { ...suite, lists, release: pickFields(text, RELEASE_FIELDS) };
 }
 
 /** apt names a list after its address, with "_" for each slash and other characters escaped. */
-function ownFiles(suite: Suite, names: readonly string[]): Map<string, string> {
+function ownFiles(suite: Suite, place: string, names: readonly string[]): Map<string, string> {
   const plain = (text: string): string => unescape(unescape(text)).replace(/[[\]]/g, "");
   const directory = directoryOf(suite).replace(/^[\w+]+:(\/\/)?/, "");
   const prefix = plain(directory).replaceAll("/", "_");
@@ -53,7 +69,7 @@ function ownFiles(suite: Suite, names: readonly string[]): Map<string, string> {
     names.flatMap((name) => {
       const parts = name.replace(COMPRESSED, "").split("_").map(plain);
       const count = parts.findIndex((_, at) => `${parts.slice(0, at).join("_")}_` === prefix);
-      return count < 0 ? [] : [[parts.slice(count).join("/"), `${LISTS}/${name}`]];
+      return count < 0 ? [] : [[parts.slice(count).join("/"), `${place}/${name}`]];
     }),
   );
 }

@@ -11,6 +11,7 @@ import { formatLock } from "./format.js";
 import type { LockMode } from "./mode.js";
 import { checkFormat, parseLock } from "./parse.js";
 import { Recording } from "./recording.js";
+import { Renewal, type TodaysList } from "./renewal.js";
 import { Replay } from "./replay.js";
 import { LockStore, type StoreParts } from "./store.js";
 import { Vendor } from "./vendor.js";
@@ -21,6 +22,10 @@ export interface LockSettings {
   readonly lock?: string;
   /** Install today's packages, and write the lock anew. */
   readonly updateLock?: boolean;
+  /** Install today's versions of these packages alone, and write the lock anew. */
+  readonly updatePackage?: readonly string[];
+  /** Mirrors or snapshot archives to ask for the lock's packages, before their own addresses. */
+  readonly lockMirror?: readonly string[];
   /** A directory that keeps the lock's files. They are taken from it, and those it lacks are added. */
   readonly vendor?: string;
   /** Use no network: take the lock's files from `vendor` or the cache. */
@@ -35,17 +40,19 @@ export interface LockResult {
   readonly written: boolean;
   /** The number of packages in the lock. */
   readonly packages: number;
-  /** How the lock differs from the one that `updateLock` replaced. Empty if there was none. */
+  /** How the lock differs from the one that it replaced. Empty if there was none. */
   readonly changes: readonly LockChange[];
 }
 
 /** One build's lock. Nothing on the host changes before `commit`. */
 export class Lock {
   readonly mode: LockMode;
-  /** Set if the build obeys the lock. */
+  /** Set if the lock stands in for the repositories. */
   readonly replay?: Replay;
   /** Set if the build writes the lock. */
   readonly recording?: Recording;
+  /** Set, with both of those, if only some packages are updated. */
+  readonly renewal?: Renewal;
   readonly store: LockStore;
   /** Stands for an obeyed lock in the cache's keys. */
   readonly digest?: string;
@@ -59,14 +66,16 @@ export class Lock {
     private readonly name: string,
     private readonly vendor: Vendor | undefined,
     private readonly earlier: LockContents | undefined,
-    obeys: boolean,
+    { updateLock, updatePackage = [], lockMirror }: LockSettings,
   ) {
-    this.store = new LockStore(parts, vendor);
-    if (obeys && earlier) {
+    this.store = new LockStore(parts, vendor, lockMirror);
+    if (earlier && !updateLock) {
       this.replay = new Replay(parts.host, this.store, name, earlier);
       this.digest = digestOf(formatLock(earlier));
+      if (updatePackage.length > 0) this.renewal = new Renewal(updatePackage, earlier, name);
     }
-    this.mode = this.replay ?? (this.recording = new Recording(parts.host, this.store));
+    const obeyed = this.renewal ? undefined : this.replay;
+    this.mode = obeyed ?? (this.recording = new Recording(parts.host, this.store));
   }
 
   /** Reads the lock, and reports whatever is wrong with it or with the vendor directory. */
@@ -75,11 +84,15 @@ export class Lock {
     if (!existsSync(APT_HELPER)) throw new BuildError("--lock needs apt on this host");
     const stats = await ifPresent(stat(name));
     if (stats && !stats.isFile()) throw new BuildError(`${name} is not a regular file`);
-    if (!stats && settings.offline)
-      throw new BuildError(`--offline needs a lock, and ${name} does not exist`, {
-        hint: "build once without --offline, which writes it",
+    const option = settings.offline
+      ? "--offline"
+      : settings.updatePackage?.length && "--update-package";
+    if (!stats && option)
+      throw new BuildError(`${option} needs a lock, and ${name} does not exist`, {
+        hint: `build once without ${option}, which writes it`,
       });
-    const text = stats && (await readFile(name, "utf8"));
+    // Some editors put a byte order mark first.
+    const text = stats && (await readFile(name, "utf8")).replace(/^\uFEFF/, "");
     if (text !== undefined) checkFormat(text, name);
     let earlier;
     try {
@@ -90,14 +103,15 @@ export class Lock {
     }
     const vendor =
       settings.vendor === undefined ? undefined : await Vendor.open(host, settings.vendor);
-    const lock = new Lock(parts, name, vendor, earlier, !settings.updateLock);
+    const lock = new Lock(parts, name, vendor, earlier, settings);
     const { replay, store } = lock;
     if (replay) {
       network.answerFrom((address) => replay.repositories.text(address));
       await store.readVendor(replay.contents);
       if (settings.offline) await network.goOffline();
       if (settings.offline) await store.gather(replay.contents.packages);
-    } else {
+    }
+    if (lock.recording) {
       lock.pending = await PendingFile.claim(host, name);
       if (!lock.pending) throw new BuildError(`another build is writing ${name}`);
     }
@@ -108,9 +122,18 @@ export class Lock {
     return ++this.systems;
   }
 
+  /** Lets today's versions of the packages to update take the place of the lock's. */
+  renewFrom(lists: readonly TodaysList[]): void {
+    const { renewal, replay } = this;
+    if (renewal) replay?.replace(renewal.amend(replay.contents, lists));
+  }
+
   /** Checks or records the packages of the finished systems. */
   conclude(systems: readonly (readonly PackageId[])[]): Promise<void> {
     this.concluded = this.mode.conclude(systems);
+    const { renewal, replay, concluded } = this;
+    for (const line of (replay && renewal?.heldBack(replay.contents, concluded)) ?? [])
+      this.parts.host.warn(line, "if it needs newer versions of other packages, name those too");
     return this.writeDrafts(this.concluded);
   }
 

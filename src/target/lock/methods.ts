@@ -5,12 +5,14 @@ import { CONSENT, type Role } from "./relay.js";
 import { sha256Of, type LockedRepositories } from "./repositories.js";
 
 const SCHEMES = ["http", "https"];
+const VERIFIERS = ["gpgv", "sqv"];
+export const REPLACED_METHODS = [...SCHEMES, ...VERIFIERS];
 const GREETING = "100 Capabilities\nVersion: 1.0\nPipeline: true\nSend-URI-Encoded: true\n\n";
 
 export interface MethodParts {
   readonly repositories: LockedRepositories;
-  /** Returns the path on the host of a package's file, which apt asked for at `address`. */
-  readonly obtain: (entry: LockedPackage, address: string) => Promise<string>;
+  /** Returns the path on the host of a package's file, which apt asked for at `address` as `path`. */
+  readonly obtain: (entry: LockedPackage, address: string, path: string) => Promise<string>;
   /** Is told of each address that the lock lacks. */
   readonly onUnknown: (address: string) => void;
   /** Turns a path of apt's into one of the host. */
@@ -21,7 +23,7 @@ export interface MethodParts {
 export function methodSettings(directory: string): string[] {
   return [
     ...SCHEMES.map((name) => `Dir::Bin::Methods::${name}=${directory}/fetch`),
-    ...["gpgv", "sqv"].map((name) => `Dir::Bin::Methods::${name}=${directory}/verify`),
+    ...VERIFIERS.map((name) => `Dir::Bin::Methods::${name}=${directory}/verify`),
     "Acquire::Check-Valid-Until=false",
     "Acquire::Retries::Delay=false",
   ];
@@ -73,7 +75,7 @@ async function fetch(parts: MethodParts, address: string, path: string): Promise
   const [text, entry] = [repositories.text(address), repositories.packageAt(address)];
   const target = await parts.resolve(path);
   if (entry?.file) {
-    await copyFile(await parts.obtain(entry, address), target, constants.COPYFILE_FICLONE);
+    await copyFile(await parts.obtain(entry, address, path), target, constants.COPYFILE_FICLONE);
     await chmod(target, 0o644);
     return done(entry.file.sha256, entry.file.size);
   }

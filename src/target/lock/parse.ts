@@ -12,9 +12,10 @@ import {
 import { FORMAT_NAME, FORMAT_VERSION, LOCAL } from "./format.js";
 import { Stanza } from "./stanza.js";
 
-const KINDS = ["Repository", "Tarball", "Download", "Package"];
+const KINDS = ["Repository", "Tarball", "Download", "Package", "Named"];
 const SUITE = String.raw`https?://[^\s/@]+(/\S*)? \S+`;
 const INDEX = String.raw`(\w[\w.+-]*/)*Packages`;
+const NAME = String.raw`[a-z\d][\w+.-]*`;
 
 /** Throws unless `text` says that it is a lock, in a format that this release reads. */
 export function checkFormat(text: string, file: string): void {
@@ -26,9 +27,9 @@ export function checkFormat(text: string, file: string): void {
     throw new BuildError(`${place}: this is no lock: it must start with "Format: ${FORMAT_NAME}"`, {
       hint: "name another file; or remove this one, and the build writes it",
     });
-  if (Number(version) !== FORMAT_VERSION)
+  if (Number(version) < 1 || Number(version) > FORMAT_VERSION)
     throw new BuildError(
-      `${place}: the lock has format ${version}, and this vmdb2-ts reads only ${FORMAT_VERSION}`,
+      `${place}: the lock has format ${version}, and this vmdb2-ts reads only up to ${FORMAT_VERSION}`,
       { hint: "use a newer vmdb2-ts" },
     );
 }
@@ -47,6 +48,7 @@ export function parseLock(text: string, file: string): LockContents {
     tarballs: all("Tarball").map(readFile),
     downloads: all("Download").map(readFile),
     packages: all("Package").map((stanza) => readPackage(stanza, sources)),
+    named: all("Named").map((stanza) => readPackage(stanza, sources)),
   };
 }
 
@@ -56,12 +58,16 @@ function readSource(stanza: Stanza): LockedSource {
     .value("Repository", new RegExp(`^${SUITE}$`), wanted)
     .split(" ");
   const indexes = stanza.lines("Indexes", new RegExp(`^${INDEX}$`), "paths of Packages files");
+  const order = new RegExp(String.raw`^${INDEX}( \??${NAME})+$`);
+  const lines = stanza.lines("Order", order, "the path of a Packages file, and names of packages");
+  const words = lines.map(({ text }) => text.split(" "));
   return {
+    orders: Object.fromEntries(words.map(([index = "", ...names]) => [index, names])),
     uri,
     suite,
     isDefault: stanza.has("Default-Mirror") && !!stanza.value("Default-Mirror", /^yes$/, '"yes"'),
     indexes: indexes.map(({ text }) => text),
-    release: stanza.rest(["Repository", "Default-Mirror", "Indexes"], RELEASE_FIELDS),
+    release: stanza.rest(["Repository", "Default-Mirror", "Indexes", "Order"], RELEASE_FIELDS),
   };
 }
 
@@ -72,14 +78,14 @@ function readFile(stanza: Stanza): LockedFile {
 
 function readPackage(stanza: Stanza, sources: readonly LockedSource[]): LockedPackage {
   const id = {
-    name: stanza.value("Package", /^[a-z\d][\w+.-]*$/, "a package's name"),
+    name: stanza.value(stanza.kind, new RegExp(`^${NAME}$`), "a package's name"),
     version: stanza.value("Version", /^\w[\w.+~:-]*$/, "a package's version"),
     architecture: stanza.value("Architecture", /^[a-z\d][a-z\d-]*$/, "an architecture"),
   };
   const offers = readOffers(stanza, sources);
   const hasFile = offers.length > 0 || stanza.has("SHA256");
   const systems = stanza.value("Systems", /^(none|\d+( \d+)*)$/, 'numbers, or "none"');
-  const taken = ["Package", "Version", "Architecture", "From", "SHA256", "Size", "Systems"];
+  const taken = [stanza.kind, "Version", "Architecture", "From", "SHA256", "Size", "Systems"];
   return {
     ...id,
     offers,

@@ -1,11 +1,17 @@
 #!/usr/bin/perl
-# Joins apt to the builder, through the socket beside this file. apt runs it as a method or a hook,
-# and the name by which it is run says which.
+# Joins apt to the builder, through the socket beside this file. apt runs it as a method, a hook or
+# dpkg, and the name by which it is run says which.
 use strict;
 use warnings;
 use Socket;
 
 my ($directory, $role) = $0 =~ m{(.*)/(.*)};
+# Each run of apt starts with this question to dpkg, which lets the builder read its command line.
+my @dpkg = $role eq 'dpkg' ? ('/usr/bin/dpkg', @ARGV) : ();
+if (@dpkg && ($> != 0 || !grep { $_ eq '--print-foreign-architectures' } @ARGV)) {
+    exec @dpkg or die "$0: $!\n";
+}
+
 # The whole path may be too long for a socket's address.
 opendir my $start, '.';
 chdir $directory or die "$0: $!\n";
@@ -29,6 +35,11 @@ sub pass_on {
 sub await_consent { (<$builder> // '') eq "ok\n" or exit 1 }
 
 send_all $builder, "$role\n";
+if (@dpkg) {
+    send_all $builder, getppid . "\n\n";
+    await_consent;
+    exec @dpkg or die "$0: $!\n";
+}
 if ($role =~ /-hook$/) {
     if ($role eq 'install-hook') { 1 while pass_on \*STDIN, $builder }
     send_all $builder, "\n";

@@ -34,10 +34,16 @@ export class Replay implements LockMode {
     private readonly host: Host,
     private readonly store: LockStore,
     /** The lock's file. */
-    private readonly name: string,
-    readonly contents: LockContents,
+    readonly name: string,
+    public contents: LockContents,
   ) {
     this.repositories = new LockedRepositories(contents);
+  }
+
+  /** Serves other contents from now on. */
+  replace(contents: LockContents): void {
+    this.contents = contents;
+    this.repositories.load(contents);
   }
 
   async observe(

@@ -4,8 +4,9 @@ import {
   addressOf,
   directoryOf,
   formatStanza,
-  isSameSuite,
+  isSameList,
   sortedBy,
+  sourceOf,
   type LockContents,
   type LockedPackage,
   type LockedSource,
@@ -14,19 +15,27 @@ import {
 /** Any real Release file is newer, so apt never prefers one of these to it. */
 const DATE = "Sat, 01 Jan 2000 00:00:00 UTC";
 
-/** Fills a list that has no locked package. With no version, it cannot be installed. */
-const PLACEHOLDER = "Package: vmdb2-ts-placeholder\nArchitecture: all\n";
+/** A stanza that makes a name known to apt. With no version, it cannot be installed. */
+const stub = (name: string): string => `Package: ${name}\nArchitecture: all\n`;
 
 /** What the repositories would hold if they had only the packages of a lock. */
 export class LockedRepositories {
   private readonly texts = new Map<string, string>();
   private readonly packages = new Map<string, LockedPackage>();
 
-  constructor({ sources, packages }: LockContents) {
+  constructor(contents: LockContents) {
+    this.load(contents);
+  }
+
+  /** Replaces all that they hold. */
+  load({ sources, packages, named }: LockContents): void {
+    this.texts.clear();
+    this.packages.clear();
     // This is the order of Debian's lists, on which the order of installation may depend.
-    const ordered = sortedBy(packages, ({ name, version, fields }) => [
-      fields.Source?.replace(/ .*/, "") ?? name,
-      ...[name, version],
+    const ordered = sortedBy([...packages, ...named], (entry) => [
+      sourceOf(entry),
+      entry.name,
+      entry.version,
     ]);
     for (const source of sources) this.addSource(source, ordered);
     for (const entry of packages)
@@ -72,15 +81,24 @@ function possibleIndexes({ suite, release }: LockedSource): string[] {
 
 /** It is never empty, since apt is to have each list that it had when the lock was written. */
 function listOf(source: LockedSource, index: string, packages: readonly LockedPackage[]): string {
-  const stanzas = packages.flatMap(({ name, version, architecture, offers, fields, file }) => {
-    const offer = offers.find((other) => other.index === index && isSameSuite(other, source));
+  const stanzaOf = ({ name, version, architecture, offers, fields, file }: LockedPackage) => {
+    const offer = offers.find((other) => isSameList(other, { ...source, index }));
     if (!offer) return [];
     return formatStanza({
       ...{ Package: name, Version: version, Architecture: architecture, ...fields },
       ...{ Filename: offer.filename, Size: file?.size, SHA256: file?.sha256 },
     });
-  });
-  return `${stanzas.join("\n") || PLACEHOLDER}\n`;
+  };
+  const order = source.orders[index] ?? [];
+  const stanzas = [
+    ...order.flatMap((word) =>
+      word.startsWith("?")
+        ? stub(word.slice(1))
+        : packages.filter(({ name }) => name === word).flatMap(stanzaOf),
+    ),
+    ...packages.filter(({ name }) => !order.includes(name)).flatMap(stanzaOf),
+  ];
+  return `${stanzas.join("\n") || stub("vmdb2-ts-placeholder")}\n`;
 }
 
 /** The form of an InRelease file. The lock's checksums take the place of a signature. */

@@ -34,6 +34,8 @@ export class LockStore {
   constructor(
     private readonly parts: StoreParts,
     private readonly vendor?: Vendor,
+    /** They are asked for each package before its own servers are. */
+    private readonly mirrors: readonly string[] = [],
   ) {
     this.pool = parts.host.scratchPath("locked");
   }
@@ -86,7 +88,7 @@ export class LockStore {
       if (lacking(needed).length === 0) return;
       for (const entry of lacking(packages)) await this.takeFromCache(sumOf(entry));
       for (let attempt = 0; !this.parts.network.offline; attempt++) {
-        const wanted = lacking(packages).filter(({ offers }) => offers.length > attempt);
+        const wanted = lacking(packages).filter((entry) => this.addressesOf(entry)[attempt]);
         if (wanted.length === 0) break;
         await this.fetch(wanted, attempt);
       }
@@ -121,12 +123,20 @@ export class LockStore {
     await this.accept(sha256);
   }
 
+  private addressesOf({ offers }: LockedPackage): string[] {
+    const mirrored = this.mirrors.flatMap((mirror) =>
+      offers.map((offer) => ({ ...offer, uri: mirror.replace(/\/+$/, "") })),
+    );
+    return [...new Set([...mirrored, ...offers].map(addressOf))];
+  }
+
   private async fetch(packages: readonly LockedPackage[], attempt: number): Promise<void> {
     const { host, network } = this.parts;
     const requests = [];
-    for (const entry of packages) {
-      const [offer, sum] = [entry.offers[attempt], sumOf(entry)];
-      if (offer) requests.push({ url: addressOf(offer), sum, file: await this.placeFor(sum) });
+    // While packages are updated, several entries may have one file.
+    for (const entry of new Map(packages.map((one) => [sumOf(one), one])).values()) {
+      const [url = "", sum] = [this.addressesOf(entry)[attempt], sumOf(entry)];
+      requests.push({ url, sum, file: await this.placeFor(sum) });
     }
     host.progress({ label: "downloading", done: 0, total: 0 });
     await fetchFiles(host, network, requests).catch((error: unknown) => {
@@ -159,7 +169,7 @@ export class LockStore {
       `cannot get these locked packages from ${where}: ${packages.map(labelOf).join(", ")}`,
       {
         output: this.fetchFailure ? [this.fetchFailure] : undefined,
-        hint: "name a directory that has them with --vendor, or take today's versions with --update-lock",
+        hint: "name a place that has them with --vendor or --lock-mirror, or take today's versions with --update-lock",
       },
     );
   }

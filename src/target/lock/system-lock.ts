@@ -1,12 +1,13 @@
-import { lutimes } from "node:fs/promises";
+import { lutimes, readFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { BUILDER_MOUNT } from "../../cache/runtime.js";
 import { ARCHIVE } from "../../cache/store/packages.js";
 import { digestFile } from "../../host/files/digest.js";
 import type { Host } from "../../host/host.js";
-import { ifPresent } from "../../report/errors.js";
+import { BuildError, ifPresent } from "../../report/errors.js";
 import { LISTS } from "../apt/lists.js";
 import type { ImageFiles } from "../files/files.js";
+import type { ArchiveSource } from "../network/archive.js";
 import { parseLogins } from "../network/logins.js";
 import type { Network } from "../network/network.js";
 import type { PackageId } from "./contents.js";
@@ -14,6 +15,7 @@ import { installedPackages, measure } from "./installed.js";
 import type { Lock } from "./lock.js";
 import { lockedMethods, methodSettings, watchedMethods, watchSettings } from "./methods.js";
 import { CONSENT, serveApt, type Role } from "./relay.js";
+import { fetchTodaySetting, todayInImage, todayOnHost } from "./today.js";
 
 /** A lock has none of these lists, so the programs that read them must never get any. */
 const OTHER_LISTS = [
@@ -61,6 +63,17 @@ export class SystemLock {
     return (this.onHost ??= this.serveHost());
   }
 
+  /** Is told of a bootstrap, before anything is read from its mirror. */
+  async expectBootstrap(source: ArchiveSource, architecture: string): Promise<void> {
+    const { replay, renewal } = this.build;
+    const locked = new Set(replay?.contents.packages.map((entry) => entry.architecture));
+    if (replay && !locked.has(architecture))
+      throw new BuildError(`${replay.name} lacks packages for ${architecture}`, {
+        hint: "give each architecture a lock of its own, or renew this one with --update-lock",
+      });
+    if (renewal) this.build.renewFrom(await todayOnHost(this.parts, source, architecture));
+  }
+
   /** Deals with the packages that a bootstrap has installed. Their files must still be there. */
   async noteBootstrap(): Promise<void> {
     await this.observe(await this.archived(), true);
@@ -77,7 +90,7 @@ export class SystemLock {
   async finish(): Promise<PackageId[]> {
     const { files } = this.parts;
     if (!this.isAdopted) await this.adopt();
-    if (!this.build.replay) await this.observe([]);
+    if (this.build.recording) await this.observe([]);
     for (const name of await files.list(LISTS))
       if ((await files.stat(`${LISTS}/${name}`, false))?.isDirectory() === false && name !== "lock")
         await files.remove(`${LISTS}/${name}`);
@@ -107,20 +120,35 @@ export class SystemLock {
   }
 
   private async serveImage(shared: string): Promise<string[]> {
-    const { host, files } = this.parts;
+    const { host, files, network } = this.parts;
+    const { replay, recording, renewal } = this.build;
     if (!this.isAdopted) await this.adopt();
-    const hook: Role = { answer: (paths) => this.observe(paths).then(() => CONSENT) };
-    await serveApt(host, join(shared, this.name), {
-      ...{ "install-hook": hook, "update-hook": hook },
+    const [onHost, inImage] = [join(shared, this.name), `${BUILDER_MOUNT}/${this.name}`];
+    const hook = (work: (lines: readonly string[]) => Promise<unknown>): Role => ({
+      answer: (lines) => work(lines).then(() => CONSENT),
+    });
+    await serveApt(host, onHost, {
+      "install-hook": hook((paths) => this.observe(paths)),
+      "update-hook": hook(() => this.observe([])),
+      "today-hook": hook(async () => {
+        this.build.renewFrom(
+          await todayInImage(this.parts, inImage, replay?.contents.sources ?? []),
+        );
+      }),
+      dpkg: hook(async ([pid = ""]) => {
+        const command = (await ifPresent(readFile(`/proc/${Number(pid)}/cmdline`, "utf8"))) ?? "";
+        await recording?.noteCommand(files, command.split("\0"));
+      }),
       ...this.methods((path) => files.resolve(path)),
     });
-    const directory = `${BUILDER_MOUNT}/${this.name}`;
     return [
-      `DPkg::Pre-Install-Pkgs::=${directory}/install-hook`,
+      `DPkg::Pre-Install-Pkgs::=${inImage}/install-hook`,
       ...OTHER_LISTS.map((name) => `Acquire::IndexTargets::deb::${name}::DefaultEnabled=false`),
-      ...(this.build.replay
-        ? methodSettings(directory)
-        : [`APT::Update::Post-Invoke::=${directory}/update-hook`, ...watchSettings(directory)]),
+      ...(replay ? methodSettings(inImage) : watchSettings(inImage)),
+      ...(recording
+        ? [`APT::Update::Post-Invoke::=${inImage}/update-hook`, `Dir::Bin::dpkg=${inImage}/dpkg`]
+        : []),
+      ...(renewal ? [await fetchTodaySetting(network, { onHost, inImage })] : []),
     ];
   }
 
@@ -131,13 +159,18 @@ export class SystemLock {
     await serveApt(
       host,
       directory,
-      this.methods((path) => Promise.resolve(path)),
+      this.methods((path) => Promise.resolve(path), false),
     );
     return methodSettings(directory);
   }
 
-  private methods(resolve: (path: string) => Promise<string>): Record<string, Role> {
-    const { replay, recording } = this.build;
+  private methods(
+    resolve: (path: string) => Promise<string>,
+    isImages = true,
+  ): Record<string, Role> {
+    const { replay } = this.build;
+    // What a bootstrap has fetched is looked up when it ends.
+    const recording = isImages ? this.build.recording : undefined;
     if (!replay)
       return watchedMethods(async (address, path) => {
         if (address.endsWith(".deb")) this.downloaded.push(path);
@@ -147,7 +180,8 @@ export class SystemLock {
       resolve,
       repositories: replay.repositories,
       onUnknown: (address) => replay.refuse(address),
-      obtain: async (entry, address) => {
+      obtain: async (entry, address, path) => {
+        await recording?.noteRequest(this.parts.files, address, path);
         if (!this.build.store.pathOf(entry.file?.sha256 ?? "")) await this.learnLogins(address);
         return replay.obtain(entry);
       },

@@ -1,9 +1,20 @@
-import { randomUUID } from "node:crypto";
 import { constants, existsSync } from "node:fs";
-import { chmod, copyFile, mkdir, open, readFile, rename, rm, stat } from "node:fs/promises";
+import {
+  chmod,
+  copyFile,
+  mkdtemp,
+  open,
+  readdir,
+  readFile,
+  rename,
+  rm,
+  stat,
+  type FileHandle,
+} from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { digestFile } from "../../host/files/digest.js";
 import { giveToCaller } from "../../host/files/pending-file.js";
+import { claimDirectory } from "../../host/files/work-directory.js";
 import type { Host } from "../../host/host.js";
 import { BuildError, ifPresent } from "../../report/errors.js";
 import type { LockedPackage } from "./contents.js";
@@ -11,6 +22,7 @@ import type { LockedPackage } from "./contents.js";
 /** The file that says which format the directory has. */
 export const VENDOR_MARK = "vmdb2-ts-vendor";
 export const VENDOR_FORMAT = "Format: 1\n";
+const DRAFT = ".vendor.vmdb2-ts-";
 
 /** Two repositories may have different files for one version, so the name has part of the hash. */
 export function packageName({ name, version, architecture, file }: LockedPackage): string {
@@ -26,6 +38,8 @@ export function downloadName(sha256: string): string {
 export class Vendor {
   /** Holds the new files until the build has succeeded. */
   private draft?: string;
+  /** Tells other builds that the draft is in use. */
+  private claim?: FileHandle;
   private readonly added = new Set<string>();
 
   private constructor(
@@ -44,6 +58,7 @@ export class Vendor {
       throw new BuildError(`${mark}:1: this vmdb2-ts reads only "${VENDOR_FORMAT.trim()}"`, {
         hint: "use a newer vmdb2-ts",
       });
+    for (const parent of [path, dirname(resolve(path))]) await sweepDrafts(host, parent);
     return new Vendor(host, path);
   }
 
@@ -58,10 +73,11 @@ export class Vendor {
 
   /** Copies a file to where `commit` can rename it into the directory. */
   async add(name: string, source: string): Promise<void> {
-    if (!this.draft) {
-      const parent = existsSync(this.path) ? this.path : dirname(resolve(this.path));
-      this.draft = join(parent, `.vendor.vmdb2-ts-${randomUUID().slice(0, 8)}`);
-      await mkdir(this.draft);
+    const parent = existsSync(this.path) ? this.path : dirname(resolve(this.path));
+    // Until it is claimed, another build may take it for abandoned.
+    while (!this.draft || !this.claim) {
+      this.draft = await mkdtemp(join(parent, DRAFT));
+      this.claim = await claimDirectory(this.host, this.draft);
     }
     const copy = join(this.draft, name);
     await copyFile(source, copy, constants.COPYFILE_FICLONE);
@@ -85,11 +101,22 @@ export class Vendor {
   /** Drops whatever was not committed. */
   async release(): Promise<void> {
     if (this.draft) await rm(this.draft, { recursive: true, force: true });
+    await this.claim?.close();
   }
 
   private async handOver(path: string, mode: number): Promise<void> {
     // Shared folders and FAT have no modes.
     await chmod(path, mode & ~this.host.umask).catch(() => undefined);
     await giveToCaller(path);
+  }
+}
+
+/** Removes the drafts of builds that were killed. Those of another user may have to stay. */
+async function sweepDrafts(host: Host, parent: string): Promise<void> {
+  const names = await readdir(parent).catch(() => []);
+  for (const draft of names.filter((name) => name.startsWith(DRAFT))) {
+    const claim = await claimDirectory(host, join(parent, draft)).catch(() => undefined);
+    if (claim) await rm(join(parent, draft), { recursive: true }).catch(() => undefined);
+    await claim?.close();
   }
 }

@@ -13,6 +13,10 @@ export interface ArchiveSource {
   readonly suite: string;
   /** The file on the host with the keys that sign it. */
   readonly keyring: string;
+  /** By default, only "main". */
+  readonly components?: readonly string[];
+  /** `false` takes the mirror on trust. */
+  readonly checkSignature?: boolean;
 }
 
 /** Reads a mirror with the host's apt, which checks the signature and every checksum. */
@@ -25,14 +29,15 @@ export class Archive {
     private readonly directory: string,
   ) {}
 
-  /** Fetches the package lists of the component "main". */
   async update(architectures: readonly string[]): Promise<void> {
     const { directory, source } = this;
     await mkdir(join(directory, "lists/partial"), { recursive: true });
     await mkdir(join(directory, "keys"));
-    const type = source.keyring.endsWith(".asc") ? "asc" : "gpg";
-    await copyFile(source.keyring, join(directory, `keys/mirror.${type}`));
-    const line = `deb [arch=${architectures.join(",")} target=Packages] ${source.mirror} ${source.suite} main\n`;
+    const { keyring, components = ["main"], checkSignature = true } = source;
+    const type = keyring.endsWith(".asc") ? "asc" : "gpg";
+    if (checkSignature) await copyFile(keyring, join(directory, `keys/mirror.${type}`));
+    const choices = `arch=${architectures.join(",")} target=Packages${checkSignature ? "" : " trusted=yes"}`;
+    const line = `deb [${choices}] ${source.mirror} ${source.suite} ${components.join(" ")}\n`;
     await writeFile(join(directory, "sources.list"), line);
     const settings = [
       `Dir::Etc::SourceList=${directory}/sources.list`,
