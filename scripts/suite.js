@@ -14,7 +14,16 @@ const IN_CI = [
   "slow: mirror",
 ];
 /** These start first, so that none of them is left to run alone at the end. */
-const LONGEST = ["containers", "guest-kernel", "faults", "staged", "lock", "cache", "stand-ins"];
+const LONGEST = [
+  "short-cuts",
+  "containers",
+  "guest-kernel",
+  "faults",
+  "staged",
+  "lock",
+  "cache",
+  "stand-ins",
+];
 
 program
   .name("test/suite")

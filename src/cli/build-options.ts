@@ -1,7 +1,14 @@
 import { Option, type Command } from "commander";
 import { VERSION } from "../host/version.js";
 import { COMPRESSORS, FORMATS } from "../publish/delivery.js";
-import { addAptOption, addVariable, cacheDirectory, cacheSize, plugin } from "./options.js";
+import {
+  addAptOption,
+  addVariable,
+  cacheDirectory,
+  cacheSize,
+  collect,
+  plugin,
+} from "./options.js";
 
 /** The commands that end `--help` and the manual page. */
 export const USAGE_EXAMPLES = [
@@ -41,6 +48,7 @@ export function addBuildOptions(program: Command): void {
     )
     .option("--apt-option <NAME=VALUE>", "a setting for every apt call (repeatable)", addAptOption)
     .option("--emulate-all", "emulate every program of a foreign image; use no native stand-ins")
+    .option("--no-shortcuts", "build the plain way: no cache, stand-ins or other short cuts")
     .option(
       "--seed <TEXT>",
       "with SOURCE_DATE_EPOCH, what ids are derived from (default: the plan)",
@@ -51,6 +59,12 @@ export function addBuildOptions(program: Command): void {
     .optionsGroup("Rebuilding later:")
     .option("--lock <FILE>", "install exactly the packages in FILE; if it is absent, write it")
     .option("--update-lock", "install today's packages, renew the lock, and print what changed")
+    .option(
+      "--update-package <NAME>",
+      "renew the lock for this package alone (repeatable)",
+      collect,
+    )
+    .option("--lock-mirror <URL>", "look there first for the lock's packages (repeatable)", collect)
     .option("--vendor <DIRECTORY>", "keep the lock's files in DIRECTORY, and take them from there")
     .option("--offline", "use no network; take the lock's files from --vendor or the cache");
 

@@ -21,6 +21,7 @@ import { Lock, type LockSettings } from "../target/lock/lock.js";
 import { Network } from "../target/network/network.js";
 import { Root, type BuildServices } from "../target/root.js";
 import type { Slot } from "./slot.js";
+import { chooseShortCuts } from "../target/short-cuts.js";
 
 /** Where and how `state.mount` mounts a volume. */
 export interface MountOptions {
@@ -57,6 +58,8 @@ export interface StateSettings extends CacheSettings, LockSettings {
   readonly aptOption?: readonly string[];
   /** Emulate every program of a foreign system, and use no native stand-ins. */
   readonly emulateAll?: boolean;
+  /** `false` builds the plain way, without the cache, stand-ins or any other short cut. */
+  readonly shortcuts?: boolean;
 }
 
 /** What the steps of one build share: its disks, tagged volumes, mounts and flags. */
@@ -102,11 +105,14 @@ export class State {
     );
     this.lvm = this.storage.backend.lvm;
     let opened: Promise<Cache | undefined> | undefined;
-    const cache = (): Promise<Cache | undefined> => (opened ??= Cache.open(host, settings));
+    const shortCuts = chooseShortCuts(settings);
+    const cache = (): Promise<Cache | undefined> =>
+      (opened ??= Cache.open(host, { ...settings, cache: shortCuts.cache }));
     this.services = {
       host,
       devices,
-      emulators: new Emulators(host, settings.emulateAll),
+      emulators: new Emulators(host, !shortCuts.standIns),
+      shortCuts,
       cache,
       tarballs: new TarballLookup(host, cache),
       prepareScript: async () => (await this.storage.backend.prepareScript?.()) ?? [],

@@ -14,7 +14,6 @@ import { Chroot, type EnterOptions } from "./chroot/chroot.js";
 import { TreeCopy, type TreeOptions } from "./files/copy-tree.js";
 import { debugShell } from "./chroot/debug-shell.js";
 import { ImageFiles } from "./files/files.js";
-import { KernelHooks } from "./apt/kernel-hooks.js";
 import type { PackageId } from "./lock/contents.js";
 import type { Lock } from "./lock/lock.js";
 import { SystemLock } from "./lock/system-lock.js";
@@ -25,6 +24,7 @@ import { warnOfLocalSources } from "./network/local-sources.js";
 import type { Network } from "./network/network.js";
 import { removeHostTraces } from "./identity/host-traces.js";
 import { Resolver } from "./chroot/resolver.js";
+import type { ShortCuts } from "./short-cuts.js";
 import { StandIns } from "./stand-ins/stand-ins.js";
 import { StepCache, unlessSecret } from "./step-cache.js";
 import type { TarballLookup } from "./tarball/tarball-lookup.js";
@@ -36,6 +36,7 @@ export interface BuildServices {
   readonly host: Host;
   readonly emulators: Emulators;
   readonly network: Network;
+  readonly shortCuts: ShortCuts;
   /** Undefined if the build has no lock. */
   readonly buildLock?: Lock;
   readonly volumes: Volumes;
@@ -59,9 +60,8 @@ function assemble(services: BuildServices, directory: string) {
   const chroot = new Chroot(basics);
   const stepCache = new StepCache({ ...basics, chroot });
   const scratch = new InstallScratch(basics);
-  const kernelHooks = new KernelHooks(host, files, chroot, scratch);
   const prefetch = new Prefetch({ ...basics, scratch });
-  return { ...basics, chroot, stepCache, scratch, kernelHooks, prefetch };
+  return { ...basics, chroot, stepCache, scratch, prefetch };
 }
 
 /** The system that is being built on a mounted volume. Steps get it from `state.root()`. */

@@ -99,44 +99,6 @@ debianTest(
 );
 
 debianTest(
-  "an initramfs is made once, after all packages, and before the step ends",
-  THOROUGH,
-  async ({ box, debian, repository }) => {
-    const hook = "/etc/kernel/postinst.d/initramfs";
-    repository.add("tools", "1", {
-      postinst:
-        `printf '#!/bin/sh\\\\necho "$@" >>/calls; ls /usr/share/late >/boot/initrd.img-1\\\\n' >/usr/sbin/update-initramfs
-      printf '#!/bin/sh\\\\nupdate-initramfs -c -k $1\\\\n' >${hook}; printf '#!/bin/sh\\\\ncat\\\\n' >/usr/bin/linux-version
-      chmod +x /usr/sbin/update-initramfs ${hook} /usr/bin/linux-version`.replaceAll("\\\\", "\\"),
-    });
-    repository.add("kernel", "1", {
-      control: "Depends: tools\n",
-      postinst:
-        "mkdir -p /lib/modules/1; run-parts --arg=1 --arg=/boot/vmlinuz-1 /etc/kernel/postinst.d",
-    });
-    for (const name of ["late", "later"])
-      repository.add(name, "1", {
-        control: "Depends: kernel\n",
-        postinst: "update-initramfs -u; update-initramfs -u -k all",
-      });
-    await box.build(
-      [
-        ...debian.steps,
-        repository.step,
-        install("late"),
-        inImage("cp /boot/initrd.img-1 /seen"),
-        install("later"),
-      ],
-      debian.flags,
-    );
-    expect(["/calls", "/seen"].map((path) => box.image().read(path))).toEqual([
-      "-c -k 1\n-u -k 1\n",
-      "/usr/share/late\n",
-    ]);
-  },
-);
-
-debianTest(
   "--apt-option reaches the implicit update and a script's apt, and does not stay",
   THOROUGH,
   async ({ box, debian, repository }) => {

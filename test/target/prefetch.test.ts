@@ -57,6 +57,8 @@ debianTest(
     sh("cp -a repository older; rm repository/aaa_*", box.directory);
     repository.add("bbb");
     sh("cp -a repository newer; cp older/* repository", box.directory);
+    // Only Debian's own lists get a kept index.
+    sh("sed -i '1i Origin: Debian' */Release", box.directory);
     const update = inImage("apt-get update; touch -d @1000000000 /var/lib/apt/lists/*_*");
     const steps = [
       ...[...debian.steps, repository.step, update, install("first")],

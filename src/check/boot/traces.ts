@@ -1,7 +1,7 @@
 import { APT_OPTIONS_PATH } from "../../target/network/apt-loan.js";
 import { POLICY, POLICY_PATH } from "../../target/chroot/daemons.js";
 import type { ImageFiles } from "../../target/files/files.js";
-import { SHIMS } from "../../target/apt/kernel-hooks.js";
+import { SCRATCH_MOUNT } from "../../target/apt/scratch.js";
 import { LOAN_MARK, RESOLVER_FILES } from "../../target/chroot/resolver.js";
 import type { BootFile } from "./boot-files.js";
 import { isOptional } from "./uses.js";
@@ -14,7 +14,8 @@ export async function leftovers(files: ImageFiles): Promise<string[]> {
   const found = (await files.read(POLICY_PATH)) === POLICY ? [POLICY_PATH] : [];
   for (const path of RESOLVER_FILES)
     if ((await files.read(path))?.includes(LOAN_MARK)) found.push(path);
-  for (const path of [SHIMS, APT_OPTIONS_PATH]) if (await files.exists(path)) found.push(path);
+  for (const path of [SCRATCH_MOUNT, APT_OPTIONS_PATH])
+    if (await files.exists(path)) found.push(path);
   return found.map((what) => `${what} of the builder is still there`);
 }
 

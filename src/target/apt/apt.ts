@@ -1,5 +1,4 @@
 import { existsSync } from "node:fs";
-import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import {
   ARCHIVE,
@@ -14,8 +13,7 @@ import { BuildError } from "../../report/errors.js";
 import { isInstalled } from "./dpkg-status.js";
 import { explainApt } from "./apt-errors.js";
 import { retrying, TRANSIENT } from "../network/retry.js";
-import { type KernelHooks, SHIMMED_PATH } from "./kernel-hooks.js";
-import { checkLists, stampLists } from "./lists.js";
+import { checkLists } from "./lists.js";
 import { withLocalInputs } from "./local-inputs.js";
 import {
   commandOf,
@@ -28,13 +26,19 @@ import { packageEnvironment, warnOfWithheld } from "./package-environment.js";
 import type { Host } from "../../host/host.js";
 import type { ImageFiles } from "../files/files.js";
 import type { Prefetch } from "./prefetch.js";
-import { SCRATCH_MOUNT, type InstallScratch } from "./scratch.js";
+import type { InstallScratch } from "./scratch.js";
 import type { Chroot } from "../chroot/chroot.js";
 import type { SystemLock } from "../lock/system-lock.js";
 import type { Network } from "../network/network.js";
 import type { StepCache } from "../step-cache.js";
 import type { Cache } from "../../cache/store/cache.js";
-import { namesSystemdBoot, warnOfMissingCmdline } from "../chroot/systemd-boot.js";
+import { PACKAGE_PATH } from "../chroot/script-environment.js";
+import {
+  bootEntryOptions,
+  namesSystemdBoot,
+  warnOfMissingCmdline,
+} from "../chroot/systemd-boot.js";
+import type { ShortCuts } from "../short-cuts.js";
 
 const SETTINGS = [
   "Acquire::Retries=2",
@@ -56,15 +60,13 @@ export interface AptParts {
   readonly network: Network;
   readonly lock?: SystemLock;
   readonly stepCache: StepCache;
-  readonly kernelHooks: KernelHooks;
+  readonly shortCuts: ShortCuts;
   readonly cache: () => Promise<Cache | undefined>;
 }
 
 /** The package manager of the system being built. */
 export class Apt {
   private updateFailure?: string;
-  /** The stamp of the lists from which the kept index was made. */
-  private indexedLists?: string;
   private hasUpdated = false;
 
   /** @internal */
@@ -72,7 +74,7 @@ export class Apt {
 
   /** Renews the package lists, as apt-get update does, unless they are already current. */
   async update(): Promise<void> {
-    const { host, chroot, stepCache } = this.parts;
+    const { host, chroot, stepCache, shortCuts } = this.parts;
     const wanted = await chroot.run(["apt-get", "update", "--print-uris"], {
       capture: true,
       mayFail: true,
@@ -80,7 +82,7 @@ export class Apt {
     const lists = wanted.status === 0 ? await checkLists(this.parts, wanted.stdout) : undefined;
     this.updateFailure = undefined;
     // What a first update leaves behind must not depend on whether the lists are a lock's.
-    if (lists?.current && (this.hasUpdated || !this.parts.lock)) return;
+    if (shortCuts.currentLists && lists?.current && (this.hasUpdated || !this.parts.lock)) return;
     this.hasUpdated = true;
     const inputs = { "a source's Release file": lists?.releases };
     try {
@@ -139,14 +141,15 @@ export class Apt {
   }
 
   private async change(request: AptRequest): Promise<void> {
-    const { host, files, chroot, stepCache, scratch } = this.parts;
+    const { host, files, chroot, stepCache, scratch, lock } = this.parts;
     await this.update();
+    await lock?.build.recording?.noteCommand(files, request.packages);
     const kernelFilesystems = namesSystemdBoot(request.packages) || undefined;
     await stepCache.perform(recipeOf(request), () =>
       chroot.enter({ network: true, kernelFilesystems }, async () => {
         const start = Date.now();
         await withLocalInputs(this.parts, request, () =>
-          scratch.mounted(() => this.installFromStore(request)),
+          scratch.use(request, (options) => this.installFromStore(request, options)),
         ).catch((error: unknown) => {
           throw explainApt(error, this.updateFailure);
         });
@@ -157,28 +160,10 @@ export class Apt {
     await warnOfMissingCmdline(host, files);
   }
 
-  private async installOnce(command: readonly string[], decompressed: boolean): Promise<void> {
-    const attempt = (...settings: string[]): Promise<unknown> =>
-      retrying(this.parts.host, () => this.aptGet([...command, ...settings]));
-    const hooks = this.parts.kernelHooks;
-    await hooks.postpone({ decompressed });
-    try {
-      await attempt("-o", SHIMMED_PATH);
-      await hooks.catchUp();
-    } catch (error) {
-      if (!(error instanceof CommandError && error.status === 100 && (await hooks.arePending())))
-        throw error;
-      // The install may have failed because a package needs the initramfs, as flash-kernel does. So
-      // that is made, and the install is tried again without the shims.
-      await hooks.catchUp().catch(() => Promise.reject(error));
-      await attempt();
-    }
-  }
-
   /** Installs with the files that the cache or an earlier step has fetched, and keeps the new ones. */
-  private async installFromStore(request: AptRequest): Promise<void> {
+  private async installFromStore(request: AptRequest, options: readonly string[]): Promise<void> {
     const { host, files, chroot, scratch, prefetch } = this.parts;
-    const command = [...commandOf(request), ...(await this.reuseIndex(request))];
+    const command = [...commandOf(request), ...options];
     const [cache, archive] = [await this.parts.cache(), await files.resolve(ARCHIVE)];
     await prefetch.startDuring(request, await chroot.architecture());
     const stores = [
@@ -194,19 +179,9 @@ export class Apt {
       await lendPackages(host, store, absent, archive);
       absent = absent.filter(({ name }) => !existsSync(join(archive, name)));
     }
-    await prefetch.withDecompressed(wanted, (hasAny) => this.installOnce(command, hasAny));
+    const forDpkg = ["-o", `DPkg::Path=${PACKAGE_PATH}`, ...(await bootEntryOptions(files))];
+    await retrying(host, () => this.aptGet([...command, ...forDpkg]));
     if (cache && scratch.isAllowed) await keepPackages(cache, archive);
-  }
-
-  /** The options with which apt keeps its index of the lists for the next install, despite `clean`. */
-  private async reuseIndex({ clean = true }: AptRequest): Promise<string[]> {
-    const { files, scratch } = this.parts;
-    if (!clean || !scratch.isAllowed) return [];
-    // apt itself would miss a new list that has the old one's size and modification time.
-    const [stamp, index] = [await stampLists(files), "srcpkgcache.bin"];
-    if (stamp !== this.indexedLists) await rm(join(scratch.directory, index), { force: true });
-    this.indexedLists = stamp;
-    return ["-o", `Dir::Cache::srcpkgcache=${SCRATCH_MOUNT}/${index}`];
   }
 
   /** Runs apt-get in the image, shows its progress, and returns its warnings. */

@@ -78,6 +78,20 @@ export async function stampLists(files: ImageFiles): Promise<string> {
   return digestOf(stamps);
 }
 
+/** Whether each of the image's package lists belongs to a Release file of Debian's own archive. */
+export async function areAllDebians(files: ImageFiles): Promise<boolean> {
+  const names = await files.list(LISTS);
+  const stems: string[] = [];
+  for (const name of names.filter((file) => /_(In)?Release$/.test(file))) {
+    const release = (await files.read(`${LISTS}/${name}`)) ?? "";
+    if (!/^Origin: Debian( Backports)?$/m.test(release)) return false;
+    stems.push(name.replace(/(In)?Release$/, ""));
+  }
+  return names
+    .filter((name) => /_Packages(\.\w+)?$/.test(name))
+    .every((name) => stems.some((stem) => name.startsWith(stem)));
+}
+
 /** A source's InRelease file, or else its Release file. Undefined if neither can be used. */
 async function fetchRelease(
   { host, network }: ListsParts,

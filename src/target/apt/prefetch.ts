@@ -1,23 +1,17 @@
 import { existsSync } from "node:fs";
-import { mkdir, rename, rm, stat, statfs, symlink } from "node:fs/promises";
+import { mkdir, symlink } from "node:fs/promises";
 import { join } from "node:path";
 import type { Cache } from "../../cache/store/cache.js";
 import { ARCHIVE, lendPackages, type Download } from "../../cache/store/packages.js";
-import { digestFile } from "../../host/files/digest.js";
 import type { Host } from "../../host/host.js";
-import { withLowPriority } from "../../host/process/priority.js";
 import type { Runner } from "../../host/process/runner.js";
 import type { ImageFiles } from "../files/files.js";
 import { fetchFiles } from "../network/apt-client.js";
 import type { Network } from "../network/network.js";
+import type { ShortCuts } from "../short-cuts.js";
 import { HostApt } from "./host-apt.js";
 import type { AptRequest } from "./request.js";
 import type { InstallScratch } from "./scratch.js";
-
-/** Smaller packages decompress in less time than a shim for dpkg-deb costs. */
-const LARGE_BYTES = 8 * 1024 ** 2;
-/** Nothing is decompressed unless the host has this much room, since the build needs it more. */
-const SPARE_BYTES = 8 * 1024 ** 3;
 
 type Install = Pick<AptRequest, "packages" | "recommends">;
 
@@ -26,15 +20,16 @@ export interface PrefetchParts {
   readonly files: ImageFiles;
   readonly network: Network;
   readonly scratch: InstallScratch;
+  readonly shortCuts: ShortCuts;
   readonly cache: () => Promise<Cache | undefined>;
 }
 
 /**
- * Fetches and decompresses the packages of later installs while an earlier one runs. It only
+ * Fetches the packages of later installs while an earlier one runs. It only
  * guesses: a file is used if the image's apt later asks for one with its checksum.
  */
 export class Prefetch {
-  /** Holds each package as SHA256.deb, and the files of each large one as SHA256.tar. */
+  /** Holds each package as SHA256.deb. */
   readonly directory: string;
   private readonly expected: Install[] = [];
   private readonly started = new Map<string, Promise<unknown>>();
@@ -71,32 +66,16 @@ export class Prefetch {
     await this.started.get(keyOf(current));
   }
 
-  /**
-   * Moves the decompressed files of these downloads to the scratch directory, for the shim of
-   * dpkg-deb, until `work` ends. `work` is told whether there are any.
-   */
-  async withDecompressed<T>(
-    wanted: readonly Download[],
-    work: (hasAny: boolean) => Promise<T>,
-  ): Promise<T> {
-    const ready = wanted.filter(({ sum }) => existsSync(join(this.directory, `${sum}.tar`)));
-    if (ready.length === 0 || !this.parts.scratch.isAllowed) return work(false);
-    const place = join(this.parts.scratch.directory, "decompressed");
-    await mkdir(place, { recursive: true });
-    for (const { name, sum } of ready)
-      await rename(join(this.directory, `${sum}.tar`), join(place, `${name}.tar`));
-    return work(true).finally(() => rm(place, { recursive: true }));
-  }
-
   /** Queues `first` and then each expected install, and returns the promise for `first`. */
   private start(
     architecture: string,
     status: string,
     first?: (apt: HostApt, runner: Runner) => Promise<void>,
   ): Promise<unknown> {
-    const { host, files, network, scratch } = this.parts;
+    const { host, files, network, scratch, shortCuts } = this.parts;
     // A locked build gets all its packages at once.
-    if (!scratch.isAllowed || network.isLocked) return Promise.resolve();
+    if (!shortCuts.fetchingAhead || !scratch.isAllowed || network.isLocked)
+      return Promise.resolve();
     const [image, state] = [{ directory: files.directory, architecture }, host.scratchPath("apt")];
     let last = Promise.resolve(true);
     const queue = (work: (apt: HostApt, runner: Runner) => Promise<void>): Promise<boolean> => {
@@ -114,11 +93,7 @@ export class Prefetch {
     for (const install of this.expected.splice(0)) {
       const { packages, recommends = true } = install;
       const request = [`--${recommends ? "" : "no-"}install-recommends`, ...packages];
-      const fetching = queue(async (apt, runner) => {
-        const wanted = await apt.wanted(request);
-        await this.fetch(runner, wanted);
-        for (const { sum } of wanted) await this.decompress(runner, sum);
-      });
+      const fetching = queue(async (apt, runner) => this.fetch(runner, await apt.wanted(request)));
       this.started.set(keyOf(install), fetching);
     }
     return firstIsDone;
@@ -136,16 +111,6 @@ export class Prefetch {
       else absent.push({ url, sum, file });
     }
     await fetchFiles(runner, this.parts.network, absent);
-  }
-
-  private async decompress(runner: Runner, sum: string): Promise<void> {
-    const path = join(this.directory, sum);
-    const { bavail, bsize } = await statfs(this.directory);
-    if ((await stat(`${path}.deb`)).size < LARGE_BYTES || bavail * bsize < SPARE_BYTES) return;
-    // A file of the cache may be damaged.
-    if ((await digestFile(`${path}.deb`, runner.signal)) !== sum) return;
-    const script = 'dpkg-deb --fsys-tarfile "$0.deb" >"$0.part" && mv "$0.part" "$0.tar"';
-    await runner.run(withLowPriority(["sh", "-c", script, path]));
   }
 }
 

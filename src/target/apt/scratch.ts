@@ -1,17 +1,31 @@
-import { mkdir } from "node:fs/promises";
+import { access, chmod, constants, copyFile, mkdir, rm } from "node:fs/promises";
+import { join } from "node:path";
 import type { Tree } from "../../cache/tree/tree.js";
-import { detach, mountAt } from "../../host/devices/mount-table.js";
+import { detach } from "../../host/devices/mount-table.js";
 import type { Host } from "../../host/host.js";
 import type { ImageFiles } from "../files/files.js";
+import type { ShortCuts } from "../short-cuts.js";
+import { areAllDebians, stampLists } from "./lists.js";
+import type { AptRequest } from "./request.js";
 
-/** Where the image sees the scratch directory. The scripts in shims/ name it too. */
+/** Where the image sees the scratch directory. The scripts name it too. */
 export const SCRATCH_MOUNT = "/.vmdb2-ts-scratch";
+const INDEX = "srcpkgcache.bin";
+
+interface ScratchParts {
+  readonly host: Host;
+  readonly files: ImageFiles;
+  readonly tree: Tree;
+  readonly shortCuts: ShortCuts;
+}
 
 /** A directory of the host in which one install leaves work for the next to reuse. */
 export class InstallScratch {
-  readonly directory: string;
+  private readonly directory: string;
+  /** The stamp of the lists from which the kept index was made. */
+  private indexedLists?: string;
 
-  constructor(private readonly parts: { host: Host; files: ImageFiles; tree: Tree }) {
+  constructor(private readonly parts: ScratchParts) {
     this.directory = parts.host.scratchPath("installs");
   }
 
@@ -20,19 +34,52 @@ export class InstallScratch {
     return !this.parts.tree.mountedVolumes().some(({ encrypted }) => encrypted);
   }
 
-  /** Mounts it in the image, if that is allowed, while `work` runs. Calls may be nested. */
-  async mounted<T>(work: () => Promise<T>): Promise<T> {
+  /**
+   * Mounts it in the image while `install` runs, and gives that the options with which apt uses it.
+   * A package's script could see the mounts, so this is done only for Debian's own packages.
+   */
+  async use(request: AptRequest, install: (options: string[]) => Promise<void>): Promise<void> {
     const { host, files } = this.parts;
-    const target = files.directory + SCRATCH_MOUNT;
-    if (!this.isAllowed || mountAt(target)) return work();
+    const hasFiles = request.debs?.length || request.packages.some((name) => /^[./]/.test(name));
+    if (hasFiles || !(await areAllDebians(files))) return install([]);
     await mkdir(this.directory, { recursive: true });
+    const settings = [...(await this.keepIndex(request)), ...(await this.speedUpInitramfs())];
+    if (settings.length === 0) return install([]);
+    const target = files.directory + SCRATCH_MOUNT;
     await files.mkdir(SCRATCH_MOUNT);
     await host.run(["mount", "--bind", this.directory, target], { uninterruptible: true });
     try {
-      return await work();
+      await install(settings.flatMap((setting) => ["-o", setting]));
     } finally {
       await detach(host, target);
       await files.remove(SCRATCH_MOUNT);
     }
+  }
+
+  /** The setting with which apt keeps its index of the lists for the next install, despite `clean`. */
+  private async keepIndex({ clean = true }: AptRequest): Promise<string[]> {
+    const { files, shortCuts } = this.parts;
+    if (!shortCuts.keptIndex || !clean || !this.isAllowed) return [];
+    // apt itself would miss a new list that has the old one's size and modification time.
+    const stamp = await stampLists(files);
+    if (stamp !== this.indexedLists) await rm(join(this.directory, INDEX), { force: true });
+    this.indexedLists = stamp;
+    return [`Dir::Cache::srcpkgcache=${SCRATCH_MOUNT}/${INDEX}`];
+  }
+
+  /** The setting with which apt starts dpkg through dpkg.sh. */
+  private async speedUpInitramfs(): Promise<string[]> {
+    if (!this.parts.shortCuts.fasterInitramfs) return [];
+    for (const name of ["dpkg.sh", "copy-modules.sh"])
+      await copyFile(new URL(name, import.meta.url), join(this.directory, name));
+    const [wrapper, modules] = [join(this.directory, "dpkg.sh"), join(this.directory, "modules")];
+    if (this.isAllowed) await mkdir(modules, { recursive: true });
+    else await rm(modules, { recursive: true, force: true });
+    await chmod(wrapper, 0o755);
+    // The work directory may be mounted noexec.
+    return access(wrapper, constants.X_OK).then(
+      () => [`Dir::Bin::dpkg=${SCRATCH_MOUNT}/dpkg.sh`],
+      () => [],
+    );
   }
 }

@@ -13,7 +13,6 @@ import { which } from "../../host/process/environment.js";
 import { shellQuote } from "../../host/process/shell.js";
 import type { BootstrapOptions } from "./bootstrap-options.js";
 import { mmdebstrapCanExclude, variantPattern } from "./exclusions.js";
-import { SHIMMED_PATH, type KernelHooks } from "../apt/kernel-hooks.js";
 import { DEBIAN_KEYRING } from "./suite.js";
 import { aptConfiguration, type Network } from "../network/network.js";
 import { packageEnvironment } from "../apt/package-environment.js";
@@ -57,7 +56,6 @@ export interface MmdebstrapParts {
   readonly chroot: Chroot;
   readonly standIns: StandIns;
   readonly prefetch: Prefetch;
-  readonly kernelHooks: KernelHooks;
   readonly cache: () => Promise<Cache | undefined>;
 }
 
@@ -83,7 +81,7 @@ export function suitsMmdebstrap(options: BootstrapOptions, release = ""): boolea
 
 /** Installs a base system with mmdebstrap, and removes what debootstrap would not have left. */
 export async function mmdebstrap(parts: MmdebstrapParts, options: BootstrapOptions): Promise<void> {
-  const { host, files, tree, network, chroot, kernelHooks } = parts;
+  const { host, files, tree, network, chroot } = parts;
   const { suite, mirror = "", variant, components, exclude = [] } = options;
   const cache = await parts.cache();
   const include = [
@@ -108,7 +106,6 @@ export async function mmdebstrap(parts: MmdebstrapParts, options: BootstrapOptio
   await files.write(
     "/etc/apt/apt.conf.d/99mmdebstrap",
     aptConfiguration([
-      SHIMMED_PATH,
       "Acquire::Retries=2",
       `Dir::Etc::Trusted=${keys}/none`,
       `Dir::Etc::TrustedParts=${keys}`,
@@ -119,7 +116,6 @@ export async function mmdebstrap(parts: MmdebstrapParts, options: BootstrapOptio
   await files.symlink(await network.configurationFile(), NETWORK_LINK);
   // Keep usrmerge out: it would pull in Perl, and /usr is already merged.
   await files.write(PIN, "Package: usrmerge\nPin: version *\nPin-Priority: -1\n");
-  await kernelHooks.postpone();
 
   const wanted = ["?essential", pattern, "apt", ...include];
   const lending =
@@ -184,7 +180,6 @@ export async function mmdebstrap(parts: MmdebstrapParts, options: BootstrapOptio
   const packages = (await files.list(ARCHIVE)).filter((name) => name.endsWith(".deb"));
   for (const path of [...LEFTOVERS, ...packages.map((name) => `${ARCHIVE}/${name}`)])
     await files.remove(path);
-  await kernelHooks.catchUp();
 }
 
 /** A hook's command line. mmdebstrap runs it in a shell, with the target as $1. */

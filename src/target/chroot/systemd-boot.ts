@@ -9,6 +9,21 @@ export function namesSystemdBoot(packages: readonly string[]): boolean {
   return packages.some((name) => /^systemd-boot($|[:=/])/.test(name));
 }
 
+/**
+ * Debian 13's systemd-boot adds a boot entry if efibootmgr is installed and /sys shows the ESP, and
+ * fails without firmware. With these options of apt, its script finds an efibootmgr that does nothing.
+ */
+export async function bootEntryOptions(files: ImageFiles): Promise<string[]> {
+  if (!(await files.exists("/sys/class/block"))) return [];
+  // /usr/sbin comes before the real program's /usr/bin on dpkg's PATH.
+  const link = "/usr/sbin/efibootmgr";
+  const isWanted = "grep -qs efibootmgr /var/lib/dpkg/info/systemd-boot.postinst";
+  return [
+    `--pre-invoke=! { [ -x /bin/efibootmgr ] && ${isWanted}; } || ln -sf /bin/true ${link}`,
+    `--post-invoke=! [ ${link} -ef /bin/true ] || rm ${link}`,
+  ].flatMap((option) => ["-o", `Dpkg::Options::=${option}`]);
+}
+
 /** Without a command line of the image's own, kernel-install takes the host's, or none. */
 export async function warnOfMissingCmdline(host: Host, files: ImageFiles): Promise<void> {
   if (!(await files.exists(SYSTEMD_BOOT_HOOK))) return;

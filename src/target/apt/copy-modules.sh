@@ -8,7 +8,7 @@ set -o pipefail
 shopt -s nullglob
 call=("$@")
 real=/usr/lib/dracut/dracut-install
-store=/.vmdb2-ts-scratch
+store=/.vmdb2-ts-scratch/modules
 destination=$2 modules=$4
 IFS=: read -ra firmware <<<"$6"
 
@@ -66,7 +66,7 @@ key=$({
   find_inputs -printf '%p %D %i %C@\0'
   find /sys/devices/platform -name 'supplier:*' 2>/dev/null
 } | sha256sum)
-result=$store/modules-${key%% *}
+result=$store/${key%% *}
 
 if [[ -d $result ]]; then
   # The build's cache notes which files a step opens, and this result depends on them all.
