@@ -154,6 +154,17 @@ buildTest("locks another architecture, and leaves a rootfs tarball alone", async
   await box.build(steps, [...flags, "--offline"], NO_NETWORK);
   expect(imageSum(box)).toBe(sum);
   expect(sh("cat root.tar", box.directory)).toBe("no archive");
+
+  const other = [...diskSteps({ size: "1G" }), { ...base, arch: "armhf" }];
+  expect((await box.attempt(other, flags)).stderr).toContain("test.lock lacks packages for armhf");
+
+  // With an older version of a base package in the lock, its update leads back to the same image.
+  const text = readFileSync(box.path("test.lock"), "utf8");
+  box.write("test.lock", text.replace(/^(Package: sed\nVersion: .*)/m, "$1~old"));
+  const { stdout } = await box.build(steps, [...flags, "--update-package=sed"], REPRODUCIBLE);
+  expect(stdout).toMatch(/changed sed \(arm64\) \S+~old -> /);
+  expect(readFileSync(box.path("test.lock"), "utf8")).toBe(text);
+  expect(imageSum(box)).toBe(sum);
 });
 
 buildTest("locks what debootstrap and updates install", async ({ box }) => {
