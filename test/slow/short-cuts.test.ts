@@ -7,6 +7,8 @@ const file = (path, contents) => ({ "create-file": path, contents });
 
 /** Every module would take a foreign build without stand-ins a quarter of an hour for each initramfs. */
 const FEW_MODULES = file("/etc/initramfs-tools/conf.d/few", "MODULES=list\n");
+/** dkms and raspi-firmware need /proc. */
+const VIRTUAL = { "virtual-filesystems": "root" };
 
 const SYSTEMS = {
   "trixie amd64": [
@@ -17,12 +19,13 @@ const SYSTEMS = {
     apt("e2fsprogs xfsprogs busybox"),
   ],
   "bookworm amd64": [
+    VIRTUAL,
     apt("linux-image-cloud-amd64 linux-headers-cloud-amd64 dracut systemd-sysv acpi-call-dkms"),
   ],
   "trixie arm64": [
     FEW_MODULES,
     file("/etc/default/raspi-firmware", "ROOTPART=LABEL=root\n"),
-    { "create-dir": "/boot/firmware" },
+    VIRTUAL,
     apt("linux-image-arm64 raspi-firmware wpasupplicant iw avahi-daemon"),
   ],
   "bookworm armhf": [
