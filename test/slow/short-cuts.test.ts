@@ -32,8 +32,8 @@ const SYSTEMS = {
     FEW_MODULES,
     file("/etc/flash-kernel/machine", "Xunlong Orange Pi PC\n"),
     file("/etc/fstab", "LABEL=root / ext4 defaults 0 1\n"),
-    apt("linux-image-armmp flash-kernel u-boot-tools"),
-    apt("u-boot-menu dropbear-bin i2c-tools"),
+    apt("linux-image-armmp flash-kernel u-boot-tools u-boot-menu"),
+    apt("busybox dropbear-bin i2c-tools"),
   ],
 };
 
