@@ -10,6 +10,7 @@ import type { AptRequest } from "./request.js";
 
 /** Where the image sees the scratch directory. The scripts name it too. */
 export const SCRATCH_MOUNT = "/.vmdb2-ts-scratch";
+const COPY_MODULES = "copy-modules.sh";
 const INDEX = "srcpkgcache.bin";
 
 interface ScratchParts {
@@ -70,15 +71,15 @@ export class InstallScratch {
   /** The setting with which apt starts dpkg through dpkg.sh. */
   private async speedUpInitramfs(): Promise<string[]> {
     if (!this.parts.shortCuts.fasterInitramfs) return [];
-    for (const name of ["dpkg.sh", "copy-modules.sh"])
-      await copyFile(new URL(name, import.meta.url), join(this.directory, name));
-    const [wrapper, modules] = [join(this.directory, "dpkg.sh"), join(this.directory, "modules")];
+    const [wrapper, modules] = [join(this.directory, "dpkg"), join(this.directory, "modules")];
+    await copyFile(new URL("dpkg.sh", import.meta.url), wrapper);
+    await copyFile(new URL(COPY_MODULES, import.meta.url), join(this.directory, COPY_MODULES));
     if (this.isAllowed) await mkdir(modules, { recursive: true });
     else await rm(modules, { recursive: true, force: true });
     await chmod(wrapper, 0o755);
     // The work directory may be mounted noexec.
     return access(wrapper, constants.X_OK).then(
-      () => [`Dir::Bin::dpkg=${SCRATCH_MOUNT}/dpkg.sh`],
+      () => [`Dir::Bin::dpkg=${SCRATCH_MOUNT}/dpkg`],
       () => [],
     );
   }

@@ -33,9 +33,13 @@ export interface LockedSource extends Suite {
   readonly orders: Readonly<Record<string, readonly string[]>>;
 }
 
-/** A list that offers a package. */
-export interface Offer extends Suite {
+/** One list of a suite. */
+export interface Place extends Suite {
   readonly index: string;
+}
+
+/** A list that offers a package. */
+export interface Offer extends Place {
   /** The package file's path in the repository. */
   readonly filename: string;
 }
@@ -98,30 +102,13 @@ export function isSameSuite(a: Suite, b: Suite): boolean {
   return addressKey(directoryOf(a)) === addressKey(directoryOf(b));
 }
 
-export function isSameList(a: Omit<Offer, "filename">, b: Omit<Offer, "filename">): boolean {
+export function isSameList(a: Place, b: Place): boolean {
   return a.index === b.index && isSameSuite(a, b);
 }
 
 /** The name of the source package that a package was built from. */
 export function sourceOf({ name, fields }: LockedPackage): string {
   return fields.Source?.replace(/ .*/, "") ?? name;
-}
-
-/** A list's stanza as a lock keeps it. Undefined if neither it nor `sum` gives the file's SHA-256. */
-export function entryOf(
-  stanza: string,
-  { uri, suite, index }: Omit<Offer, "filename">,
-  sum?: string,
-): (LockedPackage & Required<Pick<LockedPackage, "file">>) | undefined {
-  const { SHA256 = sum, Size, Filename } = pickFields(stanza, ["SHA256", "Size", "Filename"]);
-  if (!SHA256 || !Filename) return undefined;
-  return {
-    ...idOf(stanza),
-    file: { sha256: SHA256.toLowerCase(), size: Number(Size) },
-    offers: [{ uri, suite, index, filename: Filename }],
-    fields: pickFields(stanza, PACKAGE_FIELDS),
-    systems: [],
-  };
 }
 
 export function addressOf({ uri, filename }: Offer): string {

@@ -78,12 +78,8 @@ export function namesIn(field = ""): string[] {
 
 function* mentionsOf(list: Buffer, name: string): Generator<{ at: number; field: string }> {
   for (let at = list.indexOf(name); at >= 0; at = list.indexOf(name, at + 1)) {
-    if (
-      !/^[ ,|][ ,|:(\r\n]?$/.test(
-        String.fromCharCode(list[at - 1] ?? 0, list[at + name.length] ?? 10),
-      )
-    )
-      continue;
+    const around = String.fromCharCode(list[at - 1] ?? 0, list[at + name.length] ?? 0);
+    if (!/^[ ,|][ ,|:(\r\n]$/.test(around)) continue;
     const line = list.toString("latin1", list.lastIndexOf("\n", at) + 1, at);
     const [, field] = RELATION.exec(line) ?? [];
     if (field && /[:,|]\s*$/.test(line)) yield { at, field };

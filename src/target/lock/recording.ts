@@ -3,43 +3,32 @@ import { ARCHIVE } from "../../cache/store/packages.js";
 import type { Host } from "../../host/host.js";
 import { BuildError } from "../../report/errors.js";
 import type { ImageFiles } from "../files/files.js";
+import { Asked } from "./asked.js";
 import {
   addressKey,
   addressOf,
-  entryOf,
   idOf,
-  isSameList,
   isSameSuite,
   labelOf,
-  pickFields,
   type LockContents,
   type LockedFile,
-  type LockedPackage,
   type LockedSource,
-  type Offer,
   type PackageId,
+  type Place,
   type Suite,
   withoutLogin,
 } from "./contents.js";
+import { addOffer, entryOf, type Entries } from "./entries.js";
 import { identify, installedPackages, sha512Of, type PackageFile } from "./installed.js";
 import { fetchedSuites, findStanzas, readList, type FetchedSuite } from "./lists.js";
-import { orderIn, rivalsAmong, selectedBy, wordsOf } from "./mentions.js";
 import type { LockMode } from "./mode.js";
 import type { LockStore } from "./store.js";
-
-/** Stands for the SHA-256 of a file that is never fetched, if its list has none. */
-const UNKNOWN_SUM = "0".repeat(64);
-
-/** Packages by their SHA-256; or by their label, if no file was seen. */
-type Entries = Map<string, LockedPackage>;
 
 /** Works out a new lock from what the build's own apt fetches and installs. */
 export class Recording implements LockMode {
   private sources: LockedSource[] = [];
   private readonly packages: Entries = new Map();
-  private readonly named: Entries = new Map();
-  /** What apt's command lines have held, and how many of the packages that each selects matter. */
-  private readonly words = new Map<string, "one" | "all">();
+  private readonly asked = new Asked();
   /** Where apt first looked for each package file, by the file's path. A server may redirect it. */
   private readonly origins = new Map<string, string>();
   private readonly others = { downloads: [] as LockedFile[], tarballs: [] as LockedFile[] };
@@ -63,7 +52,6 @@ export class Recording implements LockMode {
     const sums = new Set([...this.packages.keys(), ...debs.map(({ sha256 }) => sha256)]);
     const labels = new Set(installed.map(labelOf));
     const counts = (id: PackageId): boolean => !areInstalled || labels.has(labelOf(id));
-    const bySha512 = new Map<string, string>();
     const lists = [];
     for (const suite of await fetchedSuites(files)) {
       if (!this.addSource(suite)) continue;
@@ -72,15 +60,9 @@ export class Recording implements LockMode {
         lists.push({ list, place });
         for (const stanza of this.search(list, suite, sums, unseen))
           if (counts(idOf(stanza))) addOffer(this.packages, entryOf(stanza, place));
-        for (const stanza of selectedBy(list, this.words))
-          addOffer(this.named, entryOf(stanza, place, UNKNOWN_SUM));
-        if (list.includes("\nSHA256: ")) continue;
-        if (bySha512.size === 0)
-          for (const deb of debs) bySha512.set(await sha512Of(deb), deb.sha256);
-        for (const stanza of findStanzas(list, "SHA512", (sum) => bySha512.has(sum))) {
-          const sum = bySha512.get(pickFields(stanza, ["SHA512"]).SHA512 ?? "");
-          if (counts(idOf(stanza))) addOffer(this.packages, entryOf(stanza, place, sum));
-        }
+        for (const { stanza, sha256 } of await searchBySha512(list, debs))
+          if (counts(idOf(stanza))) addOffer(this.packages, entryOf(stanza, place, sha256));
+        this.asked.search(list, place);
       }
     }
     this.requested.clear();
@@ -91,12 +73,7 @@ export class Recording implements LockMode {
 
   /** Is told of a command line of a system's apt, before that looks its words up. */
   async noteCommand(files: ImageFiles, command: readonly string[]): Promise<void> {
-    const wanted = command.some((word) => word.endsWith("apt-mark")) ? "all" : "one";
-    const fresh = wordsOf(command).filter(
-      (word) => !["all", wanted].includes(this.words.get(word) ?? ""),
-    );
-    for (const word of fresh) this.words.set(word, wanted);
-    if (fresh.length > 0) await this.observe(files, []);
+    if (this.asked.add(command)) await this.observe(files, []);
   }
 
   /** Is told that a system's apt is about to fetch `address` to `path`, perhaps not to install it. */
@@ -143,24 +120,11 @@ export class Recording implements LockMode {
       throw new BuildError(`a locked build could not fetch ${stray}: no list vouches for it`, {
         hint: "a lock needs a source with a plain http(s) address, and SHA256 sums for what is only downloaded",
       });
-    return { sources: this.sources, packages, named: this.onlyNamed(), ...this.others };
+    return { sources: this.sources, packages, named: this.asked.beyond(packages), ...this.others };
   }
 
-  /** A package that was fetched, in any version, makes its name known already. */
-  private onlyNamed(): LockedPackage[] {
-    const fetched = [...this.packages.values()].filter(({ offers }) => offers.length > 0);
-    const names = new Set(fetched.map(({ name }) => name));
-    return [...this.named.values()].filter(({ name }) => !names.has(name));
-  }
-
-  /** A word that no stanza has may still be known to apt, from another package's relations. */
-  private addOrder(list: Buffer, place: Omit<Offer, "filename">): void {
-    const entries = [...this.packages.values(), ...this.named.values()];
-    const known = new Set(
-      entries.filter(({ offers }) => offers.length > 0).map(({ name }) => name),
-    );
-    const unknown = [...this.words.keys()].filter((word) => !known.has(word));
-    const order = orderIn(list, [...new Set([...rivalsAmong(entries), ...unknown])]);
+  private addOrder(list: Buffer, place: Place): void {
+    const order = this.asked.orderIn(list, [...this.packages.values()]);
     this.sources = this.sources.map((source) =>
       isSameSuite(source, place)
         ? { ...source, orders: { ...source.orders, [place.index]: order } }
@@ -206,7 +170,7 @@ export class Recording implements LockMode {
     const others = this.sources.filter((other) => other !== earlier);
     this.sources = [
       ...others,
-      { uri, suite, release, isDefault: false, orders: {}, ...earlier, indexes },
+      { uri, suite, isDefault: false, orders: {}, ...earlier, release, indexes },
     ];
     return true;
   }
@@ -237,14 +201,16 @@ export class Recording implements LockMode {
   }
 }
 
-/** Adds an entry of one list, or only its offer if another list has offered the same file. */
-function addOffer(entries: Entries, entry: ReturnType<typeof entryOf>): void {
-  if (!entry) return;
-  const key = entry.file.sha256 === UNKNOWN_SUM ? labelOf(entry) : entry.file.sha256;
-  const earlier = entries.get(key);
-  if (!earlier?.offers.length) return void entries.set(key, entry);
-  const added = entry.offers.filter(
-    (own) => !earlier.offers.some((other) => isSameList(other, own)),
-  );
-  entries.set(key, { ...earlier, offers: [...earlier.offers, ...added] });
+/** The stanzas of these files, in a list that has no SHA-256 sums. */
+async function searchBySha512(
+  list: Buffer,
+  debs: readonly PackageFile[],
+): Promise<{ stanza: string; sha256: string }[]> {
+  const found = [];
+  for (const deb of list.includes("\nSHA256: ") || !list.includes("\nSHA512: ") ? [] : debs) {
+    const wanted = await sha512Of(deb);
+    const stanzas = findStanzas(list, "SHA512", (sum) => sum.toLowerCase() === wanted);
+    found.push(...stanzas.map((stanza) => ({ stanza, sha256: deb.sha256 })));
+  }
+  return found;
 }

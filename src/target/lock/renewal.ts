@@ -1,20 +1,20 @@
 import { BuildError } from "../../report/errors.js";
 import { didYouMean } from "../../report/suggest.js";
 import {
-  entryOf,
   idOf,
   isSameList,
   labelOf,
   sourceOf,
   type LockContents,
   type LockedPackage,
-  type Offer,
+  type Place,
 } from "./contents.js";
+import { entryOf } from "./entries.js";
 import { findStanzas } from "./lists.js";
 import { namesIn } from "./mentions.js";
 
 /** One list of packages, as its server has it today. */
-export interface TodaysList extends Omit<Offer, "filename"> {
+export interface TodaysList extends Place {
   readonly list: Buffer;
 }
 
