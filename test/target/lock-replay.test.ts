@@ -54,7 +54,7 @@ debianTest(
     const each = (text) =>
       cases.map((one, index) => text(one).replaceAll("@", `case${index}-`)).join("\n");
     box.write("repository/tree/DEBIAN/postinst", "#!/bin/sh\necho $0 >>/story\n", 0o755);
-    sh(each(publish), repository.directory);
+    sh(`sh -e ${box.write("publish", each(publish))}`, repository.directory);
     const script = each(({ requests }) =>
       requests.map((line) => `${line} && r=0 || r=$?; echo "${line}: $r" >>/story`).join("\n"),
     );
