@@ -40,7 +40,10 @@ const SYSTEMS = {
 /** What each system must have in the end, to show that its packages' hooks have done their work. */
 const RESULTS = {
   "trixie amd64": "lsinitramfs /boot/initrd.img-* | grep -c 'mdadm\\|cryptsetup\\|lvm'",
-  "bookworm amd64": "ls /lib/modules/*/updates/dkms/acpi_call.ko /boot/initrd.img-*",
+  "bookworm amd64": `ls /lib/modules/*/updates/dkms/acpi_call.ko
+    mkdir /initramfs; cd /initramfs; lsinitrd --unpack /boot/initrd.img-*; test -e init
+    # This holds the numbers of inodes, so dracut's archive is compared file by file.
+    rm -f var/cache/ldconfig/aux-cache /boot/initrd.img-*`,
   "trixie arm64": "ls /boot/firmware/vmlinuz-* /boot/firmware/initrd.img-*",
   "bookworm armhf": "ls /boot/boot.scr && grep initrd.img- /boot/extlinux/extlinux.conf",
 };
@@ -54,7 +57,7 @@ buildTest.for(Object.keys(SYSTEMS))("%s is the same without short cuts", async (
   const [suite, arch] = name.split(" ");
   const components = ["main", "non-free-firmware"];
   const steps = [
-    ...diskSteps({ size: "3G" }),
+    ...diskSteps({ size: "3G" }).map((step) => (step.mkfs ? { ...step, label: "root" } : step)),
     { debootstrap: suite, arch, components, target: "root", variant: "minbase", updates: true },
     ...SYSTEMS[name],
     inImage(RESULTS[name]),
@@ -69,7 +72,7 @@ buildTest.for(Object.keys(SYSTEMS))("%s is the same without short cuts", async (
     mountedTree(box, `mount -o ro,offset=${2 ** 20} ${image} view`),
   );
   const differences = expected(...trees);
-  expect(differences.filter((line) => !RANDOM.test(line))).toEqual([]);
+  expect(differences.filter((line) => !RANDOM.test(line)).join("\n")).toBe("");
   expect(reported(report)).toEqual(differences);
   expect([report.disk, report.partitions, report.packages]).toEqual([[], [], []]);
 });
