@@ -15,8 +15,9 @@ const read = (path) => readFileSync(path, "utf8");
 const BEFORE =
   "steps:\n- {kpartx: a.img, tags: [root, boot, esp, spare, sealed, hash]}\n- mount: root\n- {vgcreate: system, physical: [spare]}\n";
 
-/** These need device-mapper, an emulator or a boot, so their tests are in test/slow. */
+/** These need device-mapper, an emulator or a boot, so their tests are in test/slow or smoke. */
 const SLOW = ["cryptsetup", "vgcreate", "lvcreate", "lvscan", "qemu-debootstrap", "resize-rootfs"];
+const SLOW_TESTS = [...inDirectory("test/slow", ".ts"), ...inDirectory("smoke/specs", ".vmdb")];
 
 test.for((await Registry.load()).names)(
   "the step %s has a page that opens with an example, and a test",
@@ -25,9 +26,7 @@ test.for((await Registry.load()).names)(
     expect(example).toMatch(new RegExp(`^[- ] ${name}:`, "m"));
     expect((await planText(BEFORE + example, { strict: true })).steps.length).toBeGreaterThan(3);
     if (SLOW.includes(name))
-      expect(inDirectory("test/slow", ".test.ts").map(read).join()).toMatch(
-        new RegExp(`${name}"?: `),
-      );
+      expect(SLOW_TESTS.some((path) => new RegExp(`${name}"?: `).test(read(path)))).toBe(true);
     else expect(existsSync(`test/plugins/${name}.test.ts`)).toBe(true);
   },
 );

@@ -25,20 +25,24 @@ test.for([
   },
 );
 
-test("large and many attributes read the same from ext4 and XFS", THOROUGH, async ({ box, needs }) => {
-  needs("root with loop devices", "mkfs.xfs", "setfattr");
-  const fill = (image, last) => `mount ${image} view; touch view/same view/other
+test(
+  "large and many attributes read the same from ext4 and XFS",
+  THOROUGH,
+  async ({ box, needs }) => {
+    needs("root with loop devices", "mkfs.xfs", "setfattr");
+    const fill = (image, last) => `mount ${image} view; touch view/same view/other
     for n in $(seq 12); do setfattr -n user.$n -v "$(seq -s - $((n * n * 15)))" view/same view/other; done
     setfattr -n user.last -v "$(seq -s - 3000)${last}" view/other; umount view`;
-  withMounts(
-    box,
-    `truncate -s 300M ext xfs; mkfs.ext4 -q -b 4096 -O ea_inode ext; mkfs.xfs -q xfs
+    withMounts(
+      box,
+      `truncate -s 300M ext xfs; mkfs.ext4 -q -b 4096 -O ea_inode ext; mkfs.xfs -q xfs
     ${fill("ext", "a")}; ${fill("xfs", "b")}`,
-  );
-  const { files } = await json(box, ["diff", "ext", "xfs"]);
-  expect(files.map(({ path }) => path)).toEqual(["/lost+found", "/other"]);
-  expect(files[1].new.attributes["user.last"]).toBe(`${sh("seq -s - 3000")}b`);
-});
+    );
+    const { files } = await json(box, ["diff", "ext", "xfs"]);
+    expect(files.map(({ path }) => path)).toEqual(["/lost+found", "/other"]);
+    expect(files[1].new.attributes["user.last"]).toBe(`${sh("seq -s - 3000")}b`);
+  },
+);
 
 test("a btrfs system is put together from its subvolumes", THOROUGH, async ({ box, needs }) => {
   needs("root with loop devices", "mkfs.btrfs");
