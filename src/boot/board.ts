@@ -1,6 +1,6 @@
 import { mkdtemp, readFile, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { temporaryRoot } from "../host/files/work-directory.js";
+import { temporaryRoot } from "../host/work-directory.js";
 import { tool, type Tool } from "../host/machine/tools.js";
 import type { Runner } from "../host/process/runner.js";
 import { BuildError } from "../report/errors.js";

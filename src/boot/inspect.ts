@@ -4,7 +4,7 @@ import { readAt } from "../host/files/read-at.js";
 import { readPartitions } from "../host/devices/partition-table.js";
 import type { Runner } from "../host/process/runner.js";
 import { tool, type Tool } from "../host/machine/tools.js";
-import { temporaryRoot } from "../host/files/work-directory.js";
+import { temporaryRoot } from "../host/work-directory.js";
 
 /** With `none`, qemu starts the image's kernel itself. */
 export type Firmware = "bios" | "uefi" | "ieee1275" | "none";

@@ -1,7 +1,7 @@
 import { X509Certificate } from "node:crypto";
 import { mkdtemp, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { temporaryRoot } from "../host/files/work-directory.js";
+import { temporaryRoot } from "../host/work-directory.js";
 import { messageOf, usageError } from "../report/errors.js";
 import { keepOpen } from "./direct/direct.js";
 import { replaceVariables } from "./variable-store.js";

@@ -1,8 +1,7 @@
 import type { Provision } from "../boot/prepare.js";
 import { installPackages } from "../host/machine/install.js";
 import { Runner } from "../host/process/runner.js";
-import { describeMissing, missingTools, packagesOf, type Tool } from "../host/machine/tools.js";
-import { BuildError } from "../report/errors.js";
+import { missingTools, packagesOf, type Tool, requireTools } from "../host/machine/tools.js";
 import type { Reporter } from "./reporter.js";
 
 /** Installs what `findMissing` names. One tool may bring another to light, as debootstrap does a keyring. */
@@ -45,9 +44,6 @@ export function provision(
 ): Provision {
   return async (tools) => {
     if (mayInstall) await installMissing(missingTools(tools), reporter, signal);
-    const missing = missingTools(tools);
-    if (missing.length === 0) return;
-    const { message, hint } = describeMissing(missing);
-    throw new BuildError(message, { hint });
+    requireTools(tools);
   };
 }

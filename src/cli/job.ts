@@ -1,4 +1,4 @@
-import type { Namespaces } from "../host/process/namespace.js";
+import type { Namespaces } from "../host/machine/namespace.js";
 import type { SpecFile } from "../plan/includes.js";
 import { makePlan } from "../plan/make-plan.js";
 import type { Plan } from "../plan/plan.js";

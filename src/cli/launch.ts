@@ -1,7 +1,7 @@
 import { hostname } from "node:os";
 import { defaultCacheDirectory } from "../cache/store/directory.js";
 import { mayMount } from "../host/machine/capabilities.js";
-import { sweepWorkDirectories } from "../host/files/work-directory.js";
+import { sweepWorkDirectories } from "../host/work-directory.js";
 import { BuildFailure, type Problem } from "../report/errors.js";
 import { installNeeds } from "./dependencies.js";
 import type { Plan } from "../plan/plan.js";

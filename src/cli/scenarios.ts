@@ -3,7 +3,7 @@ import { dirname, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { printable } from "../host/process/lines.js";
 import { giveToCaller } from "../host/files/pending-file.js";
-import { temporaryRoot } from "../host/files/work-directory.js";
+import { temporaryRoot } from "../host/work-directory.js";
 import { formatSeconds } from "../report/units.js";
 import { bindSuite, type BoundScenario, type Selection } from "../scenario/bind.js";
 import { codeBlocks } from "../scenario/blocks.js";

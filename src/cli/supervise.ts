@@ -3,7 +3,7 @@ import { execa, type Subprocess } from "execa";
 import { isRoot, mayMount } from "../host/machine/capabilities.js";
 import { MemoryWatch } from "../host/machine/memory.js";
 import { commandEnvironment } from "../host/process/environment.js";
-import { isolation, type Isolation, type Namespaces } from "../host/process/namespace.js";
+import { isolation, type Isolation, type Namespaces } from "../host/machine/namespace.js";
 import { Runner, signalProcess } from "../host/process/runner.js";
 import { BuildFailure } from "../report/errors.js";
 import { Interrupted, signalStatus } from "./signals.js";

@@ -1,6 +1,6 @@
 // The process that supervise.ts starts inside new namespaces. It receives one job and runs it.
 import { writeFile } from "node:fs/promises";
-import { sweepWorkDirectories } from "../host/files/work-directory.js";
+import { sweepWorkDirectories } from "../host/work-directory.js";
 import { loadNunjucks } from "../spec/template/internals.js";
 import { Registry } from "../steps/registry.js";
 import { planJob, runJob, type Job } from "./job.js";

@@ -4,9 +4,9 @@ import { basename, join } from "node:path";
 import { messageOf } from "../report/errors.js";
 import type { Listener, Progress } from "../report/events.js";
 import type { Secrets } from "../report/secrets.js";
-import { NO_NAMESPACES, RENAME_HOST, type Namespaces } from "./process/namespace.js";
+import { NO_NAMESPACES, RENAME_HOST, type Namespaces } from "./machine/namespace.js";
 import { Runner, type RunOptions, type RunResult } from "./process/runner.js";
-import { BUILD_MARK } from "./process/strays.js";
+import { BUILD_MARK } from "./strays.js";
 import { whenAllEnd } from "./when-all-end.js";
 
 /** Undoes something at the end of a build, whether the build succeeded or not. */

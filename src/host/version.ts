@@ -1,5 +1,5 @@
 import { createRequire } from "node:module";
-import { readOrEmpty } from "./files/read-or-empty.js";
+import { readOrEmpty } from "./read-or-empty.js";
 
 const require = createRequire(import.meta.url);
 const MANIFEST = require.resolve("vmdb2-ts/package.json");

@@ -1,5 +1,5 @@
 import type { Area } from "./image/disk.js";
-import { openImage, type Image } from "./image/image.js";
+import { openImage, type Image } from "./open.js";
 import type { Volume } from "./image/volumes.js";
 import { kernelsOf, loadersOf } from "./system/boot-files.js";
 import type { Tree } from "./system/mounts.js";

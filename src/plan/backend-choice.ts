@@ -10,7 +10,7 @@ import {
 } from "../host/machine/capabilities.js";
 import { subordinateIds, SYSTEM_IDS } from "../host/machine/subordinate-ids.js";
 import { which } from "../host/process/environment.js";
-import { isolation } from "../host/process/namespace.js";
+import { isolation } from "../host/machine/namespace.js";
 import { Runner } from "../host/process/runner.js";
 import { toProblem, type Problem } from "../report/errors.js";
 import type { BackendName } from "../storage/backend-name.js";

@@ -5,7 +5,7 @@ import { spdx } from "../publish/sbom.js";
 import { BuildError } from "../report/errors.js";
 import type { Seed } from "../storage/staged/seed.js";
 import type { Mount } from "../storage/volume.js";
-import type { Lock } from "../target/lock/lock.js";
+import type { Lock } from "../lock/lock.js";
 import { normalise } from "../target/identity/volatile.js";
 import { checkSystem } from "../check/boot/system.js";
 import { BUILD_DEVICE } from "../check/boot/traces.js";

@@ -1,14 +1,14 @@
 import { join } from "node:path";
 import { Host } from "../host/host.js";
 import { MemoryWatch } from "../host/machine/memory.js";
-import { NO_NAMESPACES, type Namespaces } from "../host/process/namespace.js";
+import { NO_NAMESPACES, type Namespaces } from "../host/machine/namespace.js";
 import { Runner } from "../host/process/runner.js";
-import { endStrays } from "../host/process/strays.js";
+import { endStrays } from "../host/strays.js";
 import {
   createWorkDirectory,
   sweepWorkDirectories,
   type WorkDirectory,
-} from "../host/files/work-directory.js";
+} from "../host/work-directory.js";
 import type { Delivery } from "../publish/delivery.js";
 import { BuildError, BuildFailure, toProblem, type Problem } from "../report/errors.js";
 import type { Listener, StepTime } from "../report/events.js";
@@ -28,7 +28,7 @@ import { explainSpace } from "./space.js";
 import { State, type StateSettings } from "../state/state.js";
 import { ROOTFS_UNPACKED } from "../steps/fingerprint.js";
 import type { Context, Settings } from "../steps/step.js";
-import type { Lock, LockResult } from "../target/lock/lock.js";
+import type { Lock, LockResult } from "../lock/lock.js";
 import { TeardownStack } from "./teardown.js";
 import { WriteBehind } from "./write-behind.js";
 

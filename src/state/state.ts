@@ -16,12 +16,13 @@ import type { Seed } from "../storage/staged/seed.js";
 import { StagedBackend } from "../storage/staged/staged.js";
 import { Storage } from "../storage/storage.js";
 import type { Disk, Mount, Volume } from "../storage/volume.js";
-import { TarballLookup } from "../target/tarball/tarball-lookup.js";
-import { Lock, type LockSettings } from "../target/lock/lock.js";
-import { Network } from "../target/network/network.js";
-import { Root, type BuildServices } from "../target/root.js";
+import { TarballLookup } from "../short-cuts/tarball-lookup.js";
+import { Lock, type LockSettings } from "../lock/lock.js";
+import { Network } from "../network/network.js";
+import { Root } from "../target/root.js";
 import type { Slot } from "./slot.js";
-import { chooseShortCuts } from "../target/short-cuts.js";
+import { chooseShortCuts } from "../short-cuts/switches.js";
+import type { BuildServices } from "../target/services.js";
 
 /** Where and how `state.mount` mounts a volume. */
 export interface MountOptions {

@@ -6,7 +6,7 @@ import { LOCK_HELD, tryLock } from "../host/files/lock.js";
 import { BuildError, hasCode } from "../report/errors.js";
 import { loopsOn } from "./loop/loop-device.js";
 import { splitDeviceNumber } from "../host/devices/device-number.js";
-import { readOrEmpty } from "../host/files/read-or-empty.js";
+import { readOrEmpty } from "../host/read-or-empty.js";
 
 const LOCKED_BY_BUILD = "another build has it open";
 

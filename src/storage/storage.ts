@@ -2,7 +2,7 @@ import { mkdir, stat, truncate } from "node:fs/promises";
 import type { Host } from "../host/host.js";
 import { detachWithin, mountAt } from "../host/devices/mount-table.js";
 import { realTarget } from "../host/files/pending-file.js";
-import { endStrays } from "../host/process/strays.js";
+import { endStrays } from "../host/strays.js";
 import { BuildError, ifPresent } from "../report/errors.js";
 import { formatBytes } from "../report/units.js";
 import type { Backend } from "./backend.js";

@@ -1,68 +1,23 @@
-import type { Cache } from "../cache/store/cache.js";
 import type { Recipe } from "../cache/recipe.js";
-import { Tree, type Volumes } from "../cache/tree/tree.js";
-import type { Devices } from "../host/devices/devices.js";
-import type { Emulators } from "../host/emulation/emulators.js";
-import type { Host } from "../host/host.js";
 import type { RunOptions, RunResult } from "../host/process/runner.js";
 import { Apt } from "./apt/apt.js";
 import { baseSource, type AptSource } from "./apt/base-source.js";
-import { addUpdates, type UpdateOptions } from "./apt/updates.js";
+import { addUpdates, type UpdateOptions } from "./bootstrap/updates.js";
 import { bootstrap } from "./bootstrap/bootstrap.js";
 import type { BootstrapOptions } from "./bootstrap/bootstrap-options.js";
-import { Chroot, type EnterOptions } from "./chroot/chroot.js";
-import { TreeCopy, type TreeOptions } from "./files/copy-tree.js";
+import type { EnterOptions } from "./chroot/chroot.js";
+import { TreeCopy, type TreeOptions } from "../files/copy-tree.js";
 import { debugShell } from "./chroot/debug-shell.js";
-import { ImageFiles } from "./files/files.js";
-import type { PackageId } from "./lock/contents.js";
-import type { Lock } from "./lock/lock.js";
-import { SystemLock } from "./lock/system-lock.js";
-import { withDownload, type Download } from "./network/download.js";
-import { Prefetch } from "./apt/prefetch.js";
-import { InstallScratch } from "./apt/scratch.js";
-import { warnOfLocalSources } from "./network/local-sources.js";
-import type { Network } from "./network/network.js";
+import { ImageFiles } from "../files/files.js";
+import type { PackageId } from "../lock/contents.js";
+import { withDownload, type Download } from "./download.js";
+import { warnOfLocalSources } from "../network/local-sources.js";
 import { removeHostTraces } from "./identity/host-traces.js";
-import { Resolver } from "./chroot/resolver.js";
-import type { ShortCuts } from "./short-cuts.js";
-import { StandIns } from "./stand-ins/stand-ins.js";
-import { StepCache, unlessSecret } from "./step-cache.js";
-import type { TarballLookup } from "./tarball/tarball-lookup.js";
+import { unlessSecret } from "./step-cache.js";
 import { packTarball, type PackOptions } from "./tarball/tarball-writer.js";
 import { tarballFingerprint, unpackTarball } from "./tarball/tarball.js";
-
-/** What all the systems of one build share. */
-export interface BuildServices {
-  readonly host: Host;
-  readonly emulators: Emulators;
-  readonly network: Network;
-  readonly shortCuts: ShortCuts;
-  /** Undefined if the build has no lock. */
-  readonly buildLock?: Lock;
-  readonly volumes: Volumes;
-  readonly tarballs: TarballLookup;
-  readonly devices: () => Promise<Devices>;
-  /** Opens the cache on first use. Undefined if the build uses none. */
-  readonly cache: () => Promise<Cache | undefined>;
-  /** Readies the volumes for a script, and returns a command that is to start it, if any. */
-  readonly prepareScript: () => Promise<string[]>;
-}
-
-/** Makes the parts of one system. Each declares which of the others it needs. */
-function assemble(services: BuildServices, directory: string) {
-  const { host, volumes } = services;
-  const files = new ImageFiles(directory, () => host.signal);
-  const tree = new Tree(host, directory, volumes);
-  const resolver = new Resolver(files, tree);
-  const standIns = new StandIns({ ...services, files });
-  const lock = services.buildLock && new SystemLock({ ...services, files }, services.buildLock);
-  const basics = { ...services, lock, files, tree, resolver, standIns };
-  const chroot = new Chroot(basics);
-  const stepCache = new StepCache({ ...basics, chroot });
-  const scratch = new InstallScratch(basics);
-  const prefetch = new Prefetch({ ...basics, scratch });
-  return { ...basics, chroot, stepCache, scratch, prefetch };
-}
+import { assemble, type SystemParts } from "./parts.js";
+import type { BuildServices } from "./services.js";
 
 /** The system that is being built on a mounted volume. Steps get it from `state.root()`. */
 export class Root {
@@ -70,7 +25,7 @@ export class Root {
   readonly files: ImageFiles;
   /** Its package manager. */
   readonly apt: Apt;
-  private readonly parts: ReturnType<typeof assemble>;
+  private readonly parts: SystemParts;
   private readonly lastWork: (() => Promise<unknown>)[] = [];
 
   /** @internal */

@@ -1,34 +1,15 @@
-import type { Cache } from "../cache/store/cache.js";
 import { History } from "../cache/history.js";
 import type { Recipe } from "../cache/recipe.js";
-import type { Tree } from "../cache/tree/tree.js";
-import type { Emulators } from "../host/emulation/emulators.js";
 import type { Host } from "../host/host.js";
-import type { Chroot } from "./chroot/chroot.js";
-import type { ImageFiles } from "./files/files.js";
+import type { Chroot, ChrootParts } from "./chroot/chroot.js";
 import { Guard } from "./identity/guard.js";
-import type { SystemLock } from "./lock/system-lock.js";
-import type { Network } from "./network/network.js";
-import { environmentInputs } from "./apt/package-environment.js";
-import type { Resolver } from "./chroot/resolver.js";
-
-export interface StepCacheParts {
-  readonly host: Host;
-  readonly files: ImageFiles;
-  readonly tree: Tree;
-  readonly resolver: Resolver;
-  readonly chroot: Chroot;
-  readonly network: Network;
-  readonly lock?: SystemLock;
-  readonly emulators: Emulators;
-  readonly cache: () => Promise<Cache | undefined>;
-}
+import { environmentInputs } from "./chroot/package-environment.js";
 
 /** Connects one system to the cache. */
 export class StepCache {
   private followed?: History;
 
-  constructor(private readonly parts: StepCacheParts) {}
+  constructor(private readonly parts: ChrootParts & { readonly chroot: Chroot }) {}
 
   /** The cache's record of this system's files. Undefined if the build uses no cache. */
   async history(): Promise<History | undefined> {

@@ -1,6 +1,6 @@
 import { readBootFiles } from "../../src/check/boot/boot-files.js";
 import { checkNames } from "../../src/check/boot/names.js";
-import { ImageFiles } from "../../src/target/files/files.js";
+import { ImageFiles } from "../../src/files/files.js";
 import { expect, test } from "../support/index.js";
 
 const KNOWN = ["UUID=aaaa-1111", "PARTUUID=cafe-01", "LABEL=my root", "PARTLABEL=sys"];

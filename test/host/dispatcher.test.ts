@@ -7,7 +7,7 @@ import { interpreterFor, ruleFor } from "../../src/host/emulation/interpreter.js
 import { userNamespacesMayRegister } from "../../src/host/emulation/probe.js";
 import { which } from "../../src/host/process/environment.js";
 import { Runner } from "../../src/host/process/runner.js";
-import { assemble, LIBRARIES } from "../../src/target/stand-ins/assemble.js";
+import { assemble, LIBRARIES } from "../../src/short-cuts/stand-ins/assemble.js";
 import { expect, test } from "../support/index.js";
 
 const EMULATED = "emulated";

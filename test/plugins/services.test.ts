@@ -1,5 +1,5 @@
 import { Units } from "../../plugins/services/units.js";
-import { ImageFiles } from "../../src/target/files/files.js";
+import { ImageFiles } from "../../src/files/files.js";
 import { diskSteps, expect, problemsOf, test } from "../support/index.js";
 
 // test/slow/system.test.ts runs the real systemctl.

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync }
 import { dirname, join } from "node:path";
 import fc from "fast-check";
 import { BuildError } from "vmdb2-ts";
-import { ImageFiles } from "../../src/target/files/files.js";
+import { ImageFiles } from "../../src/files/files.js";
 import { buildTest, expect, sh, test, THOROUGH } from "../support/index.js";
 
 const name = fc.constantFrom("a", "b", "c");

@@ -1,8 +1,8 @@
 import { appendFileSync, existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import fc from "fast-check";
-import { changesBetween, describeChange } from "../../src/target/lock/changes.js";
-import { formatLock } from "../../src/target/lock/format.js";
-import { parseLock } from "../../src/target/lock/parse.js";
+import { changesBetween, describeChange } from "../../src/lock/changes.js";
+import { formatLock } from "../../src/lock/format.js";
+import { parseLock } from "../../src/lock/parse.js";
 import { debianTest } from "../support/debian.js";
 import { expect, inImage, planText, sh, test, THOROUGH } from "../support/index.js";
 import { emptyCache, imageSum, lockedPackages, REPRODUCIBLE } from "../support/lock.js";

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
-import { formatLogins, parseLogins, splitLogin } from "../../src/target/network/logins.js";
+import { formatLogins, parseLogins, splitLogin } from "../../src/network/logins.js";
 import { debianTest } from "../support/debian.js";
 import { buildTest, diskSteps, expect, inImage, sh, test, THOROUGH } from "../support/index.js";
 import { hasLogin, hostApt, startProxy } from "../support/proxy.js";

@@ -1,7 +1,7 @@
 import { openSync, unlinkSync } from "node:fs";
 import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { temporaryRoot } from "../../host/files/work-directory.js";
+import { temporaryRoot } from "../../host/work-directory.js";
 import { tool, type Tool } from "../../host/machine/tools.js";
 import type { Runner } from "../../host/process/runner.js";
 import { BuildError, messageOf } from "../../report/errors.js";

@@ -1,5 +1,5 @@
 import { ESP_PATHS } from "../../host/devices/esp-paths.js";
-import type { ImageFiles } from "../../target/files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 
 /** `script` is for files of settings or commands, in which a line may override or stand in for another. */
 export type Syntax =

@@ -4,7 +4,7 @@ import { which } from "../../host/process/environment.js";
 import { mountAt } from "../../host/devices/mount-table.js";
 import type { Runner } from "../../host/process/runner.js";
 import type { Mount, Volume } from "../../storage/volume.js";
-import type { ImageFiles } from "../../target/files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 import type { State } from "../../state/state.js";
 import { ESP_PATHS } from "../../host/devices/esp-paths.js";
 

@@ -1,6 +1,6 @@
 import { isWithin } from "../../host/devices/mount-table.js";
 import type { Mount } from "../../storage/volume.js";
-import type { ImageFiles } from "../../target/files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 
 const GRUB = "/boot/grub";
 

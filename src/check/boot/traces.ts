@@ -1,7 +1,7 @@
-import { APT_OPTIONS_PATH } from "../../target/network/apt-loan.js";
+import { APT_OPTIONS_PATH } from "../../target/chroot/apt-loan.js";
 import { POLICY, POLICY_PATH } from "../../target/chroot/daemons.js";
-import type { ImageFiles } from "../../target/files/files.js";
-import { SCRATCH_MOUNT } from "../../target/apt/scratch.js";
+import type { ImageFiles } from "../../files/files.js";
+import { SCRATCH_MOUNT } from "../../short-cuts/installs/scratch.js";
 import { LOAN_MARK, RESOLVER_FILES } from "../../target/chroot/resolver.js";
 import type { BootFile } from "./boot-files.js";
 import { isOptional } from "./uses.js";

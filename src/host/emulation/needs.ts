@@ -1,4 +1,4 @@
-import { readOrEmpty } from "../files/read-or-empty.js";
+import { readOrEmpty } from "../read-or-empty.js";
 import { hostArchitecture, qemuName, runsNatively } from "../machine/architecture.js";
 import { asRoot, mappedIds, mayMount } from "../machine/capabilities.js";
 import { shellQuote } from "../process/shell.js";

@@ -1,6 +1,6 @@
 import { closeSync, existsSync, openSync, readFileSync, statSync } from "node:fs";
 import { release } from "node:os";
-import { readOrEmpty } from "../files/read-or-empty.js";
+import { readOrEmpty } from "../read-or-empty.js";
 
 const CAPABILITIES = { SETGID: 6n, SETUID: 7n, SYS_ADMIN: 21n, MKNOD: 27n, SETFCAP: 31n };
 const ALL_IDS = 2 ** 32 - 1;

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Problem } from "../../report/errors.js";
 import { formatBytes } from "../../report/units.js";
-import { readOrEmpty } from "../files/read-or-empty.js";
+import { readOrEmpty } from "../read-or-empty.js";
 
 /** The names that cgroups have for the same things, in versions 2 and 1. */
 const VERSIONS = [

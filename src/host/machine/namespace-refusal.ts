@@ -1,5 +1,5 @@
 import { BuildError } from "../../report/errors.js";
-import { readOrEmpty } from "../files/read-or-empty.js";
+import { readOrEmpty } from "../read-or-empty.js";
 import {
   appArmorProfile,
   asRoot,

@@ -1,6 +1,6 @@
 import { userInfo } from "node:os";
 import { BuildError } from "../../report/errors.js";
-import { readOrEmpty } from "../files/read-or-empty.js";
+import { readOrEmpty } from "../read-or-empty.js";
 
 /** How many subordinate ids a build without root needs. A Debian system uses ids up to 65534. */
 export const SYSTEM_IDS = 65535;

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import type { Problem } from "../../report/errors.js";
+import { BuildError, type Problem } from "../../report/errors.js";
 import { which } from "../process/environment.js";
 import { asRoot } from "./capabilities.js";
 
@@ -47,6 +47,14 @@ export function missingTools(tools: readonly Tool[]): Tool[] {
   return [...distinct.values()].filter(({ name, files }) =>
     files ? !files.some((file) => existsSync(file)) : !which(name),
   );
+}
+
+/** Throws an error that names the tools that the host lacks, if it lacks any. */
+export function requireTools(tools: readonly Tool[]): void {
+  const missing = missingTools(tools);
+  if (missing.length === 0) return;
+  const { message, hint } = describeMissing(missing);
+  throw new BuildError(message, { hint });
 }
 
 export function packagesOf(tools: readonly Tool[]): string[] {

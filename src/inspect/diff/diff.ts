@@ -1,5 +1,5 @@
 import { whenAllEnd } from "../../host/when-all-end.js";
-import { openImage, type Image } from "../image/image.js";
+import { openImage, type Image } from "../open.js";
 import { describeVolume, REPORT_VERSION, type PartitionReport } from "../inspect.js";
 import { directorySizes } from "../system/sizes.js";
 import { decode, typeOf, type FileType, type Node } from "../../storage/read/tree.js";

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import type { Image } from "../image/image.js";
+import type { Image } from "../open.js";
 import type { Volume } from "../image/volumes.js";
 import { describeVolume, type PartitionReport } from "../inspect.js";
 

@@ -1,4 +1,4 @@
-import type { Image } from "../image/image.js";
+import type { Image } from "../open.js";
 import { decode, find, type Node } from "../../storage/read/tree.js";
 
 /** The paths that show a loader, from the top of a system or of its boot volume. */

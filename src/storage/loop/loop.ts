@@ -13,7 +13,7 @@ import { hideEfiVariables } from "../fat/efi-variables.js";
 import { stageFat } from "../fat/fat.js";
 import { isExt, isFat, mkfsCommand, type FilesystemOptions } from "../filesystems.js";
 import type { FitRequest } from "../fit/fit.js";
-import { refit } from "../fit/refit.js";
+import { refit } from "./refit.js";
 import { isDefaultSubvolume, storingOptions } from "../mount-options.js";
 import { ensureSubvolume, withTopLevel } from "./subvolumes.js";
 import { LoopDevice } from "./loop-device.js";

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, open, readFile, rm, type FileHandle } from "node:fs/promises";
 import { join } from "node:path";
-import { createWorkDirectory } from "../../host/files/work-directory.js";
+import { createWorkDirectory } from "../../host/work-directory.js";
 import { missingTools, type Tool } from "../../host/machine/tools.js";
 import { Runner, type RunOptions } from "../../host/process/runner.js";
 import { Unreadable } from "./tree.js";

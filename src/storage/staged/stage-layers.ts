@@ -2,7 +2,7 @@ import { mkdir, readdir, statfs, symlink } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { removeTree } from "../../host/devices/mount-table.js";
 import { realTarget, sidecar } from "../../host/files/pending-file.js";
-import { stopInheritance } from "../../host/files/work-directory.js";
+import { stopInheritance } from "../../host/work-directory.js";
 import type { Host } from "../../host/host.js";
 import type { Volume } from "../volume.js";
 

@@ -1,19 +1,9 @@
-import { existsSync } from "node:fs";
-import { join } from "node:path";
-import {
-  ARCHIVE,
-  hasPackages,
-  keepPackages,
-  lendPackages,
-  LIST_DOWNLOADS,
-  parseDownloads,
-} from "../../cache/store/packages.js";
 import { CommandError } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
 import { isInstalled } from "./dpkg-status.js";
 import { explainApt } from "./apt-errors.js";
-import { retrying, TRANSIENT } from "../network/retry.js";
-import { checkLists } from "./lists.js";
+import { retrying, TRANSIENT } from "../../network/retry.js";
+import { checkLists } from "../../network/lists.js";
 import { withLocalInputs } from "./local-inputs.js";
 import {
   commandOf,
@@ -22,23 +12,14 @@ import {
   type AptRequest,
   type InstallOptions,
 } from "./request.js";
-import { packageEnvironment, warnOfWithheld } from "./package-environment.js";
-import type { Host } from "../../host/host.js";
-import type { ImageFiles } from "../files/files.js";
-import type { Prefetch } from "./prefetch.js";
-import type { InstallScratch } from "./scratch.js";
-import type { Chroot } from "../chroot/chroot.js";
-import type { SystemLock } from "../lock/system-lock.js";
-import type { Network } from "../network/network.js";
-import type { StepCache } from "../step-cache.js";
-import type { Cache } from "../../cache/store/cache.js";
+import { packageEnvironment, warnOfWithheld } from "../chroot/package-environment.js";
 import { PACKAGE_PATH } from "../chroot/script-environment.js";
 import {
   bootEntryOptions,
   namesSystemdBoot,
   warnOfMissingCmdline,
 } from "../chroot/systemd-boot.js";
-import type { ShortCuts } from "../short-cuts.js";
+import type { SystemParts } from "../parts.js";
 
 const SETTINGS = [
   "Acquire::Retries=2",
@@ -51,26 +32,13 @@ const SETTINGS = [
   "Dpkg::Options::=--force-confold",
 ];
 
-export interface AptParts {
-  readonly host: Host;
-  readonly files: ImageFiles;
-  readonly scratch: InstallScratch;
-  readonly prefetch: Prefetch;
-  readonly chroot: Chroot;
-  readonly network: Network;
-  readonly lock?: SystemLock;
-  readonly stepCache: StepCache;
-  readonly shortCuts: ShortCuts;
-  readonly cache: () => Promise<Cache | undefined>;
-}
-
 /** The package manager of the system being built. */
 export class Apt {
   private updateFailure?: string;
   private hasUpdated = false;
 
   /** @internal */
-  constructor(private readonly parts: AptParts) {}
+  constructor(private readonly parts: SystemParts) {}
 
   /** Renews the package lists, as apt-get update does, unless they are already current. */
   async update(): Promise<void> {
@@ -132,7 +100,7 @@ export class Apt {
    * the bootstrap or an earlier install runs. Nothing is installed, and a wrong guess does no harm.
    */
   expect(packages: readonly string[], options: Pick<AptOptions, "recommends"> = {}): void {
-    this.parts.prefetch.expect({ ...options, packages });
+    this.parts.installs.expect({ ...options, packages });
   }
 
   /** Whether the package is installed and configured. */
@@ -141,18 +109,18 @@ export class Apt {
   }
 
   private async change(request: AptRequest): Promise<void> {
-    const { host, files, chroot, stepCache, scratch, lock } = this.parts;
+    const { host, files, chroot, stepCache, lock } = this.parts;
     await this.update();
     await lock?.build.recording?.noteCommand(files, request.packages);
     const kernelFilesystems = namesSystemdBoot(request.packages) || undefined;
     await stepCache.perform(recipeOf(request), () =>
       chroot.enter({ network: true, kernelFilesystems }, async () => {
         const start = Date.now();
-        await withLocalInputs(this.parts, request, () =>
-          scratch.use(request, (options) => this.installFromStore(request, options)),
-        ).catch((error: unknown) => {
-          throw explainApt(error, this.updateFailure);
-        });
+        await withLocalInputs(this.parts, request, () => this.carryOut(request)).catch(
+          (error: unknown) => {
+            throw explainApt(error, this.updateFailure);
+          },
+        );
         if (request.clean ?? true) await this.aptGet(["clean"]);
         await warnOfWithheld(host, files, start);
       }),
@@ -160,28 +128,16 @@ export class Apt {
     await warnOfMissingCmdline(host, files);
   }
 
-  /** Installs with the files that the cache or an earlier step has fetched, and keeps the new ones. */
-  private async installFromStore(request: AptRequest, options: readonly string[]): Promise<void> {
-    const { host, files, chroot, scratch, prefetch } = this.parts;
-    const command = [...commandOf(request), ...options];
-    const [cache, archive] = [await this.parts.cache(), await files.resolve(ARCHIVE)];
-    await prefetch.startDuring(request, await chroot.architecture());
-    const stores = [
-      ...(existsSync(prefetch.directory) ? [prefetch.directory] : []),
-      ...(cache && (await hasPackages(cache)) ? [cache.directory.path] : []),
-    ];
-    const listing = ["apt-get", ...command, ...LIST_DOWNLOADS];
-    const wanted = parseDownloads(
-      stores.length > 0 ? (await chroot.run(listing, { capture: true, mayFail: true })).stdout : "",
-    );
-    let absent = wanted;
-    for (const store of stores) {
-      await lendPackages(host, store, absent, archive);
-      absent = absent.filter(({ name }) => !existsSync(join(archive, name)));
-    }
+  private async carryOut(request: AptRequest): Promise<void> {
+    const { host, files, chroot, installs } = this.parts;
+    const command = commandOf(request);
     const forDpkg = ["-o", `DPkg::Path=${PACKAGE_PATH}`, ...(await bootEntryOptions(files))];
-    await retrying(host, () => this.aptGet([...command, ...forDpkg]));
-    if (cache && scratch.isAllowed) await keepPackages(cache, archive);
+    const quietly = { capture: true, mayFail: true };
+    await installs.perform(request, {
+      architecture: await chroot.architecture(),
+      ask: async (more) => (await chroot.run(["apt-get", ...command, ...more], quietly)).stdout,
+      run: (more) => retrying(host, () => this.aptGet([...command, ...more, ...forDpkg])),
+    });
   }
 
   /** Runs apt-get in the image, shows its progress, and returns its warnings. */

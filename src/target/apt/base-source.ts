@@ -1,6 +1,6 @@
 import { BuildError } from "../../report/errors.js";
-import type { ImageFiles } from "../files/files.js";
-import { SOURCES_LIST } from "../network/sources.js";
+import type { ImageFiles } from "../../files/files.js";
+import { SOURCES_LIST } from "../../network/sources.js";
 
 /** One source of packages, as a line of sources.list gives it. */
 export interface AptSource {

@@ -1,4 +1,4 @@
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 
 /** Whether dpkg has unpacked and configured this package. */
 export async function isInstalled(files: ImageFiles, name: string): Promise<boolean> {

@@ -1,6 +1,6 @@
 import { basename } from "node:path";
 import type { Chroot } from "../chroot/chroot.js";
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 
 /** The name is fixed, since apt's log records it. */
 const DIRECTORY = "/var/cache/apt/local";

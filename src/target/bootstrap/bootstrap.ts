@@ -1,47 +1,34 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { ARCHIVE, keepPackages } from "../../cache/store/packages.js";
-import { NEUTRAL_NAME } from "../../host/process/namespace.js";
+import { NEUTRAL_NAME } from "../../host/machine/namespace.js";
 import { isWithin, mountsWithin } from "../../host/devices/mount-table.js";
 import { CommandError } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 import { explainApt } from "../apt/apt-errors.js";
 import { baseSource } from "../apt/base-source.js";
 import type { BootstrapOptions } from "./bootstrap-options.js";
-import { debootstrap, defaultMirror } from "./debootstrap.js";
+import { debootstrap } from "./debootstrap.js";
 import { warnOfUnexcluded } from "./exclusions.js";
-import { mmdebstrap, suitsMmdebstrap, type MmdebstrapParts } from "./mmdebstrap.js";
-import { fetchRelease, findHostMirror, findHostMirrorOf } from "../network/release.js";
-import { retrying } from "../network/retry.js";
-import { SOURCES_LIST } from "../network/sources.js";
-import { unlessSecret, type StepCache } from "../step-cache.js";
-import type { Resolver } from "../chroot/resolver.js";
-import type { Emulators } from "../../host/emulation/emulators.js";
-import { describeMissing, missingTools } from "../../host/machine/tools.js";
-import { describeSuite, keyringTool, type Suite } from "./suite.js";
-
-export interface BootstrapParts extends MmdebstrapParts {
-  readonly resolver: Resolver;
-  readonly emulators: Emulators;
-  readonly stepCache: StepCache;
-}
+import { mmdebstrap, suitsMmdebstrap } from "./mmdebstrap.js";
+import { fetchRelease, findHostMirror, findHostMirrorOf } from "../../network/release.js";
+import { retrying } from "../../network/retry.js";
+import { SOURCES_LIST } from "../../network/sources.js";
+import { unlessSecret } from "../step-cache.js";
+import { requireTools } from "../../host/machine/tools.js";
+import { describeSuite, keyringTool, type Suite } from "../../network/suite.js";
+import type { SystemParts } from "../parts.js";
 
 /** Installs a Debian base system, from the cache or with whichever tool suits. */
-export async function bootstrap(parts: BootstrapParts, given: BootstrapOptions): Promise<void> {
+export async function bootstrap(parts: SystemParts, given: BootstrapOptions): Promise<void> {
   const { host, files, resolver, emulators, network, stepCache } = parts;
   const { suite, keyring } = given;
   const known = describeSuite(suite, given.architecture);
   const isChecked = given.checkSignature ?? true;
   // A lock's checksums take the place of a signature.
-  const keys =
-    keyring || !isChecked || (network.isLocked && !parts.lock?.build.renewal)
-      ? []
-      : missingTools([keyringTool(known)]);
-  if (keys.length > 0) {
-    const { message, hint } = describeMissing(keys);
-    throw new BuildError(message, { hint });
-  }
+  if (!keyring && isChecked && !(network.isLocked && !parts.lock?.build.renewal))
+    requireTools([keyringTool(known)]);
   const address = given.mirror ?? (await chooseMirror(parts, given, known));
   const mirror = address && (await network.use(address));
   const components = given.components.flatMap((names) => names.split(/[, ]+/));
@@ -105,14 +92,18 @@ export async function bootstrap(parts: BootstrapParts, given: BootstrapOptions):
 
 /** The mirror for a step that names none. A lock's comes before the host's. */
 async function chooseMirror(
-  { host, network, lock }: BootstrapParts,
+  { host, network, lock }: SystemParts,
   { suite, architecture }: BootstrapOptions,
   { distribution, mirror: usual }: Suite,
 ): Promise<string | undefined> {
   const replay = lock?.build.replay;
-  if (!replay && usual)
-    return (await findHostMirrorOf(host, network, { distribution, suite, architecture })) ?? usual;
-  if (!replay) return (await findHostMirror(host, network)) ?? defaultMirror(suite);
+  if (!replay) {
+    const own =
+      distribution === "debian"
+        ? await findHostMirror(host, network)
+        : await findHostMirrorOf(host, network, { distribution, suite, architecture });
+    return own ?? usual;
+  }
   const source = replay.contents.sources.find((other) => other.isDefault && other.suite === suite);
   if (!source) throw replay.lacks(`a default mirror for "${suite}"`);
   return source.uri;
@@ -129,7 +120,7 @@ async function nameMirror(files: ImageFiles, used: string, given: string): Promi
  * Finds a file that makes the target not empty. Empty mount points, and the directories that lead
  * to them, do not count.
  */
-async function firstOccupant(parts: BootstrapParts, path: string): Promise<string | undefined> {
+async function firstOccupant(parts: SystemParts, path: string): Promise<string | undefined> {
   const { files, tree } = parts;
   const mounted = mountsWithin(tree.directory).map(
     (mount) => mount.path.slice(tree.directory.length) || "/",

@@ -2,37 +2,20 @@ import { existsSync } from "node:fs";
 import { chmod, copyFile, mkdir, readFile, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { mayMakeDevices } from "../../host/machine/capabilities.js";
-import { commandEnvironment, which, type Environment } from "../../host/process/environment.js";
+import { commandEnvironment, type Environment } from "../../host/process/environment.js";
 import { CommandError } from "../../host/process/runner.js";
-import { ifPresent } from "../../report/errors.js";
 import type { BootstrapOptions } from "./bootstrap-options.js";
-import { APT_HELPER } from "../network/host-settings.js";
-import { aptConfiguration, type Network } from "../network/network.js";
-import { withoutOutwardLinks } from "../files/outward-links.js";
-import { packageEnvironment } from "../apt/package-environment.js";
-import type { Host } from "../../host/host.js";
-import type { Chroot } from "../chroot/chroot.js";
-import type { ImageFiles } from "../files/files.js";
-import type { SystemLock } from "../lock/system-lock.js";
-import type { StandIns } from "../stand-ins/stand-ins.js";
+import { APT_HELPER } from "../../network/host-settings.js";
+import { aptConfiguration, type Network } from "../../network/network.js";
+import { withoutOutwardLinks } from "../../files/outward-links.js";
+import { packageEnvironment } from "../chroot/package-environment.js";
+import type { SystemParts } from "../parts.js";
 
-const SCRIPTS = "/usr/share/debootstrap/scripts";
 /** Starts a command with /proc bound at $0. debootstrap would fail to mount one, and go on without. */
 const BIND_PROC = [
   ...["unshare", "--mount", "sh", "-ec"],
   'mkdir -p "$0"; mount --rbind /proc "$0"; exec "$@"',
 ];
-
-/** The mirror that debootstrap would choose for a suite of Debian's. */
-export async function defaultMirror(suite: string): Promise<string | undefined> {
-  const [program, script] = await Promise.all(
-    [which("debootstrap") ?? "", resolve(SCRIPTS, suite)].map((path) =>
-      ifPresent(readFile(path, "utf8")),
-    ),
-  );
-  if (script === undefined || script.includes("default_mirror")) return undefined;
-  return /^DEF_MIRROR="(http[^"$]+)"$/m.exec(program ?? "")?.[1];
-}
 
 /** The variables with which debootstrap's calls of wget go to apt's client, which knows the network. */
 async function throughApt(
@@ -44,7 +27,7 @@ async function throughApt(
   // The work directory may be mounted noexec, but this one is not.
   const directory = join(await network.privateDirectory(), "bin");
   await mkdir(directory, { recursive: true });
-  await copyFile(new URL("../network/wget.sh", import.meta.url), join(directory, "wget"));
+  await copyFile(new URL("../../network/wget.sh", import.meta.url), join(directory, "wget"));
   await chmod(join(directory, "wget"), 0o755);
   const [usual = "", own] = [(await network.helperEnvironment()).APT_CONFIG, `${directory}.conf`];
   await writeFile(own, (await readFile(usual, "utf8")) + aptConfiguration(settings));
@@ -54,18 +37,9 @@ async function throughApt(
   };
 }
 
-export interface DebootstrapParts {
-  readonly host: Host;
-  readonly files: ImageFiles;
-  readonly network: Network;
-  readonly lock?: SystemLock;
-  readonly chroot: Chroot;
-  readonly standIns: StandIns;
-}
-
 /** Installs a base system with debootstrap, which can do every suite, variant and mirror. */
 export async function debootstrap(
-  { host, files, network, chroot, standIns, lock }: DebootstrapParts,
+  { host, files, network, chroot, standIns, lock }: SystemParts,
   options: BootstrapOptions,
 ): Promise<void> {
   const { variant, include = [], exclude = [], keyring, mirror } = options;

@@ -13,17 +13,10 @@ import { which } from "../../host/process/environment.js";
 import { shellQuote } from "../../host/process/shell.js";
 import type { BootstrapOptions } from "./bootstrap-options.js";
 import { mmdebstrapCanExclude, variantPattern } from "./exclusions.js";
-import { DEBIAN_KEYRING } from "./suite.js";
-import { aptConfiguration, type Network } from "../network/network.js";
-import { packageEnvironment } from "../apt/package-environment.js";
-import type { Host } from "../../host/host.js";
-import type { Chroot } from "../chroot/chroot.js";
-import type { ImageFiles } from "../files/files.js";
-import type { SystemLock } from "../lock/system-lock.js";
-import type { Prefetch } from "../apt/prefetch.js";
-import type { StandIns } from "../stand-ins/stand-ins.js";
-import type { Tree } from "../../cache/tree/tree.js";
-import type { Cache } from "../../cache/store/cache.js";
+import { DEBIAN_KEYRING } from "../../network/suite.js";
+import { aptConfiguration } from "../../network/network.js";
+import { packageEnvironment } from "../chroot/package-environment.js";
+import type { SystemParts } from "../parts.js";
 
 const OLDEST_VERSION = "1.3";
 const PIN = "/etc/apt/preferences.d/vmdb2-ts";
@@ -47,18 +40,6 @@ const AWAIT_PACKAGES = fileURLToPath(new URL("await-packages.sh", import.meta.ur
 /** The first of these lines shows that the essential packages have been fetched. */
 const HAS_ESSENTIALS = /^I: extracting archives|^vmdb2-ts: waiting for the other packages/;
 
-export interface MmdebstrapParts {
-  readonly host: Host;
-  readonly files: ImageFiles;
-  readonly tree: Tree;
-  readonly network: Network;
-  readonly lock?: SystemLock;
-  readonly chroot: Chroot;
-  readonly standIns: StandIns;
-  readonly prefetch: Prefetch;
-  readonly cache: () => Promise<Cache | undefined>;
-}
-
 /** Whether mmdebstrap, which is twice as fast, gives what debootstrap would. */
 export function suitsMmdebstrap(options: BootstrapOptions, release = ""): boolean {
   const { mirror = "", variant = "-", components } = options;
@@ -80,7 +61,7 @@ export function suitsMmdebstrap(options: BootstrapOptions, release = ""): boolea
 }
 
 /** Installs a base system with mmdebstrap, and removes what debootstrap would not have left. */
-export async function mmdebstrap(parts: MmdebstrapParts, options: BootstrapOptions): Promise<void> {
+export async function mmdebstrap(parts: SystemParts, options: BootstrapOptions): Promise<void> {
   const { host, files, tree, network, chroot } = parts;
   const { suite, mirror = "", variant, components, exclude = [] } = options;
   const cache = await parts.cache();
@@ -147,8 +128,8 @@ export async function mmdebstrap(parts: MmdebstrapParts, options: BootstrapOptio
   let fetching: Promise<void> | undefined;
   const onLine = (line: string): boolean => {
     if (HAS_ESSENTIALS.test(line)) {
-      fetching ??= parts.prefetch
-        .startInBootstrap(options.architecture, wanted)
+      fetching ??= parts.installs
+        .duringBootstrap(options.architecture, wanted)
         .then(() => writeFile(fetchedMark, ""))
         .catch(host.abort);
     }

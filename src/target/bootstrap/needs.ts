@@ -2,7 +2,7 @@ import { compressionByName } from "../../host/files/compression.js";
 import { emulatorTools } from "../../host/emulation/needs.js";
 import { speedUp, tool, type Tool } from "../../host/machine/tools.js";
 import type { BootstrapOptions } from "./bootstrap-options.js";
-import { describeSuite, keyringTool } from "./suite.js";
+import { describeSuite, keyringTool } from "../../network/suite.js";
 
 /**
  * The tools that the host needs for `Root.bootstrap`. Return them from a step's `needs`. Without

@@ -1,12 +1,10 @@
 import { basename } from "node:path";
 import type { Tree } from "../../cache/tree/tree.js";
 import { hostArchitecture } from "../../host/machine/architecture.js";
-import { STAND_INS, type Devices } from "../../host/devices/devices.js";
-import type { Emulators } from "../../host/emulation/emulators.js";
+import { STAND_INS } from "../../host/devices/devices.js";
 import { emulatorTools } from "../../host/emulation/needs.js";
 import { Processor } from "../../host/emulation/processor.js";
 import { which, type Environment } from "../../host/process/environment.js";
-import type { Host } from "../../host/host.js";
 import { mountAt } from "../../host/devices/mount-table.js";
 import type { RunOptions, RunResult } from "../../host/process/runner.js";
 import { missingTools } from "../../host/machine/tools.js";
@@ -14,17 +12,17 @@ import { turns } from "../../host/turns.js";
 import { BuildError } from "../../report/errors.js";
 import { allowDaemons, forbidDaemons, forbidDaemonsUnderDpkg } from "./daemons.js";
 import { espEnvironment } from "./esp.js";
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 import { lendToGrub, takeBackFromGrub } from "./grub-loan.js";
 import { hasGrub, watchingForGrub } from "./grub-watch.js";
-import type { SystemLock } from "../lock/system-lock.js";
-import { AptLoan } from "../network/apt-loan.js";
-import type { Network } from "../network/network.js";
+import type { SystemLock } from "../../lock/system-lock.js";
+import { AptLoan } from "./apt-loan.js";
 import type { Resolver } from "./resolver.js";
-import type { StandIns } from "../stand-ins/stand-ins.js";
+import type { StandIns } from "../../short-cuts/stand-ins/stand-ins.js";
 import { GRUB_STAND_INS, IMAGE_ENVIRONMENT } from "./script-environment.js";
 import { SYSTEMD_BOOT_HOOK } from "./systemd-boot.js";
 import { VirtualFilesystems, type VirtualPath } from "./virtual.js";
+import type { BuildServices } from "../services.js";
 
 const KERNEL_PATHS: readonly VirtualPath[] = ["/proc", "/dev", "/sys"];
 
@@ -40,18 +38,12 @@ export interface EnterOptions {
   readonly onHost?: boolean;
 }
 
-export interface ChrootParts {
-  readonly host: Host;
+export interface ChrootParts extends BuildServices {
   readonly files: ImageFiles;
   readonly tree: Tree;
   readonly resolver: Resolver;
-  readonly network: Network;
   readonly lock?: SystemLock;
-  readonly emulators: Emulators;
   readonly standIns: StandIns;
-  readonly devices: () => Promise<Devices>;
-  /** Readies the volumes for a script, and returns a command that is to start it, if any. */
-  readonly prepareScript: () => Promise<string[]>;
 }
 
 /** Runs programs in the system. It lends the system what they need, and takes that back afterwards. */

@@ -1,5 +1,5 @@
 import { readFile } from "node:fs/promises";
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 
 export const POLICY_PATH = "/usr/sbin/policy-rc.d";
 export const POLICY = "#!/bin/sh\n# vmdb2-ts: no daemon starts during the build.\nexit 101\n";

@@ -1,7 +1,7 @@
 import { shellQuote } from "../../host/process/shell.js";
 import { IMAGE_ENVIRONMENT } from "./script-environment.js";
 import type { Host } from "../../host/host.js";
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 import type { Chroot } from "./chroot.js";
 
 /** Gives the user a shell in the system; or, if it has none yet, on the host in its directory. */

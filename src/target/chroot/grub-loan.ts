@@ -1,5 +1,5 @@
 import { readFile } from "node:fs/promises";
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 import { PACKAGE_PATH } from "./script-environment.js";
 
 /**

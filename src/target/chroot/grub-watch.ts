@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 
 const POLL_MS = 50;
 

@@ -4,7 +4,7 @@ import { readFlags, setFlags, unlock } from "../../cache/tree/flags.js";
 import { search } from "../../cache/tree/traces.js";
 import type { Tree } from "../../cache/tree/tree.js";
 import { hasCode, ifPresent } from "../../report/errors.js";
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 
 const PATH = "/etc/resolv.conf";
 export const LOAN_MARK = "# lent by vmdb2-ts for the build";

@@ -1,5 +1,5 @@
 import type { Host } from "../../host/host.js";
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 
 /** Debian's systemd-boot package copies each new kernel to the ESP through this hook. */
 export const SYSTEMD_BOOT_HOOK = "/etc/kernel/postinst.d/zz-systemd-boot";

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import type { Devices } from "../../host/devices/devices.js";
 import type { Host } from "../../host/host.js";
 import { detach, mountAt } from "../../host/devices/mount-table.js";
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 
 export type VirtualPath = "/proc" | "/dev" | "/sys" | "/run" | "/run/lock";
 

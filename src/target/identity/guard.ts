@@ -4,7 +4,7 @@ import type { Renewal } from "../../cache/store/manifest.js";
 import type { Recipe } from "../../cache/recipe.js";
 import { search } from "../../cache/tree/traces.js";
 import type { Tree } from "../../cache/tree/tree.js";
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 import { LOAN_MARK } from "../chroot/resolver.js";
 import { keyExcerpts, renewableKeys, renewKeys } from "./host-keys.js";
 import { filesWithHashes, filesWithSecrets, privateFiles } from "./private-files.js";

@@ -1,4 +1,4 @@
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 
 const SSH_HOST_KEY = /^\/etc\/ssh\/ssh_host_(rsa|ecdsa|ed25519)_key(\.pub)?$/;
 const SNAKEOIL = /^\/etc\/ssl\/\w+\/ssl-cert-snakeoil\.(key|pem)$/;

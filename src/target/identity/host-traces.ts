@@ -1,4 +1,4 @@
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 import { dropHostMachineId } from "./machine-id.js";
 import type { Resolver } from "../chroot/resolver.js";
 

@@ -2,7 +2,7 @@ import { randomBytes, randomUUID } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import type { Renewal, TemplatePart } from "../../cache/store/manifest.js";
 import { BuildError } from "../../report/errors.js";
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 import { MACHINE_ID_FILES } from "./machine-id.js";
 
 const UUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/gi;

@@ -1,4 +1,4 @@
-import type { ImageFiles } from "../files/files.js";
+import type { ImageFiles } from "../../files/files.js";
 import { machineId, MACHINE_ID_FILES } from "./machine-id.js";
 
 /** Indexes that are made again on demand, and backups that depend on the order of work. */

@@ -10,16 +10,14 @@ import { PendingFile, realTarget, sidecar } from "../../host/files/pending-file.
 import { TAR_CREATE } from "../../host/files/tar.js";
 import type { Host } from "../../host/host.js";
 import { whenAllEnd } from "../../host/when-all-end.js";
-import type { ImageFiles } from "../files/files.js";
 import type { Tree } from "../../cache/tree/tree.js";
-import type { Resolver } from "../chroot/resolver.js";
-import type { StepCache } from "../step-cache.js";
 import type { Cache } from "../../cache/store/cache.js";
 import { removeHostTraces } from "../identity/host-traces.js";
 import { startCompressor, type Compressor } from "./compressor.js";
 import { flagsLine } from "./tarball-flags.js";
-import { tarballKey } from "./tarball-lookup.js";
+import { tarballKey } from "../../short-cuts/tarball-lookup.js";
 import { FORMAT_VERSION } from "./tarball.js";
+import type { SystemParts } from "../parts.js";
 
 const RECORD_BYTES = 10240;
 
@@ -31,21 +29,12 @@ export interface PackOptions {
   readonly options: readonly string[];
 }
 
-export interface PackParts {
-  readonly host: Host;
-  readonly files: ImageFiles;
-  readonly tree: Tree;
-  readonly resolver: Resolver;
-  readonly stepCache: StepCache;
-  readonly cache: () => Promise<Cache | undefined>;
-}
-
 /**
  * Writes the root and the volumes below it. The file is compressed, and appears, while later steps
  * run. Returns false if another build is writing it.
  */
 export async function packTarball(
-  parts: PackParts,
+  parts: SystemParts,
   path: string,
   { fingerprint = "", options }: PackOptions,
 ): Promise<boolean> {

@@ -1,17 +1,13 @@
 import { readFileSync } from "node:fs";
 import { open, type FileHandle } from "node:fs/promises";
-import type { Cache } from "../../cache/store/cache.js";
 import { compressionByContent } from "../../host/files/compression.js";
 import type { Host } from "../../host/host.js";
 import { CommandError } from "../../host/process/runner.js";
 import { tarExtract } from "../../host/files/tar.js";
 import { BuildError } from "../../report/errors.js";
-import { withoutOutwardLinks } from "../files/outward-links.js";
-import type { Tree } from "../../cache/tree/tree.js";
-import type { Resolver } from "../chroot/resolver.js";
-import type { StepCache } from "../step-cache.js";
+import { withoutOutwardLinks } from "../../files/outward-links.js";
 import { FLAGS_WITHIN_BYTES, restoreFlags } from "./tarball-flags.js";
-import type { TarballLookup } from "./tarball-lookup.js";
+import type { SystemParts } from "../parts.js";
 
 /** The version of the tarball's format. It is stored in a pax comment, which other readers ignore. */
 export const FORMAT_VERSION = 1;
@@ -40,16 +36,7 @@ function readStart(host: Host, path: string, bytes: number): Promise<string> {
   });
 }
 
-export interface UnpackParts {
-  readonly host: Host;
-  readonly tree: Tree;
-  readonly resolver: Resolver;
-  readonly stepCache: StepCache;
-  readonly tarballs: TarballLookup;
-  readonly cache: () => Promise<Cache | undefined>;
-}
-
-export async function unpackTarball(parts: UnpackParts, path: string): Promise<void> {
+export async function unpackTarball(parts: SystemParts, path: string): Promise<void> {
   const { host, tree, resolver, stepCache } = parts;
   const cache = await parts.cache();
   const history = await stepCache.history();
@@ -77,7 +64,7 @@ export async function unpackTarball(parts: UnpackParts, path: string): Promise<v
 }
 
 async function extract(
-  { host, tree, resolver }: UnpackParts,
+  { host, tree, resolver }: SystemParts,
   path: string,
   file: FileHandle,
   decompress?: readonly string[],

@@ -1,5 +1,5 @@
 import { BuildError } from "../../../report/errors.js";
-import { FILE_TREE, read64, ROOT_ITEM } from "../../staged/btrfs/btrfs-trees.js";
+import { FILE_TREE, read64, ROOT_ITEM } from "./format.js";
 import { addAttribute } from "../attributes.js";
 import { Content, pause, type Extent } from "../content.js";
 import { addChild, isDevice, makeNode, typeOf, walk } from "../tree.js";

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { BuildError } from "../../../report/errors.js";
-import * as format from "../../staged/btrfs/btrfs-trees.js";
+import * as format from "./format.js";
 import type { Content, Source } from "../content.js";
 import { Unreadable } from "../tree.js";
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Host } from "../../../host/host.js";
 import { BuildError } from "../../../report/errors.js";
-import { read64, write64, type Item } from "./btrfs-trees.js";
+import { read64, write64, type Item } from "../../read/btrfs/format.js";
 import { inBlocks, merge, totalLength, type Range } from "../ranges.js";
 import type { StagedFile } from "../survey.js";
 

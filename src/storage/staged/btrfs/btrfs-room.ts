@@ -1,6 +1,6 @@
 import { stat } from "node:fs/promises";
 import { wholeMiB, MiB } from "../../fit/fit.js";
-import { editBtrfs, EXTENT_TREE, read64 } from "./btrfs-trees.js";
+import { editBtrfs, EXTENT_TREE, read64 } from "../../read/btrfs/format.js";
 
 const BLOCK_GROUP_TREE = 11;
 const BLOCK_GROUP_ITEM = 192;

@@ -12,7 +12,7 @@ import {
   ROOT_ITEM,
   write64,
   type Item,
-} from "./btrfs-trees.js";
+} from "../../read/btrfs/format.js";
 import { mkfsCommand, type FilesystemOptions } from "../../filesystems.js";
 import { compressionOf } from "../../mount-options.js";
 import { sizeWithRoom } from "./btrfs-room.js";

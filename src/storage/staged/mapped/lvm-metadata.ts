@@ -1,5 +1,5 @@
 import { crc32 } from "../../../host/files/crc32.js";
-import { NEUTRAL_NAME } from "../../../host/process/namespace.js";
+import { NEUTRAL_NAME } from "../../../host/machine/namespace.js";
 import { BuildError } from "../../../report/errors.js";
 
 const SECTOR = 512;

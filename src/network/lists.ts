@@ -1,0 +1,125 @@
+import { open } from "node:fs/promises";
+import { digestOf } from "../host/files/digest.js";
+import { BuildError } from "../report/errors.js";
+import type { Host } from "../host/host.js";
+import type { ImageFiles } from "../files/files.js";
+import type { Network } from "./network.js";
+
+export const LISTS = "/var/lib/apt/lists";
+
+export interface ListsParts {
+  readonly host: Host;
+  readonly files: ImageFiles;
+  readonly network: Network;
+}
+
+export interface ListsStatus {
+  /** The Release file that each source has now. */
+  readonly releases: readonly string[];
+  /** Whether apt-get update would change nothing. */
+  readonly current: boolean;
+}
+
+/**
+ * Compares the image's package lists with their sources, in a tenth of the time of an update.
+ * `wanted` is the output of `apt-get update --print-uris`. Undefined if only apt can reach a source.
+ */
+export async function checkLists(
+  parts: ListsParts,
+  wanted: string,
+): Promise<ListsStatus | undefined> {
+  const { files } = parts;
+  const targets = [...wanted.matchAll(/^'(.*)' (\S+) /gm)].map(([, uri = "", file = ""]) => ({
+    uri,
+    file,
+  }));
+  const present = await files.list(LISTS);
+  const uncompressed = present.map((name) => name.replace(/\.(gz|lz4|xz|zst)$/, ""));
+  const signed = targets.filter(({ uri }) => uri.endsWith("/InRelease"));
+  const sources = await Promise.all(
+    signed.map(async ({ uri, file }) => {
+      const base = uri.slice(0, -"InRelease".length);
+      const release = await fetchRelease(parts, base);
+      if (!release) return undefined;
+      const name = file.slice(0, -"InRelease".length) + release.name;
+      const indexes = targets.filter(
+        (index) =>
+          index.uri.startsWith(base) && isPublished(index.uri.slice(base.length), release.text),
+      );
+      const hasIndexes = indexes.every((index) => uncompressed.includes(index.file));
+      const hasRelease = (await files.read(`${LISTS}/${name}`)) === release.text;
+      return { name, text: release.text, current: hasIndexes && hasRelease };
+    }),
+  );
+  const known = sources.filter((source) => source !== undefined);
+  if (known.length < sources.length) return undefined;
+  const orphaned = present.some(
+    (file) => file.endsWith("Release") && !known.some(({ name }) => name === file),
+  );
+  return {
+    releases: known.map(({ text }) => text),
+    current: !orphaned && known.every(({ current }) => current),
+  };
+}
+
+/**
+ * A text that differs once any list has changed. Each is opened, since the cache notes which files
+ * a step opens, and apt may read its index of them instead.
+ */
+export async function stampLists(files: ImageFiles): Promise<string> {
+  const stamps = [];
+  for (const name of (await files.list(LISTS)).filter((entry) => entry !== "lock")) {
+    const path = `${LISTS}/${name}`;
+    if (!(await files.stat(path))?.isFile()) continue;
+    const file = await open(await files.resolve(path));
+    const { ino, ctimeMs } = await file.stat().finally(() => file.close());
+    stamps.push([name, ino, ctimeMs]);
+  }
+  return digestOf(stamps);
+}
+
+/** Whether each of the image's package lists belongs to a Release file of Debian's own archive. */
+export async function areAllDebians(files: ImageFiles): Promise<boolean> {
+  const names = await files.list(LISTS);
+  const stems: string[] = [];
+  for (const name of names.filter((file) => /_(In)?Release$/.test(file))) {
+    const release = (await files.read(`${LISTS}/${name}`)) ?? "";
+    if (!/^Origin: Debian( Backports)?$/m.test(release)) return false;
+    stems.push(name.replace(/(In)?Release$/, ""));
+  }
+  return names
+    .filter((name) => /_Packages(\.\w+)?$/.test(name))
+    .every((name) => stems.some((stem) => name.startsWith(stem)));
+}
+
+/** A source's InRelease file, or else its Release file. Undefined if neither can be used. */
+async function fetchRelease(
+  { host, network }: ListsParts,
+  base: string,
+): Promise<{ name: string; text: string } | undefined> {
+  if (!/^https?:/.test(base)) return undefined;
+  try {
+    for (const name of ["InRelease", "Release"]) {
+      const text = await network.fetchText(base + name, 5);
+      // A Release file without checksums proves nothing: it may stay the same while the lists
+      // change.
+      if (text !== undefined) return /^(SHA\d+|MD5Sum):/m.test(text) ? { name, text } : undefined;
+    }
+  } catch (error) {
+    if (!(error instanceof BuildError)) throw error;
+    host.signal.throwIfAborted();
+  }
+  return undefined;
+}
+
+/** Whether apt would fetch this index, given the Release file. */
+function isPublished(path: string, release: string): boolean {
+  if (path.includes("binary-all/") && /^No-Support-for-Architecture-all:/m.test(release))
+    return false;
+  const stem = path.replace(/\.(gz|xz|bz2|lz4|zst)$/, "");
+  const [size] = [stem, `${stem}.xz`, `${stem}.gz`, `${stem}.bz2`].flatMap((name) => {
+    const end = release.indexOf(` ${name}\n`);
+    return end < 0 ? [] : release.slice(release.lastIndexOf(" ", end - 1), end);
+  });
+  return Number(size) > 0;
+}
