@@ -1,52 +1,57 @@
 import js from "@eslint/js";
 import globals from "globals";
 import tseslint from "typescript-eslint";
+import layers from "./scripts/eslint-layers.js";
 import noCircles from "./scripts/eslint-no-circles.js";
 
-/** The folders of src/ that each folder may import. */
-const layers = {
-  report: [],
-  host: ["report"],
-  spec: ["report"],
-  storage: ["host", "report"],
-  cache: ["host", "report"],
-  target: ["cache", "host", "report"],
-  state: ["storage", "target", "cache", "host", "report"],
-  steps: ["state", "storage", "spec", "host", "report"],
-  publish: ["storage", "host", "report"],
-  plan: ["steps", "publish", "storage", "spec", "host", "report"],
-  check: ["state", "storage", "target", "host", "report"],
-  run: ["plan", "check", "publish", "steps", "state", "storage", "target", "host", "report"],
-  boot: ["host", "report"],
-  inspect: ["boot", "storage", "target", "host", "report"],
-  scenario: ["boot", "host", "report"],
-  testing: ["host", "report"],
-  cli: [
-    "run",
-    "plan",
-    "steps",
-    "publish",
-    "scenario",
-    "inspect",
-    "boot",
-    "cache",
-    "spec",
-    "host",
-    "report",
-  ],
+/** The folders of src/ that each folder may import, beside report and host. */
+const IMPORTS = {
+  spec: "",
+  storage: "",
+  cache: "",
+  files: "",
+  network: "files",
+  lock: "network files cache",
+  "short-cuts": "network files cache",
+  target: "short-cuts lock network files cache",
+  state: "target short-cuts lock network storage cache",
+  steps: "state storage spec",
+  publish: "storage",
+  plan: "steps publish storage spec",
+  check: "state target short-cuts files storage",
+  run: "plan check publish steps state target lock storage",
+  boot: "",
+  inspect: "boot storage",
+  scenario: "boot",
+  testing: "",
+  cli: "run plan steps publish scenario inspect boot cache spec",
+};
+
+/** The parts of the large folders, lowest first. */
+const LAYERS = {
+  src: ["report", "host", ...Object.keys(IMPORTS), "index"],
+  "src/host": "process machine files devices emulation".split(" "),
+  "src/storage": "fit fat read staged read-only loop".split(" "),
+  "src/cache": "tree store".split(" "),
+  "src/target": "services chroot identity step-cache parts apt bootstrap tarball root".split(" "),
+  "src/check": "disk boot".split(" "),
+  "src/inspect": "image system diff".split(" "),
+  "src/spec/template": "python syntax builtins".split(" "),
 };
 
 const forbid = (regex, message) => ({
   "no-restricted-imports": ["error", { patterns: [{ regex, message }] }],
 });
 
-const layerRules = Object.entries(layers).map(([layer, allowed]) => {
-  const others = Object.keys(layers).filter((name) => name !== layer && !allowed.includes(name));
+const importRules = Object.entries(IMPORTS).map(([folder, allowed]) => {
+  const others = Object.keys(IMPORTS).filter(
+    (name) => ![folder, ...allowed.split(" ")].includes(name),
+  );
   return {
-    files: [`src/${layer}/**`],
+    files: [`src/${folder}/**`],
     rules: forbid(
-      `^(\\.\\./)+(${others.join("|")}|index\\.js|plugins)(/|$)|^vmdb2-ts$`,
-      `src/${layer} may import only: ${allowed.join(", ") || "itself"}.`,
+      `^(\\.\\./)+(${others.join("|")}|plugins)/|^vmdb2-ts$`,
+      `src/${folder} may import only: report host ${allowed}`,
     ),
   };
 });
@@ -60,8 +65,9 @@ export default tseslint.config(
     files: ["src/**/*.ts", "plugins/**/*.ts"],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
-    plugins: { local: { rules: { "no-circles": noCircles } } },
+    plugins: { local: { rules: { layers, "no-circles": noCircles } } },
     rules: {
+      "local/layers": ["error", LAYERS],
       "local/no-circles": "error",
       "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
       "@typescript-eslint/no-confusing-void-expression": [
@@ -92,7 +98,7 @@ export default tseslint.config(
       ],
     },
   },
-  ...layerRules,
+  ...importRules,
   {
     files: ["plugins/**"],
     rules: forbid(
