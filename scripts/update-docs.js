@@ -13,12 +13,15 @@ const { steps } = await Registry.load();
 
 for (const step of steps) {
   await replaceTable(
-    `plugins/${step.name}.md`,
+    `plugins/${step.name}/README.md`,
     ["Key", "Type", "Default", "Meaning"],
     keyTable(step),
   );
 }
-const index = steps.map(({ name, summary }) => [`[${name}](../plugins/${name}.md)`, summary]);
+const index = steps.map(({ name, summary }) => [
+  `[${name}](../plugins/${name}/README.md)`,
+  summary,
+]);
 await replaceTable("docs/steps.md", ["Step", "What it does"], index);
 update("docs/vmdb2-ts.1", manualPage(createProgram(), steps));
 

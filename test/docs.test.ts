@@ -8,7 +8,9 @@ const inDirectory = (directory, suffix) =>
   readdirSync(directory)
     .filter((name) => name.endsWith(suffix))
     .map((name) => `${directory}/${name}`);
-const pages = ["README.md", ...inDirectory("docs", ".md"), ...inDirectory("plugins", ".md")];
+const { names } = await Registry.load();
+const pageOf = (step) => `plugins/${step}/README.md`;
+const pages = ["README.md", ...inDirectory("docs", ".md"), ...names.map(pageOf)];
 const read = (path) => readFileSync(path, "utf8");
 
 /** What the one-step examples take for granted. */
@@ -19,17 +21,14 @@ const BEFORE =
 const SLOW = ["cryptsetup", "vgcreate", "lvcreate", "lvscan", "qemu-debootstrap", "resize-rootfs"];
 const SLOW_TESTS = [...inDirectory("test/slow", ".ts"), ...inDirectory("smoke/specs", ".vmdb")];
 
-test.for((await Registry.load()).names)(
-  "the step %s has a page that opens with an example, and a test",
-  async (name) => {
-    const [, example] = /^# .*\n\n```yaml\n([^]*?)```/.exec(read(`plugins/${name}.md`));
-    expect(example).toMatch(new RegExp(`^[- ] ${name}:`, "m"));
-    expect((await planText(BEFORE + example, { strict: true })).steps.length).toBeGreaterThan(3);
-    if (SLOW.includes(name))
-      expect(SLOW_TESTS.some((path) => new RegExp(`${name}"?: `).test(read(path)))).toBe(true);
-    else expect(existsSync(`test/plugins/${name}.test.ts`)).toBe(true);
-  },
-);
+test.for(names)("the step %s has a page that opens with an example, and a test", async (name) => {
+  const [, example] = /^# .*\n\n```yaml\n([^]*?)```/.exec(read(pageOf(name)));
+  expect(example).toMatch(new RegExp(`^[- ] ${name}:`, "m"));
+  expect((await planText(BEFORE + example, { strict: true })).steps.length).toBeGreaterThan(3);
+  if (SLOW.includes(name))
+    expect(SLOW_TESTS.some((path) => new RegExp(`${name}"?: `).test(read(path)))).toBe(true);
+  else expect(existsSync(`test/plugins/${name}.test.ts`)).toBe(true);
+});
 
 test("every whole spec in the examples and the manual plans without a remark", async () => {
   const inPages = pages.flatMap(

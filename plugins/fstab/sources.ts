@@ -1,5 +1,5 @@
 import { BuildError, type PlannedStep, type State, type Volume } from "vmdb2-ts";
-import { isPredictable } from "../planning/earlier.js";
+import { isPredictable } from "../_shared/earlier.js";
 
 export type By = "uuid" | "partuuid" | "label";
 

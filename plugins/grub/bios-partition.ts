@@ -1,6 +1,6 @@
 import { BuildError, type PlannedStep } from "vmdb2-ts";
-import { nothingIsSkipped } from "../planning/earlier.js";
-import { layoutOf, mayRepartition } from "../planning/layout.js";
+import { nothingIsSkipped } from "../_shared/earlier.js";
+import { layoutOf, mayRepartition } from "../_shared/layout.js";
 
 export function noBiosPartition(): BuildError {
   return new BuildError("on GPT, GRUB for BIOS needs a partition of its own", {

@@ -6,7 +6,7 @@ import {
   layoutOf,
   mayRepartition,
   positionOf,
-} from "../planning/layout.js";
+} from "../_shared/layout.js";
 
 const GiB = 1024 ** 3;
 /** The room that the last partition has for files during the build. The image file is sparse. */

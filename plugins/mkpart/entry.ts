@@ -1,5 +1,5 @@
 import { BuildError, hostArchitecture, type PartitionEntry, type PlannedStep } from "vmdb2-ts";
-import { isBootstrap } from "../planning/earlier.js";
+import { isBootstrap } from "../_shared/earlier.js";
 import { LEGACY_BOOT } from "./attributes.js";
 import { gptType, msdosType } from "./types.js";
 

@@ -1,5 +1,5 @@
 import { isReadOnly, type Checker, type Keys, type PlannedStep } from "vmdb2-ts";
-import { isPredictable } from "../planning/earlier.js";
+import { isPredictable } from "../_shared/earlier.js";
 import { settingsOf, unknownOption } from "./options.js";
 
 type Written = Readonly<Record<string, unknown>>;

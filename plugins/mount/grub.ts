@@ -1,5 +1,5 @@
 import { isReadOnly, type Keys, type PlanChecker, type PlannedStep } from "vmdb2-ts";
-import { isSameSystem, plannedPlace, plannedType } from "../planning/volumes.js";
+import { isSameSystem, plannedPlace, plannedType } from "../_shared/volumes.js";
 
 /** Reports a read-only volume that would hold GRUB's files, which grub-install must be able to read. */
 export function checkGrub(tag: string, checker: PlanChecker<Keys>): void {

@@ -1,8 +1,8 @@
 import { BuildError, type Keys, type PlanChecker } from "vmdb2-ts";
-import { checkNotInTarball } from "../booting/tarball.js";
-import { isBootstrap, plannedArchitecture } from "../planning/earlier.js";
-import { oldestRelease } from "../planning/releases.js";
-import { isSameSystem, plannedPlace, plannedType } from "../planning/volumes.js";
+import { checkNotInTarball } from "../_shared/tarball.js";
+import { isBootstrap, plannedArchitecture } from "../_shared/earlier.js";
+import { oldestRelease } from "../_shared/releases.js";
+import { isSameSystem, plannedPlace, plannedType } from "../_shared/volumes.js";
 import { efiNameOf } from "./platform.js";
 
 const NAME = "systemd-boot";

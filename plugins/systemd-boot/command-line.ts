@@ -1,5 +1,5 @@
 import { isReadOnly, type Mount, type Volume } from "vmdb2-ts";
-import { VERITY_DEVICE } from "../booting/verity.js";
+import { VERITY_DEVICE } from "../_shared/verity.js";
 
 export const COMMAND_LINE = "/etc/kernel/cmdline";
 

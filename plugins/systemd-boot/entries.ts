@@ -1,5 +1,5 @@
 import { BuildError, type ImageFiles, type Root } from "vmdb2-ts";
-import { kernelsOf } from "../booting/initramfs.js";
+import { kernelsOf } from "../_shared/initramfs.js";
 
 /** This file holds the word with which the names of the system's entries start. */
 const TOKEN = "/etc/kernel/entry-token";

@@ -1,6 +1,6 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { BuildError } from "vmdb2-ts";
-import { headOf } from "../planning/host-files.js";
+import { headOf } from "../_shared/host-files.js";
 
 const LONGEST_FILE = 64 * 1024;
 

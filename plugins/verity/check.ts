@@ -1,6 +1,6 @@
 import { isReadOnly, type Keys, type PlanChecker } from "vmdb2-ts";
-import { checkNotInTarball } from "../booting/tarball.js";
-import { isSameSystem, mountStepOf, plannedPlace, plannedType } from "../planning/volumes.js";
+import { checkNotInTarball } from "../_shared/tarball.js";
+import { isSameSystem, mountStepOf, plannedPlace, plannedType } from "../_shared/volumes.js";
 
 /** The keys with which steps put something on a volume. */
 const WRITING_KEYS = ["partition", "mount", "cryptsetup", "physical", "efi", "prep"];

@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { basename } from "node:path";
 import type { BuildError, PlannedStep } from "vmdb2-ts";
-import { scriptsOf } from "../planning/earlier.js";
+import { scriptsOf } from "../_shared/earlier.js";
 import {
   describePartition,
   isSameDisk,
@@ -10,7 +10,7 @@ import {
   mayRepartition,
   positionOf,
   type Layout,
-} from "../planning/layout.js";
+} from "../_shared/layout.js";
 import {
   backupGpt,
   beyond,

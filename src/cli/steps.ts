@@ -27,7 +27,7 @@ export async function stepsCommand(
   if (!step)
     throw usageError(`unknown step "${name}"`, didYouMean(name, registry.names, "the steps are"));
   terminal.print(`${step.name}: ${step.summary}\n`);
-  const page = new URL(`../../../plugins/${step.name}.md`, import.meta.url);
+  const page = new URL(`../../../plugins/${step.name}/README.md`, import.meta.url);
   const example = existsSync(page)
     ? /```yaml\n([^]*?)```/.exec(readFileSync(page, "utf8"))?.[1]
     : undefined;

@@ -20,14 +20,15 @@ export class Registry {
   ): Promise<Registry> {
     const registry = new Registry();
     const directory = new URL("../../plugins/", import.meta.url);
-    const suffix = extname(import.meta.url);
-    const files = (await readdir(directory)).filter(
-      (name) => name.endsWith(suffix) && !name.endsWith(".d.ts"),
-    );
+    const file = `step${extname(import.meta.url)}`;
+    const folders = (await readdir(directory)).filter((name) => /^[a-z][\w-]*$/.test(name));
     const modules = await Promise.all(
-      files
+      folders
         .sort()
-        .map((name) => import(new URL(name, directory).href) as Promise<{ default: Step }>),
+        .map(
+          (name) =>
+            import(new URL(`${name}/${file}`, directory).href) as Promise<{ default: Step }>,
+        ),
     );
     for (const module of modules) registry.add(module.default, "vmdb2-ts itself");
     for (const step of registry.steps) registry.builtIn.add(step);

@@ -13,7 +13,7 @@ buildTest(
     sh(`ln -s ${checkout}/node_modules other`, box.directory);
     const id = () => sh("other/scripts/code-id", box.directory);
     const { stdout: version } = await box.run(["--version"]);
-    sh("echo >>other/plugins/apt.md", box.directory);
+    sh("echo >>other/plugins/apt/README.md", box.directory);
     expect(version).toMatch(new RegExp(`^\\d+\\.\\d+\\.\\d+\\+${id()}$`));
     sh(
       "cd other; echo >>src/target/apt/shims/run-parts.sh; scripts/code-id >dist/code-id",

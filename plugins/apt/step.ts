@@ -1,0 +1,46 @@
+import { defineStep, key } from "vmdb2-ts";
+import { installCache } from "../_shared/cache-keys.js";
+import { preseed } from "./preseed.js";
+import { headOf } from "../_shared/host-files.js";
+import { packageProblem } from "./packages.js";
+
+const DEB_MAGIC = "!<arch>\ndebian-binary";
+
+export default defineStep({
+  name: "apt",
+  summary: "Install, remove or upgrade packages.",
+  keys: {
+    apt: key.choice("install", "remove", "purge", "upgrade").about("What to do."),
+    packages: key
+      .list(key.name())
+      .default([])
+      // A template gives one text, however many packages it names.
+      .map((items) =>
+        items.flatMap((item) => (/^[?~]/.test(item) ? item : item.trim().split(/\s+/))),
+      )
+      .about(
+        "The packages, as apt-get takes them: `vim`, `vim=VERSION`, `vim/SUITE`. An item may hold several.",
+      ),
+    debs: key.list(key.hostFile()).default([]).about("Package files on the host to install."),
+    preseed,
+    tag: key.mountedTag().alias("fs-tag").about("The root filesystem."),
+    recommends: key.boolean().default(true).about("Install recommended packages too."),
+    clean: key.boolean().default(true).about("Remove the downloaded package files from the image."),
+    cache: installCache,
+  },
+  check({ apt: action, packages, debs, tag }, checker) {
+    if (action !== "install" && debs.length > 0)
+      checker.error("debs", `"debs" goes with "apt: install", not with "apt: ${action}"`);
+    for (const file of debs) {
+      const head = headOf(file, DEB_MAGIC.length)?.toString("latin1") ?? DEB_MAGIC;
+      if (head !== DEB_MAGIC) checker.error("debs", `${file} is not a Debian package`);
+    }
+    for (const item of action === "install" ? packages : []) {
+      const problem = packageProblem(item, tag, checker.earlier);
+      if (problem) checker[problem.level]("packages", problem.message, problem.hint);
+    }
+  },
+  hostFiles: ({ debs }) => debs,
+  run: ({ apt: action, tag, packages, ...options }, { state }) =>
+    state.root(tag).apt[action](packages, options),
+});

@@ -1,0 +1,23 @@
+import { defineStep, key } from "vmdb2-ts";
+import { handleLink, replaceLink } from "../_shared/links.js";
+
+export default defineStep({
+  name: "create-file",
+  summary: "Create a file in the image.",
+  keys: {
+    "create-file": key.imagePath().about("The file. Missing parents are made too."),
+    contents: key.body().about("Its text. One final newline is dropped, as from every value."),
+    perm: key.mode().default(0o644).about("Its mode."),
+    uid: key.integer().default(0).about("Its owner."),
+    gid: key.integer().default(0).about("Its group."),
+    "replace-link": replaceLink,
+  },
+  async run(
+    { "create-file": path, contents, perm, uid, gid, "replace-link": replace },
+    { state, host },
+  ) {
+    const { files } = state.root();
+    await handleLink(host, files, path, replace);
+    await files.write(path, contents, { mode: perm, uid, gid });
+  },
+});

@@ -1,0 +1,113 @@
+import {
+  defineStep,
+  isReadOnly,
+  key,
+  type Host,
+  type ImageFiles,
+  type Mount,
+  type Volume,
+} from "vmdb2-ts";
+import { warnOfLink } from "../_shared/links.js";
+import { plannedFault, sourceOf } from "./sources.js";
+
+/** Types whose fsck has work to do at boot. */
+const CHECKED = /^(ext[234]|vfat|exfat|f2fs|jfs)$/;
+
+export default defineStep({
+  name: "fstab",
+  summary: "Write /etc/fstab, and /etc/crypttab if there are LUKS volumes.",
+  keys: {
+    fstab: key.mountedTag().about("The root filesystem."),
+    by: key.choice("uuid", "partuuid", "label").default("uuid").about("How volumes are named."),
+  },
+  check({ fstab, by }, checker) {
+    const fault = plannedFault(fstab, by, checker.earlier);
+    if (fault) checker.error("by", fault.message, fault.hint);
+  },
+  async run({ fstab: tag, by }, { state, host }) {
+    const source = async (volume: Volume) => escape(await sourceOf(state, volume, by));
+    const lines: string[] = [];
+    const listed: Volume[] = [];
+    const early: Volume[] = [];
+    for (const mount of state.mountsWith(tag).filter(({ implicit }) => !implicit)) {
+      const { volume, path } = mount;
+      const { type } = await volume.filesystem();
+      const fields = [await source(volume), escape(path), type, escape(optionsOf(mount))];
+      lines.push(`${fields.join(" ")} 0 ${fsckPass(type, path)}\n`);
+      listed.push(volume);
+      if (path === "/" || path === "/usr") early.push(volume);
+    }
+    for (const volume of state.volumes) {
+      const found = await volume.probe();
+      if (found?.type !== "swap") continue;
+      lines.push(`${await source(volume)} none swap sw 0 0\n`);
+      listed.push(volume);
+      early.push(volume);
+    }
+    const { files } = state.root(tag);
+    await writeTable(host, files, "/etc/fstab", lines.join(""));
+    await writeCrypttab(host, files, listed, early);
+  },
+});
+
+function optionsOf({ type, options = [], subvolume }: Mount): string {
+  const readOnly = isReadOnly(type) && !options.includes("ro") ? ["ro"] : [];
+  return (
+    [...readOnly, ...options, ...(subvolume ? [`subvol=${subvolume}`] : [])].join(",") || "defaults"
+  );
+}
+
+/** fstab's last field: the root is checked first, the others after it, and 0 means never. */
+function fsckPass(type: string, path: string): number {
+  if (!CHECKED.test(type)) return 0;
+  return path === "/" ? 1 : 2;
+}
+
+/** `early` are the volumes that the initramfs needs: to mount the system, or to resume. */
+async function writeCrypttab(
+  host: Host,
+  files: ImageFiles,
+  listed: readonly Volume[],
+  early: readonly Volume[],
+): Promise<void> {
+  const lines = new Map<string, string>();
+  for (const volume of listed.flatMap((top) => top.stack())) {
+    const { mapping } = volume;
+    const container = volume.luksContainer();
+    if (!mapping || !container) continue;
+    // Under another name, the initramfs hook cannot tell that it needs this volume.
+    const isEarly = early.some((top) => top.stack().includes(volume));
+    const options = mapping.renamed && isEarly ? "luks,discard,initramfs" : "luks,discard";
+    lines.set(
+      mapping.name,
+      `${mapping.name} UUID=${(await container.filesystem()).uuid} none ${options}`,
+    );
+  }
+  if (lines.size === 0) return;
+  const others = ((await files.read("/etc/crypttab")) ?? "")
+    .split("\n")
+    .filter((line) => line && !lines.has(line.split(/\s/, 1)[0] ?? ""));
+  await writeTable(host, files, "/etc/crypttab", `${[...others, ...lines.values()].join("\n")}\n`);
+}
+
+async function writeTable(
+  host: Host,
+  files: ImageFiles,
+  path: string,
+  text: string,
+): Promise<void> {
+  await warnOfLink(
+    host,
+    files,
+    path,
+    "to keep that file as it is, remove the link in an earlier step",
+  );
+  await files.write(path, text);
+}
+
+function escape(path: string): string {
+  return path.replace(
+    /[ \t\n\\]/g,
+    (character) => `\\${character.charCodeAt(0).toString(8).padStart(3, "0")}`,
+  );
+}

@@ -1,0 +1,106 @@
+import { BuildError, defineStep, key, tool } from "vmdb2-ts";
+import { lacksBiosPartition, noBiosPartition } from "./bios-partition.js";
+import { writeDefaults } from "./defaults.js";
+import { installLoader } from "./install.js";
+import { platformFor } from "./platform.js";
+import { bootVolume, prepareDestination } from "./destination.js";
+import { completeMenu, openingOf } from "./staged-volumes.js";
+import { answerDebconf, prepareForUpgrades } from "./upgrades.js";
+import { plannedArchitecture } from "../_shared/earlier.js";
+
+export default defineStep({
+  name: "grub",
+  summary: "Install and configure the GRUB boot loader.",
+  keys: {
+    grub: key.choice("bios", "uefi", "ieee1275").about("The firmware that will boot the image."),
+    tag: key.mountedTag().formerly("root-fs").about("The root filesystem."),
+    efi: key.tag().formerly("efi-part").optional().about("For `uefi`: the EFI system partition."),
+    prep: key.tag().optional().about("For `ieee1275`: the PReP partition."),
+    console: key
+      .name()
+      .optional()
+      .about("`serial` puts the kernel's console, and a login, on the serial port."),
+    "image-dev": key
+      .name()
+      .formerly("device")
+      .optional()
+      .about("For `bios`: the disk to install on. By default the one that holds /boot."),
+    quiet: key.boolean().default(false).about("Boot without messages."),
+    timeout: key.integer({ min: -1 }).default(0).about("Seconds to show the menu."),
+    "kernel-params": key
+      .list(key.name())
+      .default(["biosdevname=0", "net.ifnames=0", "consoleblank=0", "rw"])
+      .about("The kernel's command line."),
+    "root-part": key.name().optional().about("Ignored. Old specs have it."),
+  },
+  check(values, checker) {
+    const partition =
+      values.grub === "uefi" ? "efi" : values.grub === "ieee1275" ? "prep" : undefined;
+    if (partition && values[partition] === undefined) {
+      checker.error(
+        "grub",
+        `the key "${partition}" is missing`,
+        `"grub: ${values.grub}" needs the tag of its boot partition`,
+      );
+    }
+    const architecture = plannedArchitecture(checker.earlier, values.tag);
+    try {
+      if (architecture) platformFor(values.grub, architecture.name);
+    } catch (error) {
+      if (!(error instanceof BuildError)) throw error;
+      checker[architecture?.certain ? "error" : "warn"]("grub", error.message, error.hint);
+    }
+    if (values.grub === "bios" && lacksBiosPartition(checker.earlier, values["image-dev"])) {
+      const { message, hint } = noBiosPartition();
+      checker.error("grub", message, hint);
+    }
+    if (values.console !== undefined && values.console !== "serial") {
+      checker.warn(
+        "console",
+        `the console "${values.console}" is ignored`,
+        'the only one is "serial"',
+      );
+    }
+    if (values["root-part"] !== undefined)
+      checker.note("root-part", '"root-part" is an old spelling; today "tag" alone names the root');
+  },
+  needs: ({ grub }) => [
+    tool("parted"),
+    ...(grub === "ieee1275" ? [{ loopTo: "install GRUB on a PReP partition" }] : []),
+  ],
+
+  async run(values, { state, host, backend }) {
+    const root = state.root(values.tag);
+    const platform = platformFor(values.grub, await root.architecture());
+    const destination = await prepareDestination(state, platform, {
+      root: values.tag,
+      partition: values.grub === "uefi" ? values.efi : values.prep,
+      disk: values["image-dev"],
+    });
+    const isStaged = backend === "staged";
+    const opening = isStaged ? await openingOf(bootVolume(state, values.tag)) : undefined;
+    // A later step may write the menu again.
+    if (isStaged) root.atEnd(() => completeMenu(root.files, state.mountsWith(values.tag)));
+    await root.enter({ kernelFilesystems: true }, async () => {
+      if (!(await root.apt.isInstalled(platform.package)))
+        await root.apt.install([platform.package]);
+      await writeDefaults(root, platform, {
+        parameters: values["kernel-params"],
+        serial: values.console === "serial",
+        quiet: values.quiet,
+        timeout: values.timeout,
+      });
+      await prepareForUpgrades(host, root, platform, destination);
+      await root.files.mkdir("/boot/grub");
+      // These programs are slow and independent, so they run side by side.
+      const work = [
+        answerDebconf(root, platform).then(() =>
+          installLoader(root, platform, destination, opening),
+        ),
+        root.run(["grub-mkconfig", "--output=/boot/grub/grub.cfg"]),
+      ];
+      await Promise.allSettled(work);
+      await Promise.all(work);
+    });
+  },
+});

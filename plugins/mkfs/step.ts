@@ -1,0 +1,126 @@
+import { canStage, defineStep, FILESYSTEM_TYPES, filesystemTools, key } from "vmdb2-ts";
+import { oldestRelease } from "../_shared/releases.js";
+
+/** The Debian release that `target_old` stands for. */
+const OLD_RELEASE = 10;
+
+interface LabelLimit {
+  /** The longest label that the filesystem keeps. */
+  readonly keeps: number;
+  /** The longest label that mkfs accepts, and cuts. By default, it accepts any. */
+  readonly accepts?: number;
+  /** Characters are counted as in UTF-16. By default, the bytes of UTF-8 are counted. */
+  readonly unit?: "characters";
+}
+
+const FAT: LabelLimit = { keeps: 11, accepts: 11, unit: "characters" };
+const LABEL_LIMITS = new Map<string, LabelLimit>([
+  ["ext2", { keeps: 16 }],
+  ["ext3", { keeps: 16 }],
+  ["ext4", { keeps: 16 }],
+  ["vfat", FAT],
+  ["fat", FAT],
+  ["msdos", FAT],
+  ["btrfs", { keeps: 254, accepts: 255 }],
+  ["xfs", { keeps: 12, accepts: 12 }],
+  ["f2fs", { keeps: 512, accepts: 512, unit: "characters" }],
+  ["nilfs2", { keeps: 80 }],
+  ["exfat", { keeps: 11, accepts: 11, unit: "characters" }],
+  ["ntfs", { keeps: 128, unit: "characters" }],
+  ["jfs", { keeps: 16 }],
+  ["udf", { keeps: 254, accepts: 254, unit: "characters" }],
+  ["swap", { keeps: 15 }],
+  ["erofs", { keeps: 15, accepts: 15 }],
+]);
+
+export default defineStep({
+  name: "mkfs",
+  summary: "Create a filesystem, or swap space.",
+  keys: {
+    mkfs: key
+      .name()
+      .about(
+        "The type: `ext2`, `ext3`, `ext4`, `vfat`, `btrfs`, `xfs`, `erofs`, `squashfs`, `swap`, or any that the host has a mkfs for.",
+      ),
+    partition: key.tag().about("The volume."),
+    label: key.name().optional().about("The filesystem's label."),
+    options: key.words().default([]).about("More arguments for the mkfs command."),
+    target_old: key
+      .boolean()
+      .default(false)
+      .about("Leave out the features that Debian 10 cannot use, whatever the suite."),
+  },
+  check({ mkfs, label, options }, checker) {
+    // A label among the options takes the place of this one.
+    const labelFlag = LABEL_LIMITS.get(mkfs) === FAT ? /^-n/ : /^(-L|--label)/;
+    if (label && !options.some((option) => labelFlag.test(option))) {
+      const problem = labelProblem(mkfs, label);
+      if (problem) checker[problem.level]("label", problem.message, problem.hint);
+    }
+    if (!/^\w+$/.test(mkfs))
+      checker.error("mkfs", `"${mkfs}" is not a filesystem type`, 'put arguments under "options"');
+    else if (/^fat(12|16|32)$/.test(mkfs))
+      checker.error(
+        "mkfs",
+        `"${mkfs}" is not a filesystem type`,
+        `use vfat, with "options: -F ${mkfs.slice(3)}"`,
+      );
+    else if (!FILESYSTEM_TYPES.includes(mkfs))
+      checker.warn(
+        "mkfs",
+        `"${mkfs}" is not a usual filesystem type`,
+        `the usual ones are: ${FILESYSTEM_TYPES.join(", ")}`,
+      );
+  },
+  needs: ({ mkfs }) => [
+    "volumes",
+    ...filesystemTools(mkfs),
+    ...(canStage(mkfs)
+      ? []
+      : [{ loopTo: `make ${mkfs}, which can be filled only by mounting it` }]),
+  ],
+  run({ mkfs, partition, label, options, target_old }, { state, steps }) {
+    const release = oldestRelease(steps);
+    return state.format(partition, {
+      type: mkfs,
+      label,
+      options,
+      release: target_old ? Math.min(release ?? OLD_RELEASE, OLD_RELEASE) : release,
+    });
+  },
+});
+
+interface LabelProblem {
+  readonly level: "error" | "warn";
+  readonly message: string;
+  readonly hint?: string;
+}
+
+/** A label that mkfs refuses is an error. One that it changes is a warning. */
+function labelProblem(type: string, label: string): LabelProblem | undefined {
+  if (type === "minix" || type === "squashfs")
+    return { level: "error", message: `${type} has no labels` };
+  const limit = LABEL_LIMITS.get(type);
+  if (!limit) return undefined;
+  const { keeps, accepts = Infinity, unit } = limit;
+  const length = unit ? label.length : Buffer.byteLength(label);
+  const tooLong = `a label on ${type} holds ${keeps} ${unit ?? "bytes"}, and "${label}" has ${length}`;
+  if (length > accepts) return { level: "error", message: tooLong };
+  if (length <= keeps) return limit === FAT ? fatLabelProblem(label) : undefined;
+  const kept = unit ? label.slice(0, keeps) : Buffer.from(label).toString("utf8", 0, keeps);
+  return {
+    level: "warn",
+    message: `${tooLong}: it will be cut to "${kept}"`,
+    hint: "shorten it, here and wherever the volume is named by its label",
+  };
+}
+
+function fatLabelProblem(label: string): LabelProblem | undefined {
+  const [forbidden] = /[*?.,;:/\\|+=<>[\]"]/.exec(label) ?? [];
+  if (forbidden) return { level: "error", message: `a FAT label cannot hold '${forbidden}'` };
+  if (label.startsWith(" "))
+    return { level: "error", message: "a FAT label cannot start with a space" };
+  if (/^[ -~]*$/.test(label)) return undefined;
+  // Whether mkfs.fat takes these depends on its version, and on the host's architecture.
+  return { level: "warn", message: `mkfs.fat may refuse "${label}", which is not plain ASCII` };
+}

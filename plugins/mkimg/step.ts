@@ -1,0 +1,31 @@
+import { defineStep, key, tool } from "vmdb2-ts";
+import { autoSizeProblem, workingSize } from "./auto.js";
+
+export default defineStep({
+  name: "mkimg",
+  summary: "Create an empty, sparse image file.",
+  keys: {
+    mkimg: key.outputFile().about("The file to create."),
+    size: key
+      .size()
+      .or("auto")
+      .about("Its size, in binary units: `4G`, `1500M`, `1.5G`. `auto` fits it to its files."),
+    free: key
+      .size({ mayBeZero: true })
+      .optional()
+      .about("For `size: auto`: the room to leave in the last partition. By default none."),
+  },
+  check({ size, free }, checker) {
+    if (size !== "auto" && free !== undefined)
+      checker.warn("free", '"free" is ignored, since the size is fixed', 'use "size: auto"');
+  },
+  checkPlan({ mkimg, size }, checker) {
+    const problem = size === "auto" && autoSizeProblem(mkimg, checker.later);
+    if (problem) checker.error("size", problem.message, problem.hint);
+  },
+  needs: ({ size }) => (size === "auto" ? [tool("sfdisk", "fdisk")] : []),
+  async run({ mkimg, size, free = 0 }, { state, steps }) {
+    if (size === "auto") await state.createImage(mkimg, workingSize(mkimg, free, steps), { free });
+    else await state.createImage(mkimg, size);
+  },
+});

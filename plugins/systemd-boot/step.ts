@@ -1,0 +1,133 @@
+import { existsSync } from "node:fs";
+import { BuildError, defineStep, isReadOnly, key, tool, type ImageFiles } from "vmdb2-ts";
+import { editFstab } from "../_shared/edit-fstab.js";
+import { prepareDestination } from "../grub/destination.js";
+import { platformFor } from "../grub/platform.js";
+import { checkLoader, ESP_PLACES } from "./check.js";
+import { COMMAND_LINE, parametersOf, withRoot, withVerity } from "./command-line.js";
+import { writeEntries } from "./entries.js";
+import { installLoader, installPackages } from "./install.js";
+import { efiNameOf } from "./platform.js";
+import { keepSigned, signPrograms } from "./sign.js";
+import { keyFault, type SigningKey } from "./signing-key.js";
+import { ROOTS_WITH_LOADER, VERITY_ROOTS } from "../_shared/verity.js";
+
+export default defineStep({
+  name: "systemd-boot",
+  summary: "Install the systemd-boot loader, with plain entries or unified kernel images.",
+  keys: {
+    "systemd-boot": key.mountedTag().about("The root filesystem."),
+    efi: key.tag().about("The EFI system partition."),
+    console: key
+      .choice("serial")
+      .optional()
+      .about("`serial` puts the kernel's console, and a login, on the serial port."),
+    quiet: key.boolean().default(false).about("Boot without messages."),
+    timeout: key.integer({ min: -1 }).default(0).about("Seconds to show the menu. -1 waits."),
+    "kernel-params": key
+      .list(key.name())
+      .default(["biosdevname=0", "net.ifnames=0", "consoleblank=0", "rw"])
+      .about("The kernel's command line."),
+    uki: key
+      .boolean()
+      .default(false)
+      .about("Join each kernel, its initramfs and its command line into one file."),
+    "sign-key": key
+      .hostFile()
+      .optional()
+      .about("The private key that signs the loader and the UKIs."),
+    "sign-cert": key.hostFile().optional().about("That key's certificate."),
+  },
+  check(values, checker) {
+    const signing = signingKeyOf(values);
+    const given = values["sign-key"] === undefined ? "sign-cert" : "sign-key";
+    if (!signing && values[given] !== undefined)
+      checker.error(given, '"sign-key" and "sign-cert" go together');
+    if (signing && !values.uki)
+      checker.error(
+        given,
+        'signing needs "uki: true"',
+        "only in a UKI does a signature cover the initramfs and the command line",
+      );
+    // The preflight reports a missing file, unless a script may yet make it.
+    const fault =
+      signing &&
+      [signing.key, signing.certificate].every((path) => existsSync(path)) &&
+      keyFault(signing);
+    if (fault)
+      checker.error(fault.key === "sign-cert" ? fault.key : given, fault.message, fault.hint);
+  },
+  checkPlan: (values, checker) => checkLoader({ ...values, tag: values["systemd-boot"] }, checker),
+  needs: (values) => [
+    tool("parted"),
+    ...(signingKeyOf(values) ? ["sbsign", "sbverify"].map((name) => tool(name, "sbsigntool")) : []),
+  ],
+
+  async run(values, { state, host, afterSealing }) {
+    const { "systemd-boot": tag, uki } = values;
+    const signing = signingKeyOf(values);
+    const fault = signing && keyFault(signing);
+    if (fault) throw fault;
+    const [root, mount] = [state.root(tag), state.mountOf(tag)];
+    if (!mount || mount.root) throw new BuildError(`"${tag}" is not the root of a system`);
+    const { files } = root;
+    const architecture = await root.architecture();
+    const efiName = efiNameOf(architecture);
+    const platform = platformFor("uefi", architecture);
+    const parameters = parametersOf(mount, {
+      parameters: values["kernel-params"],
+      serialPort: values.console && platform.serialPort,
+      quiet: values.quiet,
+    });
+    // The root's UUID and the ESP come after the packages, since they would keep those out of the cache.
+    await writeCommandLine(files, parameters);
+    await installPackages(root, uki);
+
+    await prepareDestination(state, platform, { root: tag, partition: values.efi });
+    const espMount = state.mountOf(values.efi);
+    if (espMount?.root !== mount || !ESP_PLACES.includes(espMount.path))
+      throw new BuildError(
+        `"${values.efi}" must be mounted in "${tag}", at one of ${ESP_PLACES.join(", ")}`,
+        { key: "efi" },
+      );
+    const esp = espMount.path;
+    await installLoader(root, { ...values, esp });
+    await writeCommandLine(files, await withRoot(mount, parameters));
+    if (signing && !isReadOnly(mount.type)) await keepSigned(root, efiName);
+
+    state.get(ROOTS_WITH_LOADER).add(root);
+    root.atEnd(async () => {
+      // A new kernel reaches the ESP only if that is mounted.
+      const { uuid } = await espMount.volume.filesystem();
+      await editFstab(
+        files,
+        esp,
+        (line) => line ?? [`UUID=${uuid}`, esp, "vfat", "umask=0077", "0", "2"],
+      );
+    });
+    afterSealing(async () => {
+      const verity = await state.get(VERITY_ROOTS).get(root)?.();
+      if (verity) await writeCommandLine(files, withVerity(await readCommandLine(files), verity));
+      const entries = await writeEntries(root, esp, uki);
+      if (signing) await signPrograms(host, files, signing, { esp, efiName, ukis: entries });
+      // Every copy of the image would share this seed. The booted system makes its own.
+      await files.remove(`${esp}/loader/random-seed`);
+    });
+  },
+});
+
+function signingKeyOf(values: {
+  "sign-key"?: string;
+  "sign-cert"?: string;
+}): SigningKey | undefined {
+  const { "sign-key": key, "sign-cert": certificate } = values;
+  return key !== undefined && certificate !== undefined ? { key, certificate } : undefined;
+}
+
+async function readCommandLine(files: ImageFiles): Promise<string[]> {
+  return (await files.read(COMMAND_LINE))?.replace(/^\s*#.*/gm, "").match(/\S+/g) ?? [];
+}
+
+function writeCommandLine(files: ImageFiles, parameters: readonly string[]): Promise<void> {
+  return files.write(COMMAND_LINE, `${parameters.join(" ")}\n`);
+}
