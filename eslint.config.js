@@ -7,6 +7,7 @@ import noCircles from "./scripts/eslint-no-circles.js";
 /** The folders of src/ that each folder may import, beside report and host. */
 const IMPORTS = {
   spec: "",
+  model: "",
   storage: "",
   cache: "",
   files: "",
@@ -15,11 +16,11 @@ const IMPORTS = {
   "short-cuts": "network files cache",
   target: "short-cuts lock network files cache",
   state: "target short-cuts lock network storage cache",
-  steps: "state storage spec",
+  steps: "state model storage spec",
   publish: "storage",
-  plan: "steps publish storage spec",
+  plan: "steps model publish storage spec",
   check: "state target short-cuts files storage",
-  run: "plan check publish steps state target lock storage",
+  run: "plan check publish steps model state target lock storage",
   boot: "",
   inspect: "boot storage",
   scenario: "boot",
@@ -102,15 +103,8 @@ export default tseslint.config(
   {
     files: ["plugins/**"],
     rules: forbid(
-      "^(?!vmdb2-ts$|node:|\\./[\\w-]+/[\\w-]+\\.js$)",
-      "A plugin imports only vmdb2-ts, node: modules and files in its own folder.",
-    ),
-  },
-  {
-    files: ["plugins/*/**"],
-    rules: forbid(
-      "^(?!vmdb2-ts$|node:|(\\.|\\.\\./(planning|booting))/[\\w-]+\\.js$)",
-      "A plugin imports only vmdb2-ts, node: modules, and files in its own folder, planning or booting.",
+      "^(?!vmdb2-ts$|node:|(\\.|\\.\\./_shared)/[\\w-]+\\.js$)",
+      "A step imports only vmdb2-ts, node: modules, and files in its own folder or in _shared.",
     ),
   },
 );

@@ -25,10 +25,13 @@ export {
   type Need,
   type PlanChecker,
   type PlanContext,
-  type PlannedStep,
   type Settings,
   type Step,
 } from "./steps/step.js";
+export type { Effect, Effects } from "./model/effects.js";
+export type { PlanModel } from "./model/model.js";
+export type { Fact, PlannedStep } from "./model/planned-step.js";
+export { holderOf } from "./host/devices/mount-table.js";
 export { key } from "./steps/key-types.js";
 export type { Key, Keys, Values } from "./steps/key.js";
 export { Slot } from "./state/slot.js";

@@ -1,5 +1,5 @@
-import { join } from "node:path";
-import type { ImageFiles, State } from "vmdb2-ts";
+import { dirname } from "node:path";
+import { type ImageFiles, type State, holderOf } from "vmdb2-ts";
 
 /**
  * Returns a test for whether a path is on FAT. It goes by the mounts, since a staged FAT volume is
@@ -9,8 +9,5 @@ export function fatTest(state: State, files: ImageFiles): (path: string) => bool
   const all = state.volumes.flatMap(({ tag }) => state.mountOf(tag) ?? []);
   const top = all.find(({ directory }) => directory === files.directory);
   const mounts = top ? state.mountsWith(top.volume.tag) : [];
-  return (path) => {
-    const holder = mounts.findLast((mount) => path.startsWith(join(mount.path, "/")));
-    return /fat$/.test(holder?.type ?? "");
-  };
+  return (path) => /fat$/.test(holderOf(mounts, dirname(path))?.type ?? "");
 }

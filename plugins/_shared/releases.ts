@@ -1,5 +1,4 @@
-import type { PlannedStep } from "vmdb2-ts";
-import { isBootstrap } from "./earlier.js";
+import type { Fact } from "vmdb2-ts";
 
 /** The old suites of Debian, Devuan and Ubuntu, by the Debian release whose tools are no newer. */
 const OLD_SUITES = new Map([
@@ -9,9 +8,9 @@ const OLD_SUITES = new Map([
   [11, ["bullseye", "oldoldstable", "chimaera", "jammy"]],
 ]);
 
-/** The oldest Debian release that a plan installs. Undefined if it installs none before Debian 12. */
-export function oldestRelease(steps: readonly PlannedStep[]): number | undefined {
-  const suites = steps.filter(isBootstrap).map(({ name, values }) => values[name]);
+/** The oldest Debian release among these systems. Undefined if none is older than Debian 12. */
+export function oldestRelease(systems: readonly Fact<"bootstrap">[]): number | undefined {
+  const suites = systems.map(({ suite }) => suite);
   for (const [release, names] of OLD_SUITES)
     if (names.some((name) => suites.includes(name))) return release;
   return undefined;

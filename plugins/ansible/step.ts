@@ -25,6 +25,7 @@ export default defineStep({
     cache: scriptCache("the playbook file, these keys"),
   },
   scripted: true,
+  effects: (values) => [{ kind: "code", text: JSON.stringify(values) }],
   needs: () => [tool("ansible-playbook", "ansible")],
   async run(values, { state, host, settings }) {
     const root = state.root(values.ansible);

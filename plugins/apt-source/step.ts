@@ -4,6 +4,7 @@ import { toKeyring } from "./keyring.js";
 import { renewPins, startPin } from "./pins.js";
 import { indexesOf, sourcesFile } from "./indexes.js";
 import { headOf } from "../_shared/host-files.js";
+import { installMissing } from "../_shared/system.js";
 
 const LARGEST_KEY = 16 * 1024 * 1024;
 
@@ -45,7 +46,7 @@ export default defineStep({
       .optional()
       .about("The root filesystem. By default the first that was mounted."),
   },
-
+  effects: (values) => [{ kind: "source", root: values.tag, name: values["apt-source"] }],
   check(values, checker) {
     const { "apt-source": name, uri, suites, components, key: file } = values;
     if (uri !== undefined && file === undefined)
@@ -71,9 +72,9 @@ export default defineStep({
         'leave out "components", and give other suites a step of their own',
       );
     if (values.priority === 0) checker.error("priority", "apt takes no priority of 0");
-    const isSame = (other: Readonly<Record<string, unknown>>): boolean =>
-      other["apt-source"] === name && other.tag === values.tag;
-    if (checker.earlier.some((step) => isSame(step.values)))
+    if (
+      checker.before.all("source").some((other) => other.name === name && other.root === values.tag)
+    )
       checker.warn(
         "apt-source",
         `this replaces the earlier source "${name}"`,
@@ -90,8 +91,7 @@ export default defineStep({
     const usual = suites.some(isFlat) ? [] : (base?.components ?? ["main"]);
     const components = values.components?.length ? values.components : usual;
     // This must come first, since apt could not read the source without it.
-    if (uri.includes("https:") && !(await root.apt.isInstalled("ca-certificates")))
-      await root.apt.install(["ca-certificates"], { recommends: false });
+    if (uri.includes("https:")) await installMissing(root, ["ca-certificates"]);
 
     const fields = {
       Types: "deb",

@@ -1,7 +1,6 @@
 import { existsSync } from "node:fs";
-import { basename, dirname, resolve } from "node:path";
-import type { PlannedStep } from "vmdb2-ts";
-import { isPredictable, plannedArchitecture, scriptsOf, writesFiles } from "../_shared/earlier.js";
+import { basename, dirname, resolve, join } from "node:path";
+import type { PlanModel } from "vmdb2-ts";
 
 export interface PackageProblem {
   readonly level: "error" | "warn";
@@ -28,29 +27,36 @@ const USE_DEBS = 'list a file of the host under "debs"';
 export function packageProblem(
   item: string,
   tag: string,
-  earlier: readonly PlannedStep[],
+  before: PlanModel,
 ): PackageProblem | undefined {
-  if (/^\.{0,2}\//.test(item)) return pathProblem(item, earlier);
+  if (/^\.{0,2}\//.test(item)) return pathProblem(item, before);
   // A name with a dot is a pattern to apt, and so may yet match a package.
   if (item.endsWith(".deb"))
     return { level: "warn", message: `apt takes "${item}" for a package's name`, hint: USE_DEBS };
-  return kernelProblem(item, tag, earlier);
+  return kernelProblem(item, tag, before);
 }
 
-function pathProblem(item: string, earlier: readonly PlannedStep[]): PackageProblem | undefined {
+function pathProblem(item: string, before: PlanModel): PackageProblem | undefined {
   const path = resolve("/", item);
-  if (!existsSync(item) && !earlier.every(isPredictable)) return undefined;
-  if (earlier.some((step) => mayCopy(step, path))) return undefined;
-  const scripts = scriptsOf(earlier);
-  const directory = dirname(path);
-  if (scripts.includes(basename(path)) || /\*\.deb\b/.test(scripts)) return undefined;
-  if (directory !== "/" && scripts.includes(directory)) return undefined;
+  const [name, directory] = [basename(path), dirname(path)];
+  const mayBringAny = [
+    ...before.all("packages"),
+    ...before.all("tarball").filter(({ action }) => action === "unpack"),
+  ];
+  const knowsFiles = before.isExact && mayBringAny.length === 0;
+  if (!existsSync(item) && !knowsFiles) return undefined;
+  const files = before.all("file");
+  if (files.some((file) => `${path}/`.startsWith(join("/", file.path, "/")))) return undefined;
+  const clues = [name, "*.deb", ...(directory === "/" ? [] : [directory])];
+  if (clues.some((clue) => before.mentions(clue))) return undefined;
 
   // An image that exists may hold anything, and links may lead to a file that a step wrote elsewhere.
-  const isNew = earlier.some(({ name }) => name === "mkimg");
-  const mayHoldMore = earlier.some((step) => writesFiles(step) || step.name === "kpartx");
+  const isNew =
+    before.all("image").length > 0 &&
+    before.all("existing").every(({ disk }) => disk && before.disk(disk).size);
+  const mayBeLinked = files.some((file) => file.isTree || basename(file.path) === name);
   const isSystemPath = /^\/(usr|lib|opt|var\/(lib|cache)|proc|dev|run)\//.test(path);
-  const certain = isNew && !mayHoldMore && !isSystemPath && earlier.every(isPredictable);
+  const certain = isNew && !mayBeLinked && !isSystemPath && knowsFiles;
   return {
     level: certain ? "error" : "warn",
     message: `apt looks for ${item} in the image, not on the host, and no earlier step ${certain ? "puts" : "is seen to put"} it there`,
@@ -58,23 +64,12 @@ function pathProblem(item: string, earlier: readonly PlannedStep[]): PackageProb
   };
 }
 
-/** Whether a step writes the file, or a directory that leads to it. */
-function mayCopy(step: PlannedStep, path: string): boolean {
-  if (!writesFiles(step)) return false;
-  const destination = resolve("/", String(step.values[step.name]));
-  return destination === "/" || `${path}/`.startsWith(`${destination}/`);
-}
-
-function kernelProblem(
-  item: string,
-  tag: string,
-  earlier: readonly PlannedStep[],
-): PackageProblem | undefined {
+function kernelProblem(item: string, tag: string, before: PlanModel): PackageProblem | undefined {
   const flavour = /^linux-(?:image|headers)-(?:cloud-|rt-)?([\w-]+)$/.exec(item)?.[1];
   const home = KERNELS.get(flavour ?? "");
-  const architecture = plannedArchitecture(earlier, tag)?.name;
+  const architecture = before.system(tag).architecture?.name;
   if (!home || !architecture || home === architecture) return undefined;
-  if (scriptsOf(earlier).includes("add-architecture")) return undefined;
+  if (before.may("add an architecture")) return undefined;
   return {
     level: "warn",
     message: `${item} is for ${home}, and the image is ${architecture}`,

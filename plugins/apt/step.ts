@@ -28,6 +28,9 @@ export default defineStep({
     clean: key.boolean().default(true).about("Remove the downloaded package files from the image."),
     cache: installCache,
   },
+  effects: ({ apt, tag, packages, recommends }) => [
+    { kind: "packages", root: tag, names: apt === "install" ? packages : [], recommends },
+  ],
   check({ apt: action, packages, debs, tag }, checker) {
     if (action !== "install" && debs.length > 0)
       checker.error("debs", `"debs" goes with "apt: install", not with "apt: ${action}"`);
@@ -36,7 +39,7 @@ export default defineStep({
       if (head !== DEB_MAGIC) checker.error("debs", `${file} is not a Debian package`);
     }
     for (const item of action === "install" ? packages : []) {
-      const problem = packageProblem(item, tag, checker.earlier);
+      const problem = packageProblem(item, tag, checker.before);
       if (problem) checker[problem.level]("packages", problem.message, problem.hint);
     }
   },

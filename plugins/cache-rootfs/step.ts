@@ -14,6 +14,7 @@ export default defineStep({
       .about("Arguments for tar, such as `--exclude=./var/log/*`."),
     force: key.boolean().default(false).about("Replace a tarball that exists."),
   },
+  effects: () => [{ kind: "tarball", action: "pack" }],
   needs: (_, { settings }) => tarballTools(settings.rootfsTarball),
   async run(values, { state, host, settings: { rootfsTarball }, steps }) {
     if (rootfsTarball === undefined) return;

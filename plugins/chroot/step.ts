@@ -11,6 +11,7 @@ export default defineStep({
     cache: scriptCache(),
   },
   scripted: true,
+  effects: ({ shell }) => [{ kind: "code", text: shell }],
   check({ shell }, checker) {
     // This is no error: "$ROOT/etc" happens to name the right directory.
     if (process.env.ROOT === undefined && expectsRoot(shell))

@@ -20,6 +20,7 @@ export default defineStep({
     acls: key.boolean().default(false).about("Copy ACLs too."),
     "replace-link": replaceLink,
   },
+  effects: (values) => [{ kind: "file", path: values["copy-dir"], isTree: true }],
   check({ uid, gid, user, group }, checker) {
     if (uid !== undefined && user !== undefined)
       checker.warn("uid", '"uid" is ignored, since "user" is given too');

@@ -12,6 +12,7 @@ export default defineStep({
     gid: key.integer().default(0).about("Its group."),
     "replace-link": replaceLink,
   },
+  effects: (values) => [{ kind: "file", path: values["copy-file"] }],
   async run({ "copy-file": path, src, perm, uid, gid, "replace-link": replace }, { state, host }) {
     const { files } = state.root();
     await handleLink(host, files, path, replace);

@@ -9,6 +9,7 @@ export default defineStep({
     uid: key.integer().default(0).about("Its owner."),
     gid: key.integer().default(0).about("Its group."),
   },
+  effects: () => [],
   async run({ "create-dir": path, perm, uid, gid }, { state, host }) {
     const { files } = state.root();
     const [link, old] = [await files.stat(path, false), await files.stat(path)];

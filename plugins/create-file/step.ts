@@ -12,6 +12,7 @@ export default defineStep({
     gid: key.integer().default(0).about("Its group."),
     "replace-link": replaceLink,
   },
+  effects: (values) => [{ kind: "file", path: values["create-file"] }],
   async run(
     { "create-file": path, contents, perm, uid, gid, "replace-link": replace },
     { state, host },

@@ -1,5 +1,5 @@
 import { readFile } from "node:fs/promises";
-import { BuildError, defineStep, key, tool, type Host, type PlannedStep } from "vmdb2-ts";
+import { BuildError, defineStep, key, tool, type Host, holderOf, type PlanModel } from "vmdb2-ts";
 import { mapperNeeds } from "../_shared/mapper-needs.js";
 
 export default defineStep({
@@ -18,6 +18,7 @@ export default defineStep({
       .optional()
       .about("A shell command whose first line of output is the passphrase."),
   },
+  effects: ({ cryptsetup, name }) => [{ kind: "mapping", tag: name, on: [cryptsetup] }],
   check(values, checker) {
     const [first, second] = (["password", "key-file", "key-cmd"] as const).filter(
       (name) => values[name],
@@ -37,7 +38,7 @@ export default defineStep({
       );
   },
   needs: (_, { backend }) => [...mapperNeeds(backend), tool("cryptsetup", "cryptsetup-bin")],
-  async run(values, { state, host, steps }) {
+  async run(values, { state, host, plan }) {
     const file = values["key-file"];
     const secret =
       values.password ??
@@ -45,7 +46,7 @@ export default defineStep({
     if (secret.length === 0) throw new BuildError("the key is empty");
     host.keepSecret(secret.toString());
     const { name } = values;
-    const forGrub = grubOpensLuks(steps);
+    const forGrub = loaderOpensLuks(plan);
     const volume = await state.encrypt(values.cryptsetup, { name, key: secret, forGrub });
     state.tag(name, volume);
   },
@@ -56,15 +57,10 @@ async function firstLine(host: Host, command: string): Promise<string> {
   return stdout.split(/\r?\n/, 1)[0] ?? "";
 }
 
-/** Whether /boot is to be on a LUKS or logical volume, going by the steps that mount it. */
-function grubOpensLuks(steps: readonly PlannedStep[]): boolean {
-  const mounts = steps.filter(({ name }) => name === "mount").map(({ values }) => values);
-  const boot =
-    mounts.find(({ dirname }) => typeof dirname === "string" && /^\/?boot\/?$/.test(dirname)) ??
-    mounts[0];
-  const mapped = steps.some(
-    ({ name, values }) =>
-      (name === "cryptsetup" || name === "lvcreate") && values.name === boot?.mount,
-  );
-  return mapped && steps.some(({ name }) => name === "grub");
+/** Whether a boot loader has to read /boot from a LUKS or logical volume. */
+function loaderOpensLuks(plan: PlanModel): boolean {
+  return plan.all("loader").some(({ root, readsBoot }) => {
+    const boot = holderOf(plan.system(root).mounts, "/boot/grub");
+    return readsBoot && boot && plan.volume(boot.volume).isMapped;
+  });
 }

@@ -1,10 +1,12 @@
 import { basename } from "node:path";
 import { defineStep, hostArchitecture, key } from "vmdb2-ts";
-import { packageFor } from "../grub/platform.js";
-import { installCache } from "../_shared/cache-keys.js";
-import { bootstrapNeeds, checkSignatureKeys, signatureKeys } from "../_shared/signature.js";
-import { checkUpdates, resume, updateKeys } from "../_shared/updates.js";
-import { announceInstalls } from "../_shared/later.js";
+import {
+  bootstrapKeys,
+  bootstrapNeeds,
+  checkBootstrap,
+  install,
+  resume,
+} from "../_shared/bootstrap.js";
 
 export default defineStep({
   name: "debootstrap",
@@ -20,14 +22,12 @@ export default defineStep({
       ),
     arch: key.name().optional().about("The Debian architecture. By default the host's."),
     variant: key.name().optional().about("A debootstrap variant, such as `minbase` or `buildd`."),
-    components: key.list(key.name()).default(["main"]).about("The archive's components."),
-    ...updateKeys,
     include: key.list(key.name()).default([]).about("More packages to install."),
     exclude: key
       .list(key.name())
       .default([])
       .about("Packages to leave out, unless others depend on them."),
-    ...signatureKeys,
+    ...bootstrapKeys,
     install_keyring: key
       .boolean()
       .default(false)
@@ -40,11 +40,13 @@ export default defineStep({
       .boolean()
       .default(true)
       .about("Refuse a target that already holds files."),
-    cache: installCache,
   },
-  check({ install_keyring, keyring, include, ...values }, checker) {
-    checkUpdates(values, checker);
-    checkSignatureKeys(values, checker);
+  effects: ({ debootstrap: suite, target, arch = hostArchitecture() }) => [
+    { kind: "bootstrap", root: target, suite, architecture: arch },
+  ],
+  check(values, checker) {
+    const { install_keyring, keyring, include } = values;
+    checkBootstrap(values, checker);
     for (const item of include.filter((name) => /^\.{0,2}\/|\.deb$/.test(name)))
       checker.warn(
         "include",
@@ -57,46 +59,29 @@ export default defineStep({
   needs: (values, context) =>
     bootstrapNeeds(values.debootstrap, values.arch ?? hostArchitecture(), values, context),
 
-  async run(values, { state, steps }) {
-    const { mirror, variant, components, keyring, tls_ca_certs: certificates } = values;
-    const root = state.root(values.target);
-    const architecture = values.arch ?? hostArchitecture();
-    const announce = (): void =>
-      announceInstalls(root, values.target, steps, (firmware) =>
-        packageFor(firmware, architecture),
-      );
-    // Updates change which files the later steps will need.
-    if (!values.updates) announce();
-    await root.bootstrap({
+  run(values, context) {
+    const { mirror, variant, exclude, keyring, tls_ca_certs: certificates } = values;
+    const root = context.state.root(values.target);
+    const options = {
       suite: values.debootstrap,
-      architecture,
+      architecture: values.arch ?? hostArchitecture(),
       include: [...values.include, ...(certificates.length > 0 ? ["ca-certificates"] : [])],
-      exclude: values.exclude,
       requireEmpty: values.require_empty_target,
-      checkSignature: values.check_signature,
-      cache: values.cache,
-      mirror,
-      variant,
-      components,
-      keyring,
+    };
+    return install(values, { ...options, mirror, variant, exclude }, context, async () => {
+      if (values.install_keyring && keyring !== undefined) {
+        // apt ignores a keyring with any other ending.
+        const name = basename(keyring).replace(/(?<!\.gpg|\.asc)$/, ".gpg");
+        await root.files.copyIn(keyring, `/etc/apt/trusted.gpg.d/${name}`);
+      }
+      for (const file of certificates) {
+        await root.files.copyIn(
+          file,
+          `/usr/local/share/ca-certificates/${basename(file, ".crt")}.crt`,
+        );
+      }
+      if (certificates.length > 0) await root.run(["update-ca-certificates"]);
     });
-    if (values.install_keyring && keyring !== undefined) {
-      // apt ignores a keyring with any other ending.
-      const name = basename(keyring).replace(/(?<!\.gpg|\.asc)$/, ".gpg");
-      await root.files.copyIn(keyring, `/etc/apt/trusted.gpg.d/${name}`);
-    }
-    for (const file of certificates) {
-      await root.files.copyIn(
-        file,
-        `/usr/local/share/ca-certificates/${basename(file, ".crt")}.crt`,
-      );
-    }
-    if (certificates.length > 0) await root.run(["update-ca-certificates"]);
-    if (values.updates) {
-      announce();
-      await root.addUpdates({ securityMirror: values.security_mirror, cache: values.cache });
-    }
-    await root.apt.update();
   },
 
   skipped: resume,

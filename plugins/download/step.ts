@@ -34,6 +34,7 @@ export default defineStep({
       .optional()
       .about("`false` always downloads. `true` caches it even for an encrypted volume."),
   },
+  effects: ({ download, unpack }) => [{ kind: "file", path: download, isTree: unpack }],
   check({ download: path, unpack, perm }, checker) {
     if (unpack && perm !== undefined)
       checker.warn("perm", '"perm" is ignored, since an archive has its own modes');

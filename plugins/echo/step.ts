@@ -7,6 +7,7 @@ export default defineStep({
     echo: key.text().about("The text."),
     teardown: key.text().optional().about("Text to print during the teardowns."),
   },
+  effects: () => [],
   run({ echo, teardown }, { host, defer }) {
     host.print(echo);
     if (teardown !== undefined) defer("print", () => host.print(teardown));

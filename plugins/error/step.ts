@@ -7,6 +7,7 @@ export default defineStep({
     error: key.text().about("The message."),
     teardown: key.text().about("Text to print during the teardowns, when verbose."),
   },
+  effects: () => [],
   run({ error, teardown }, { host, defer }) {
     host.print(error);
     defer("print", () => host.print(teardown));

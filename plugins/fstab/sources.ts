@@ -1,5 +1,4 @@
-import { BuildError, type PlannedStep, type State, type Volume } from "vmdb2-ts";
-import { isPredictable } from "../_shared/earlier.js";
+import { BuildError, type State, type Volume, type PlanModel } from "vmdb2-ts";
 
 export type By = "uuid" | "partuuid" | "label";
 
@@ -22,35 +21,24 @@ export async function sourceOf(state: State, volume: Volume, by: By): Promise<st
 }
 
 /** The first reason why `sourceOf` is sure to fail for a volume that is mounted with `root`. */
-export function plannedFault(
-  root: string,
-  by: By,
-  earlier: readonly PlannedStep[],
-): BuildError | undefined {
-  const named = (wanted: string) =>
-    earlier
-      .filter(({ name, unless }) => name === wanted && unless.length === 0)
-      .map(({ values }) => values);
-  const formats = new Map(named("mkfs").map((values) => [String(values.partition), values]));
-  const tags = new Set([root]);
-  for (const values of named("mount"))
-    if (tags.has(String(values["mount-on"]))) tags.add(String(values.mount));
-  for (const [tag, { mkfs }] of formats) if (mkfs === "swap") tags.add(tag);
-
-  const mapped = [...named("cryptsetup"), ...named("lvcreate")].map(({ name }) => name);
-  const withoutEntry = [...tags].find((tag) => mapped.includes(tag));
+export function plannedFault(root: string, by: By, before: PlanModel): BuildError | undefined {
+  const { certain } = before;
+  const formats = [
+    ...new Map(certain.all("filesystem").map((made) => [made.volume, made])).values(),
+  ];
+  const listed = [...certain.system(root).mounts, ...formats.filter(({ type }) => type === "swap")];
+  const tags = listed.map(({ volume }) => volume);
+  const withoutEntry = tags.find((tag) => certain.volume(tag).isMapped);
   if (by === "partuuid" && withoutEntry) return notPartition(withoutEntry);
-  // A script or an option of mkfs may set a label.
-  const mayLabel = (step: PlannedStep): boolean =>
-    !isPredictable(step) && /label|tune|mkfs|mkswap|_admin/.test(JSON.stringify(step.values));
-  if (by !== "label" || earlier.some(mayLabel)) return undefined;
-  const labels = [...formats].filter(
-    ([, { options }]) => !(options as string[]).some((word) => /^(-[Lln]|--label)/.test(word)),
+  if (by !== "label" || before.may("relabel")) return undefined;
+  // An option of mkfs may set a label too.
+  const known = formats.filter(
+    ({ options }) => !options.some((word) => /^(-[Lln]|--label)/.test(word)),
   );
-  for (const [tag, { label }] of labels.filter(([listed]) => tags.has(listed))) {
-    if (label === undefined) return noLabel(tag);
-    const twin = labels.find(([other, values]) => other !== tag && values.label === label);
-    if (twin) return sameLabel(tag, twin[0]);
+  for (const { volume, label } of known.filter((made) => tags.includes(made.volume))) {
+    if (label === undefined) return noLabel(volume);
+    const twin = known.find((other) => other.volume !== volume && other.label === label);
+    if (twin) return sameLabel(volume, twin.volume);
   }
   return undefined;
 }

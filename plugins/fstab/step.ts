@@ -20,8 +20,9 @@ export default defineStep({
     fstab: key.mountedTag().about("The root filesystem."),
     by: key.choice("uuid", "partuuid", "label").default("uuid").about("How volumes are named."),
   },
+  effects: () => [],
   check({ fstab, by }, checker) {
-    const fault = plannedFault(fstab, by, checker.earlier);
+    const fault = plannedFault(fstab, by, checker.before);
     if (fault) checker.error("by", fault.message, fault.hint);
   },
   async run({ fstab: tag, by }, { state, host }) {

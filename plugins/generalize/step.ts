@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
-import { defineStep, isReadOnly, key, type ImageFiles } from "vmdb2-ts";
+import { defineStep, isReadOnly, key, type ImageFiles, holderOf } from "vmdb2-ts";
+import { addUnit } from "../_shared/system.js";
 
 const SSH_UNIT = "ssh-host-keys.service";
 /** On a read-only root, this unit makes the keys in the directory below. */
@@ -13,17 +14,16 @@ const IDS_UNIT = "renew-ids.service";
 /** This file lists, one path a line, what renew-ids.sh must make again at first boot. */
 const PENDING = "/var/lib/renew-ids";
 const RANDOM_INITIATOR = /^InitiatorName=\S+:[\da-f]{6,}$/m;
+const own = (name: string): URL => new URL(name, import.meta.url);
 
 export default defineStep({
   name: "generalize",
   summary: "Remove what identifies a machine, so that each copy makes its own at first boot.",
   keys: { generalize: key.mountedTag().about("The root filesystem.") },
+  effects: () => [],
   async run({ generalize }, { state, host }) {
     const { files } = state.root(generalize);
-    const etc = state
-      .mountsWith(generalize)
-      .findLast(({ path }) => path === "/" || path === "/etc");
-    const isSealed = isReadOnly(etc?.type ?? "");
+    const isSealed = isReadOnly(holderOf(state.mountsWith(generalize), "/etc")?.type ?? "");
     // The file is emptied, not removed. Without it systemd assumes a first boot, and resets which
     // units are enabled.
     await files.write("/etc/machine-id", "", { mode: 0o444 });
@@ -37,7 +37,10 @@ export default defineStep({
     );
     for (const name of keys) await files.remove(`/etc/ssh/${name}`);
     if (keys.length > 0 || (await files.exists("/usr/sbin/sshd"))) {
-      await enable(files, isSealed ? VAR_SSH_UNIT : SSH_UNIT, ["multi-user.target", "ssh.service"]);
+      await addUnit(files, own(isSealed ? VAR_SSH_UNIT : SSH_UNIT), [
+        "multi-user.target",
+        "ssh.service",
+      ]);
       for (const name of isSealed ? SSH_KEYS : [])
         await files.symlink(`${VAR_SSH}/${name}`, `/etc/ssh/${name}`);
     }
@@ -51,8 +54,10 @@ export default defineStep({
         "make them in /var, with a unit of your own",
       );
     await files.write(PENDING, `${pending.join("\n")}\n`);
-    await files.write("/usr/local/sbin/renew-ids", await resource("renew-ids.sh"), { mode: 0o755 });
-    await enable(files, IDS_UNIT, ["sysinit.target"]);
+    await files.write("/usr/local/sbin/renew-ids", await readFile(own("renew-ids.sh")), {
+      mode: 0o755,
+    });
+    await addUnit(files, own(IDS_UNIT), ["sysinit.target"]);
   },
 });
 
@@ -96,14 +101,4 @@ async function rewrite(
   const contents = (await files.read(path)) ?? "";
   if (old.test(contents)) await files.write(path, contents.replace(old, text));
   return old.test(contents);
-}
-
-async function enable(files: ImageFiles, unit: string, wantedBy: readonly string[]): Promise<void> {
-  await files.write(`/etc/systemd/system/${unit}`, await resource(unit));
-  for (const target of wantedBy)
-    await files.symlink(`../${unit}`, `/etc/systemd/system/${target}.wants/${unit}`);
-}
-
-function resource(name: string): Promise<string> {
-  return readFile(new URL(name, import.meta.url), "utf8");
 }

@@ -1,6 +1,4 @@
-import { BuildError, type PlannedStep } from "vmdb2-ts";
-import { nothingIsSkipped } from "../_shared/earlier.js";
-import { layoutOf, mayRepartition } from "../_shared/layout.js";
+import { BuildError, type PlanModel } from "vmdb2-ts";
 
 export function noBiosPartition(): BuildError {
   return new BuildError("on GPT, GRUB for BIOS needs a partition of its own", {
@@ -9,17 +7,16 @@ export function noBiosPartition(): BuildError {
 }
 
 /** Whether the spec's only disk is sure to have a GPT without a partition for GRUB. */
-export function lacksBiosPartition(earlier: readonly PlannedStep[], named?: string): boolean {
-  const [table, ...others] = earlier.filter(({ name }) => name === "mklabel");
-  if (!table || others.length > 0 || mayRepartition(earlier)) return false;
-  const layout = layoutOf(named ?? String(table.values.device), earlier);
-  const hasOne = earlier.some(
-    ({ values: { flag, type } }) => flag === "bios_grub" || /^(ef02|21686148-)/.test(String(type)),
-  );
-  // A step that is not built in could have set the flag.
-  return (
-    layout.table === "gpt" &&
-    !hasOne &&
-    nothingIsSkipped(earlier.filter(({ name }) => name !== "unpack-rootfs"))
-  );
+export function lacksBiosPartition(before: PlanModel, named?: string): boolean {
+  const [table, ...others] = before.all("table");
+  if (!table || others.length > 0 || before.may("repartition")) return false;
+  const hasOne =
+    before.all("flag").some(({ flag }) => flag === "bios_grub") ||
+    before.all("partition").some(({ type = "" }) => /^(ef02|21686148-)/.test(type));
+  return before.disk(named ?? table.disk).table === "gpt" && !hasOne;
+}
+
+/** How much of the disk's start GRUB takes: the MBR's code, and on msdos at least the smallest core image. */
+export function biosBytes(before: PlanModel): number {
+  return before.all("table").at(-1)?.type === "msdos" ? 24 * 1024 : 440;
 }

@@ -1,5 +1,6 @@
 import type { Root } from "vmdb2-ts";
 import type { Platform } from "./platform.js";
+import { serialParameters } from "../_shared/loader.js";
 
 const PATH = "/etc/default/grub";
 
@@ -13,13 +14,13 @@ interface Choices {
 /** Edits /etc/default/grub in place, which is where later scripts look for these settings. */
 export async function writeDefaults(
   root: Root,
-  { serialPort, target }: Platform,
+  { architecture, target }: Platform,
   choices: Choices,
 ): Promise<void> {
   const { serial, quiet } = choices;
   const parameters = [
     ...choices.parameters,
-    ...(serial ? ["loglevel=3", "console=tty0", `console=${serialPort},115200n8`] : []),
+    ...(serial ? serialParameters(architecture) : []),
     ...(quiet
       ? ["quiet", "systemd.show_status=false", "rd.systemd.show_status=false"]
       : ["systemd.show_status=true"]),

@@ -1,6 +1,7 @@
-import { BuildError, type Disk, type Mount, type State, type Volume } from "vmdb2-ts";
+import { BuildError, type Disk, type Mount, type State, type Volume, holderOf } from "vmdb2-ts";
 import { noBiosPartition } from "./bios-partition.js";
 import type { Platform } from "./platform.js";
+import { flagForFirmware, mountEsp } from "../_shared/loader.js";
 
 /** Where the part of GRUB that the firmware loads is to go. */
 export type Destination =
@@ -24,28 +25,13 @@ export async function prepareDestination(
   if (firmware === "bios") return biosDestination(state, names);
 
   const tag = names.partition ?? "";
-  const partition = state.volume(tag);
-  if (!partition.disk)
-    throw new BuildError(`"${tag}" must be a partition, for the firmware to find it`);
-  await partition.disk.setFlag(partition, firmware === "uefi" ? "esp" : "prep", true);
-  if (firmware === "ieee1275") return { firmware, partition };
-
-  const { type } = await partition.filesystem();
-  if (type !== "vfat")
-    throw new BuildError(
-      `the EFI system partition "${tag}" is ${type}, but firmware reads only vfat`,
-      { key: "efi" },
-    );
-  const mount =
-    state.mountOf(tag) ??
-    (await state.mount(tag, { at: { on: names.root, path: "/boot/efi" }, implicit: true }));
-  return { firmware, mount };
+  if (firmware === "uefi") return { firmware, mount: await mountEsp(state, tag, names.root) };
+  return { firmware, partition: await flagForFirmware(state, tag, "prep") };
 }
 
 /** The volume that holds /boot/grub, in the system of the volume with this tag. */
 export function bootVolume(state: State, tag: string): Volume {
-  const holder = state.mountsWith(tag).findLast(({ path }) => /^\/(boot(\/grub)?)?$/.test(path));
-  return holder?.volume ?? state.volume(tag);
+  return holderOf(state.mountsWith(tag), "/boot/grub")?.volume ?? state.volume(tag);
 }
 
 async function biosDestination(state: State, names: Names): Promise<Destination> {

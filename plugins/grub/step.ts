@@ -1,12 +1,12 @@
-import { BuildError, defineStep, key, tool } from "vmdb2-ts";
-import { lacksBiosPartition, noBiosPartition } from "./bios-partition.js";
+import { defineStep, key, tool } from "vmdb2-ts";
+import { biosBytes, lacksBiosPartition, noBiosPartition } from "./bios-partition.js";
 import { writeDefaults } from "./defaults.js";
 import { installLoader } from "./install.js";
-import { platformFor } from "./platform.js";
+import { packageFor, platformFor } from "./platform.js";
 import { bootVolume, prepareDestination } from "./destination.js";
 import { completeMenu, openingOf } from "./staged-volumes.js";
 import { answerDebconf, prepareForUpgrades } from "./upgrades.js";
-import { plannedArchitecture } from "../_shared/earlier.js";
+import { kernelParams, checkArchitecture } from "../_shared/loader.js";
 
 export default defineStep({
   name: "grub",
@@ -27,11 +27,17 @@ export default defineStep({
       .about("For `bios`: the disk to install on. By default the one that holds /boot."),
     quiet: key.boolean().default(false).about("Boot without messages."),
     timeout: key.integer({ min: -1 }).default(0).about("Seconds to show the menu."),
-    "kernel-params": key
-      .list(key.name())
-      .default(["biosdevname=0", "net.ifnames=0", "consoleblank=0", "rw"])
-      .about("The kernel's command line."),
+    "kernel-params": kernelParams,
     "root-part": key.name().optional().about("Ignored. Old specs have it."),
+  },
+  effects({ grub, tag: root, efi, prep }, before) {
+    const name = packageFor(grub, before.system(root).architecture?.name);
+    const place =
+      grub === "bios" ? { diskBytes: biosBytes(before) } : { volume: grub === "uefi" ? efi : prep };
+    return [
+      { kind: "packages", root, names: name ? [name] : [] },
+      { kind: "loader", root, name: "GRUB", readsBoot: true, ...place },
+    ];
   },
   check(values, checker) {
     const partition =
@@ -43,14 +49,8 @@ export default defineStep({
         `"grub: ${values.grub}" needs the tag of its boot partition`,
       );
     }
-    const architecture = plannedArchitecture(checker.earlier, values.tag);
-    try {
-      if (architecture) platformFor(values.grub, architecture.name);
-    } catch (error) {
-      if (!(error instanceof BuildError)) throw error;
-      checker[architecture?.certain ? "error" : "warn"]("grub", error.message, error.hint);
-    }
-    if (values.grub === "bios" && lacksBiosPartition(checker.earlier, values["image-dev"])) {
+    checkArchitecture(checker, values.tag, (name) => platformFor(values.grub, name));
+    if (values.grub === "bios" && lacksBiosPartition(checker.before, values["image-dev"])) {
       const { message, hint } = noBiosPartition();
       checker.error("grub", message, hint);
     }

@@ -10,6 +10,7 @@ export default defineStep({
       .default([])
       .about("Tags for the partitions of an existing image, in order."),
   },
+  effects: ({ kpartx, tags }) => [{ kind: "existing", disk: kpartx, tags }],
   needs: () => ["volumes"],
   async run({ kpartx, tags }, { state }) {
     const volumes = await (await state.disk(kpartx)).attach();

@@ -9,15 +9,15 @@ export default defineStep({
     name: key.newTag().about("The logical volume's name, which is also its tag."),
     size: key.name().about("Its size, such as `2G` or `50%VG`; or `fill` for all that is left."),
   },
+  effects: ({ name }) => [{ kind: "mapping", tag: name, on: [] }],
   check({ lvcreate, size }, checker) {
     if (!/^(fill|\d+%[a-z]+|[\d.]+([bskmgtpe](i?b)?)?)$/i.test(size)) {
       checker.error("size", `"size" must be a size such as 2G, or fill, not "${size}"`);
     }
-    const opens = ({ name, values }: (typeof checker.earlier)[number]): boolean =>
-      values.vgcreate === lvcreate ||
-      values.lvscan === lvcreate ||
-      (name === "kpartx" && !checker.earlier.some((step) => step.name === "mklabel"));
-    if (!checker.earlier.some(opens))
+    const { before } = checker;
+    const isOldDisk = before.all("existing").length > 0 && before.all("table").length === 0;
+    const isMade = before.all("group").some(({ name }) => name === lvcreate);
+    if (!isMade && !isOldDisk && !before.hasUndeclared)
       checker.error(
         "lvcreate",
         `no earlier step makes the volume group "${lvcreate}"`,

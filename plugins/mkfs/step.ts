@@ -1,5 +1,6 @@
 import { canStage, defineStep, FILESYSTEM_TYPES, filesystemTools, key } from "vmdb2-ts";
 import { oldestRelease } from "../_shared/releases.js";
+import { reportMounted } from "../_shared/volumes.js";
 
 /** The Debian release that `target_old` stands for. */
 const OLD_RELEASE = 10;
@@ -50,7 +51,12 @@ export default defineStep({
       .default(false)
       .about("Leave out the features that Debian 10 cannot use, whatever the suite."),
   },
-  check({ mkfs, label, options }, checker) {
+  effects: ({ mkfs, partition, label, options }) => [
+    { kind: "filesystem", volume: partition, type: mkfs, label, options },
+  ],
+  check({ mkfs, partition, label, options }, checker) {
+    const { mounts } = checker.before.volume(partition);
+    reportMounted(checker, "partition", mounts, "put the mkfs step before the mount step");
     // A label among the options takes the place of this one.
     const labelFlag = LABEL_LIMITS.get(mkfs) === FAT ? /^-n/ : /^(-L|--label)/;
     if (label && !options.some((option) => labelFlag.test(option))) {
@@ -79,8 +85,8 @@ export default defineStep({
       ? []
       : [{ loopTo: `make ${mkfs}, which can be filled only by mounting it` }]),
   ],
-  run({ mkfs, partition, label, options, target_old }, { state, steps }) {
-    const release = oldestRelease(steps);
+  run({ mkfs, partition, label, options, target_old }, { state, plan }) {
+    const release = oldestRelease(plan.all("bootstrap"));
     return state.format(partition, {
       type: mkfs,
       label,

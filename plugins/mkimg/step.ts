@@ -15,17 +15,18 @@ export default defineStep({
       .optional()
       .about("For `size: auto`: the room to leave in the last partition. By default none."),
   },
+  effects: ({ mkimg, size }) => [{ kind: "image", disk: mkimg, size }],
   check({ size, free }, checker) {
     if (size !== "auto" && free !== undefined)
       checker.warn("free", '"free" is ignored, since the size is fixed', 'use "size: auto"');
   },
   checkPlan({ mkimg, size }, checker) {
-    const problem = size === "auto" && autoSizeProblem(mkimg, checker.later);
+    const problem = size === "auto" && autoSizeProblem(mkimg, checker.after);
     if (problem) checker.error("size", problem.message, problem.hint);
   },
   needs: ({ size }) => (size === "auto" ? [tool("sfdisk", "fdisk")] : []),
-  async run({ mkimg, size, free = 0 }, { state, steps }) {
-    if (size === "auto") await state.createImage(mkimg, workingSize(mkimg, free, steps), { free });
+  async run({ mkimg, size, free = 0 }, { state, plan }) {
+    if (size === "auto") await state.createImage(mkimg, workingSize(mkimg, free, plan), { free });
     else await state.createImage(mkimg, size);
   },
 });

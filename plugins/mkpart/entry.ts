@@ -1,5 +1,4 @@
-import { BuildError, hostArchitecture, type PartitionEntry, type PlannedStep } from "vmdb2-ts";
-import { isBootstrap } from "../_shared/earlier.js";
+import { BuildError, hostArchitecture, type PartitionEntry, type PlanModel } from "vmdb2-ts";
 import { LEGACY_BOOT } from "./attributes.js";
 import { gptType, msdosType } from "./types.js";
 
@@ -15,10 +14,10 @@ interface Written {
 export function entryFor(
   { mkpart, tag, type, uuid, attributes }: Written,
   table: string,
-  steps: readonly PlannedStep[],
+  plan: PlanModel,
 ): PartitionEntry {
   if (table === "gpt")
-    return { type: type && gptType(type, () => architectureOf(tag, steps)), uuid, attributes };
+    return { type: type && gptType(type, () => architectureOf(tag, plan)), uuid, attributes };
   if (uuid !== undefined)
     throw new BuildError("a partition on an msdos table has no uuid of its own", {
       key: "uuid",
@@ -33,12 +32,9 @@ export function entryFor(
 }
 
 /** The architecture that the spec installs on this volume, or else on any, or else the host's. */
-function architectureOf(tag: string | undefined, steps: readonly PlannedStep[]): string {
-  const all = steps.filter(isBootstrap);
-  const own = all.filter(({ values }) => values.target === tag);
-  const names = (own.length > 0 ? own : all).map(({ values: { arch } }) =>
-    typeof arch === "string" ? arch : hostArchitecture(),
-  );
+function architectureOf(tag: string | undefined, plan: PlanModel): string {
+  const own = tag === undefined ? [] : plan.system(tag).all("bootstrap");
+  const names = (own.length > 0 ? own : plan.all("bootstrap")).map((system) => system.architecture);
   const [first = hostArchitecture(), second] = new Set(names);
   if (second === undefined) return first;
   throw new BuildError(`the spec installs both ${first} and ${second}`, {

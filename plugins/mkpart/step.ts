@@ -2,8 +2,7 @@ import { BuildError, defineStep, key, tool, type PartitionEntry } from "vmdb2-ts
 import { attributes } from "./attributes.js";
 import { entryFor } from "./entry.js";
 import { dependsOnArchitecture, guid, partitionType } from "./types.js";
-import { isBootstrap } from "../_shared/earlier.js";
-import { describePartition, layoutOf } from "../_shared/layout.js";
+import { describePartition } from "../_shared/volumes.js";
 
 const position = key.name().map((text) => {
   if (/^-?(\d+\.?\d*|\.\d+)\s*(%|s|cyl|[kmgt]i?b?|b)?$|^\d+,\d+,\d+$/i.test(text))
@@ -38,10 +37,12 @@ export default defineStep({
     uuid: guid.optional().about("On GPT: its PARTUUID."),
     attributes: attributes.default([]).about("The attribute bits to set, by name or number."),
   },
+  effects: ({ mkpart: name, device: disk, start, end, tag, type, uuid }) => [
+    { kind: "partition", disk, name, start, end, tag, type, uuid },
+  ],
   check({ mkpart, device }, checker) {
     if (/^(p(r(i(m(a(ry?)?)?)?)?)?|extended|logical)$/.test(mkpart)) return;
-    const table = checker.earlier.findLast(({ name }) => name === "mklabel")?.values;
-    if (table?.mklabel === "msdos" && table.device === device) {
+    if (checker.before.disk(device).table === "msdos") {
       checker.error(
         "mkpart",
         `a partition on an msdos table cannot be named "${mkpart}"`,
@@ -51,17 +52,19 @@ export default defineStep({
   },
   checkPlan(values, checker) {
     const { type, uuid, device } = values;
-    const steps = [...checker.earlier, ...checker.later];
-    const { table, partitions } = layoutOf(device, checker.earlier);
+    const { plan } = checker;
+    const { table, partitions } = checker.before.disk(device);
     try {
-      if (table) entryFor(values, table, steps);
+      if (table) entryFor(values, table, plan);
     } catch (error) {
       if (!(error instanceof BuildError)) throw error;
       checker.error(error.key as keyof typeof values, error.message, error.hint);
     }
-    const twin = partitions.find((step) => uuid && step.values.uuid === uuid);
+    const twin = partitions.find((other) => uuid && other.uuid === uuid);
     if (twin) checker.error("uuid", `${describePartition(twin)} has this uuid already`);
-    const isGuess = !steps.some(isBootstrap) && steps.some(({ name }) => name === "unpack-rootfs");
+    const isGuess =
+      plan.all("bootstrap").length === 0 &&
+      plan.all("tarball").some(({ action }) => action === "unpack");
     if (type && dependsOnArchitecture(type) && isGuess)
       checker.warn(
         "type",
@@ -74,13 +77,13 @@ export default defineStep({
     tool("partx", "util-linux"),
     ...(setsEntry(values) ? [tool("sfdisk", "fdisk")] : []),
   ],
-  async run(values, { state, steps }) {
+  async run(values, { state, plan }) {
     const { mkpart: kind, start, end, tag } = values;
     const disk = await state.disk(values.device);
     const volume = await disk.addPartition({ kind, start, end, filesystem: values["fs-type"] });
     if (tag !== undefined) state.tag(tag, volume);
     const partition = setsEntry(values) && (await volume.partition());
-    if (partition) await disk.setEntry(volume, entryFor(values, partition.table, steps));
+    if (partition) await disk.setEntry(volume, entryFor(values, partition.table, plan));
   },
 });
 

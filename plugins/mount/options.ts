@@ -1,4 +1,4 @@
-import { BuildError, didYouMean, key, type Obstacle } from "vmdb2-ts";
+import { BuildError, didYouMean, key, type Obstacle, type Effects } from "vmdb2-ts";
 
 const words = (text: string): string[] => text.trim().split(/\s+/);
 
@@ -71,18 +71,23 @@ function parseOptions(text: string): string[] {
   return list.filter(Boolean);
 }
 
-/** A mount step's options and subvolume. `subvol=` among the options counts as the key. */
-export function settingsOf(values: Readonly<Record<string, unknown>>): {
-  options: string[];
-  subvolume?: string;
-} {
-  const all = (values.options ?? []) as readonly string[];
-  const written = all.findLast((option) => option.startsWith("subvol="));
+export interface Written {
+  readonly options: readonly string[];
+  readonly subvolume?: string;
+  readonly dirname?: string;
+  readonly "mount-on"?: string;
+  readonly "fs-tag"?: string;
+}
+
+/** How a step mounts its volume. `subvol=` among the options counts as the key. */
+export function settingsOf(values: Written): Omit<Effects["mount"], "volume"> {
+  const { dirname: path, "mount-on": on } = values;
+  const written = values.options.findLast((option) => option.startsWith("subvol="));
   return {
-    options: all.filter((option) => !option.startsWith("subvol=")),
-    subvolume:
-      (values.subvolume as string | undefined) ??
-      (written && parseSubvolume(written.slice("subvol=".length))),
+    alias: values["fs-tag"],
+    at: path === undefined || on === undefined ? undefined : { on, path },
+    options: values.options.filter((option) => !option.startsWith("subvol=")),
+    subvolume: values.subvolume ?? (written && parseSubvolume(written.slice("subvol=".length))),
   };
 }
 

@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { BuildError, defineStep, key } from "vmdb2-ts";
+import { addUnit, installMissing } from "../_shared/system.js";
 
 const NAME = "resize-rootfs";
 
@@ -23,6 +24,7 @@ export default defineStep({
   keys: {
     [NAME]: key.mountedTag().about("The root filesystem. It must be on the disk's last partition."),
   },
+  effects: () => [],
   async run({ [NAME]: tag }, { state, host }) {
     if (state.mountOf(tag)?.options?.includes("ro"))
       host.warn(`"${tag}" is mounted read-only at boot, so its filesystem cannot grow`);
@@ -40,24 +42,10 @@ export default defineStep({
       });
 
     const root = state.root(tag);
-    const missing = [];
-    for (const name of ["fdisk", resizer.package])
-      if (!(await root.apt.isInstalled(name))) missing.push(name);
-    if (missing.length > 0) await root.apt.install(missing, { recommends: false });
-    const template = await resource(`${NAME}.sh`);
+    await installMissing(root, ["fdisk", resizer.package]);
+    const template = await readFile(new URL(`${NAME}.sh`, import.meta.url), "utf8");
     const script = template.replace("@GROW_FILESYSTEM@", () => resizer.command);
     await root.files.write(`/usr/local/sbin/${NAME}`, script, { mode: 0o755 });
-    await root.files.write(
-      `/etc/systemd/system/${NAME}.service`,
-      await resource(`${NAME}.service`),
-    );
-    await root.files.symlink(
-      `../${NAME}.service`,
-      `/etc/systemd/system/multi-user.target.wants/${NAME}.service`,
-    );
+    await addUnit(root.files, new URL(`${NAME}.service`, import.meta.url), ["multi-user.target"]);
   },
 });
-
-function resource(name: string): Promise<string> {
-  return readFile(new URL(name, import.meta.url), "utf8");
-}

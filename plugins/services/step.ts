@@ -17,6 +17,7 @@ export default defineStep({
     disable: unitList.about("Units not to start at boot. Others may still start them."),
     mask: unitList.about("Units that nothing may start."),
   },
+  effects: () => [],
   check(values, checker) {
     for (const action of ["disable", "mask"] as const)
       for (const name of values[action].filter((unit) => values.enable.includes(unit)))

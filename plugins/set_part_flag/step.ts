@@ -1,5 +1,4 @@
 import { defineStep, key, tool } from "vmdb2-ts";
-import { layoutOf } from "../_shared/layout.js";
 
 /** The flags that parted stores as a type, each with that type's names, codes and start of GUID. */
 const TYPES = new Map([
@@ -25,13 +24,12 @@ export default defineStep({
       .default("enabled")
       .about("Whether to set or clear it."),
   },
+  effects: ({ tag, flag, state }) =>
+    state === "enabled" ? [{ kind: "flag", volume: tag, flag }] : [],
   check({ tag, flag, state }, checker) {
-    const made = checker.earlier.find(
-      ({ name, values }) => name === "mkpart" && values.tag === tag,
-    );
-    const type = made?.values.type;
-    if (typeof type !== "string" || state !== "enabled") return;
-    const isGpt = layoutOf(String(made?.values.device), checker.earlier).table === "gpt";
+    const { type, disk = "" } = checker.before.volume(tag).partition ?? {};
+    if (type === undefined || state !== "enabled") return;
+    const isGpt = checker.before.disk(disk).table === "gpt";
     const own = TYPES.get(flag === "boot" && isGpt ? "esp" : flag);
     if (own && !own.includes(type.replace(/(?<=^\w{8})-.{27}$/, "")))
       checker.warn(

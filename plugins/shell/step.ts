@@ -10,6 +10,7 @@ export default defineStep({
     cache: scriptCache(),
   },
   scripted: true,
+  effects: ({ shell }) => [{ kind: "code", text: shell }],
   async run(values, { state }) {
     const root = state.root(values["root-fs"]);
     await root.cached(scriptRecipe("shell", values.shell, values.cache), () =>

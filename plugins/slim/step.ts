@@ -1,7 +1,7 @@
 import { defineStep, formatBytes, key, type Context, type ImageFiles } from "vmdb2-ts";
 import { localeList, localeRules, DOCUMENTATION_RULES } from "./rules.js";
 import { dropDocumentation, dropLists, dropTranslations } from "./sweep.js";
-import { localesInUse } from "../system/locale.js";
+import { localesInUse } from "../_shared/locales.js";
 
 const DPKG_SETTINGS = "/etc/dpkg/dpkg.cfg.d/slim";
 
@@ -12,6 +12,7 @@ export default defineStep({
     slim: key.mountedTag().about("The root filesystem."),
     "keep-locales": localeList.about("More locales or languages to keep, such as `de` or `pt_BR`."),
   },
+  effects: () => [],
   async run({ slim: tag, "keep-locales": wanted }, context) {
     const root = context.state.root(tag);
     const { files } = root;
@@ -49,10 +50,8 @@ export default defineStep({
 async function localesToKeep(
   files: ImageFiles,
   wanted: readonly string[],
-  { steps }: Context,
+  { plan }: Context,
 ): Promise<string[]> {
-  const planned = steps.flatMap(({ name, values: { locale } }) =>
-    name === "system" && typeof locale === "string" ? locale : [],
-  );
+  const planned = plan.all("locale").map(({ name }) => name);
   return [...wanted, ...planned, ...(await localesInUse(files))];
 }

@@ -1,5 +1,6 @@
 import { BuildError, didYouMean, key, type Root } from "vmdb2-ts";
-import { installMissing, withVariables } from "./settings.js";
+import { withVariables } from "./settings.js";
+import { installMissing } from "../_shared/system.js";
 
 const RULES = "/usr/share/X11/xkb/rules/base.lst";
 const SETTINGS = "/etc/default/keyboard";

@@ -1,11 +1,10 @@
-import { BuildError, key, nearest, type ImageFiles, type Root } from "vmdb2-ts";
-import { installMissing, readHostList, withVariables } from "./settings.js";
+import { BuildError, key, nearest, type Root } from "vmdb2-ts";
+import { readHostList, withVariables } from "./settings.js";
+import { OLD_SETTINGS, SETTINGS, WANTED } from "../_shared/locales.js";
+import { installMissing } from "../_shared/system.js";
 
 const SUPPORTED = "/usr/share/i18n/SUPPORTED";
 const LOCAL_SUPPORTED = "/usr/local/share/i18n/SUPPORTED";
-const WANTED = "/etc/locale.gen";
-const SETTINGS = "/etc/locale.conf";
-const OLD_SETTINGS = "/etc/default/locale";
 /** The C library has these without the locales package. */
 const BUILT_IN = /^(C|POSIX|C\.UTF-8|C\.utf8)$/;
 
@@ -34,14 +33,6 @@ export async function setLocale(root: Root, name: string): Promise<void> {
   if ((await files.stat(SETTINGS, false))?.isSymbolicLink()) await files.remove(SETTINGS);
   await files.write(SETTINGS, withVariables(text, { LANG: name }));
   await files.symlink("../locale.conf", OLD_SETTINGS);
-}
-
-/** The locales that the system generates or is set to use. */
-export async function localesInUse(files: ImageFiles): Promise<string[]> {
-  const texts = await Promise.all([SETTINGS, OLD_SETTINGS].map((path) => files.read(path)));
-  const chosen = texts.join("\n").match(/(?<=^\s*(?:LANG|LANGUAGE|LC_\w+)=["']?)[\w.@:-]+/gm) ?? [];
-  const generated = (await files.read(WANTED))?.match(/^[a-z]\S*/gm) ?? [];
-  return [...chosen.flatMap((value) => value.split(":")), ...generated];
 }
 
 async function generate(root: Root, name: string): Promise<void> {

@@ -1,5 +1,4 @@
 import { existsSync, readFileSync } from "node:fs";
-import type { Root } from "vmdb2-ts";
 
 /** Sets variables in the text of a file of NAME=VALUE lines, and keeps its other lines. */
 export function withVariables(text = "", variables: Readonly<Record<string, string>>): string {
@@ -17,15 +16,4 @@ export function withVariables(text = "", variables: Readonly<Record<string, stri
 /** The text of one of the host's lists of names. It is empty if the host lacks the package. */
 export function readHostList(path: string): string {
   return existsSync(path) ? readFileSync(path, "utf8") : "";
-}
-
-/** Installs those of these packages that the system lacks, without what they recommend. */
-export async function installMissing(
-  root: Root,
-  names: readonly string[],
-  preseed?: string,
-): Promise<void> {
-  const missing = [];
-  for (const name of names) if (!(await root.apt.isInstalled(name))) missing.push(name);
-  if (missing.length > 0) await root.apt.install(missing, { recommends: false, preseed });
 }

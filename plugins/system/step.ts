@@ -14,6 +14,7 @@ export default defineStep({
     locale: locale.optional().about("The default locale, such as `en_GB.UTF-8` or `C.UTF-8`."),
     keymap: keymap.optional().about("The keyboard's XKB layout, such as `gb` or `de(nodeadkeys)`."),
   },
+  effects: ({ system, locale }) => (locale ? [{ kind: "locale", root: system, name: locale }] : []),
   check(values, checker) {
     const zone = values.timezone && doubtZone(values.timezone);
     if (zone) checker[zone.level]("timezone", zone.message, zone.hint);

@@ -1,5 +1,6 @@
 import { BuildError, key, nearest, type Root } from "vmdb2-ts";
-import { installMissing, readHostList } from "./settings.js";
+import { readHostList } from "./settings.js";
+import { installMissing } from "../_shared/system.js";
 
 const ZONES = "/usr/share/zoneinfo";
 /** The whole database as text. It also names the old zones whose files are in tzdata-legacy. */

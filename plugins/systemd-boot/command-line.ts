@@ -5,21 +5,18 @@ export const COMMAND_LINE = "/etc/kernel/cmdline";
 
 interface Choices {
   readonly parameters: readonly string[];
-  /** The serial port for the console, if it is to be on one. */
-  readonly serialPort?: string;
+  /** The parameters that put the console on a serial port, if it is to be on one. */
+  readonly serial: readonly string[];
   readonly quiet: boolean;
 }
 
 /** The kernel's command line, without the root. */
-export function parametersOf(
-  { type }: Mount,
-  { parameters, serialPort, quiet }: Choices,
-): string[] {
+export function parametersOf({ type }: Mount, { parameters, serial, quiet }: Choices): string[] {
   return [
     ...parameters
       .flatMap((text) => text.trim().split(/\s+/))
       .map((word) => (word === "rw" && isReadOnly(type) ? "ro" : word)),
-    ...(serialPort ? ["loglevel=3", "console=tty0", `console=${serialPort},115200n8`] : []),
+    ...serial,
     ...(quiet ? ["quiet", "systemd.show_status=false"] : ["systemd.show_status=true"]),
   ];
 }

@@ -1,8 +1,6 @@
 import { existsSync } from "node:fs";
 import { BuildError, defineStep, isReadOnly, key, tool, type ImageFiles } from "vmdb2-ts";
 import { editFstab } from "../_shared/edit-fstab.js";
-import { prepareDestination } from "../grub/destination.js";
-import { platformFor } from "../grub/platform.js";
 import { checkLoader, ESP_PLACES } from "./check.js";
 import { COMMAND_LINE, parametersOf, withRoot, withVerity } from "./command-line.js";
 import { writeEntries } from "./entries.js";
@@ -11,6 +9,7 @@ import { efiNameOf } from "./platform.js";
 import { keepSigned, signPrograms } from "./sign.js";
 import { keyFault, type SigningKey } from "./signing-key.js";
 import { ROOTS_WITH_LOADER, VERITY_ROOTS } from "../_shared/verity.js";
+import { kernelParams, mountEsp, serialParameters } from "../_shared/loader.js";
 
 export default defineStep({
   name: "systemd-boot",
@@ -24,10 +23,7 @@ export default defineStep({
       .about("`serial` puts the kernel's console, and a login, on the serial port."),
     quiet: key.boolean().default(false).about("Boot without messages."),
     timeout: key.integer({ min: -1 }).default(0).about("Seconds to show the menu. -1 waits."),
-    "kernel-params": key
-      .list(key.name())
-      .default(["biosdevname=0", "net.ifnames=0", "consoleblank=0", "rw"])
-      .about("The kernel's command line."),
+    "kernel-params": kernelParams,
     uki: key
       .boolean()
       .default(false)
@@ -38,6 +34,9 @@ export default defineStep({
       .about("The private key that signs the loader and the UKIs."),
     "sign-cert": key.hostFile().optional().about("That key's certificate."),
   },
+  effects: ({ "systemd-boot": root, efi }) => [
+    { kind: "loader", root, name: "systemd-boot", volume: efi, takesEdits: true },
+  ],
   check(values, checker) {
     const signing = signingKeyOf(values);
     const given = values["sign-key"] === undefined ? "sign-cert" : "sign-key";
@@ -73,19 +72,17 @@ export default defineStep({
     const { files } = root;
     const architecture = await root.architecture();
     const efiName = efiNameOf(architecture);
-    const platform = platformFor("uefi", architecture);
     const parameters = parametersOf(mount, {
       parameters: values["kernel-params"],
-      serialPort: values.console && platform.serialPort,
+      serial: values.console ? serialParameters(architecture) : [],
       quiet: values.quiet,
     });
     // The root's UUID and the ESP come after the packages, since they would keep those out of the cache.
     await writeCommandLine(files, parameters);
     await installPackages(root, uki);
 
-    await prepareDestination(state, platform, { root: tag, partition: values.efi });
-    const espMount = state.mountOf(values.efi);
-    if (espMount?.root !== mount || !ESP_PLACES.includes(espMount.path))
+    const espMount = await mountEsp(state, values.efi, tag);
+    if (espMount.root !== mount || !ESP_PLACES.includes(espMount.path))
       throw new BuildError(
         `"${values.efi}" must be mounted in "${tag}", at one of ${ESP_PLACES.join(", ")}`,
         { key: "efi" },

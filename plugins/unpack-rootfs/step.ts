@@ -6,6 +6,7 @@ export default defineStep({
   summary: "Unpack the rootfs tarball, if there is one.",
   keys: { "unpack-rootfs": key.mountedTag().about("The root filesystem.") },
   sets: [ROOTFS_UNPACKED],
+  effects: () => [{ kind: "tarball", action: "unpack" }],
   needs: (_, { settings }) => tarballTools(settings.rootfsTarball),
   async run(values, { state, host, settings: { rootfsTarball }, steps }) {
     if (rootfsTarball === undefined || !existsSync(rootfsTarball)) return;

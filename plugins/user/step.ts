@@ -51,6 +51,7 @@ export default defineStep({
     "login-shell": key.name().alias("shell").optional().about("By default `/bin/bash`."),
     uid: key.integer().optional().about("By default the first free one."),
   },
+  effects: () => [],
   check(values, checker) {
     if (values["empty-password"] && values["password-hash"] !== undefined)
       checker.error("empty-password", 'give "empty-password" or "password-hash", not both');

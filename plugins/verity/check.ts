@@ -1,42 +1,31 @@
 import { isReadOnly, type Keys, type PlanChecker } from "vmdb2-ts";
 import { checkNotInTarball } from "../_shared/tarball.js";
-import { isSameSystem, mountStepOf, plannedPlace, plannedType } from "../_shared/volumes.js";
-
-/** The keys with which steps put something on a volume. */
-const WRITING_KEYS = ["partition", "mount", "cryptsetup", "physical", "efi", "prep"];
 
 export const TYPE_HINT = "make it with mkfs: erofs or mkfs: squashfs";
 export const LOADER_HINT = "add a systemd-boot step";
 
 export function checkVerity(tag: string, hash: string, checker: PlanChecker<Keys>): void {
-  const steps = [...checker.earlier, ...checker.later];
+  const { plan, before } = checker;
+  const { filesystem, mount } = plan.volume(tag);
   checkNotInTarball(checker);
-  const type = plannedType(tag, steps);
+  const type = filesystem?.type;
   if (type && !isReadOnly(type))
     checker.error(
       "verity",
       `"${tag}" is ${type}, and verity needs a read-only filesystem`,
       TYPE_HINT,
     );
-  const path = plannedPlace(tag, steps)?.path ?? "/";
+  const path = mount?.path ?? "/";
   if (path !== "/")
     return checker.error(
       "verity",
       `"${tag}" is mounted at ${path}, and verity covers only the root`,
     );
 
-  const mapped = steps
-    .filter(({ name }) => name === "cryptsetup" || name === "lvcreate")
-    .map(({ values }) => values.name);
-  for (const [key, volume] of [
-    ["verity", mountStepOf(tag, steps)?.values.mount],
-    ["hash", hash],
-  ] as const)
-    if (typeof volume === "string" && mapped.includes(volume))
+  for (const [key, volume] of Object.entries({ verity: mount?.volume ?? tag, hash }))
+    if (plan.volume(volume).isMapped)
       checker.error(key, `"${volume}" must be a partition, for the initramfs to find it`);
-  const writer = steps.find(({ values }) =>
-    WRITING_KEYS.flatMap((key) => values[key]).includes(hash),
-  );
+  const [writer] = plan.volume(hash).users;
   if (writer)
     checker.error(
       "hash",
@@ -44,20 +33,23 @@ export function checkVerity(tag: string, hash: string, checker: PlanChecker<Keys
       "give the tree a partition of its own, without a filesystem",
     );
 
-  const twin = checker.earlier.find(
-    ({ name, values }) =>
-      name === "verity" && (isSameSystem(values.verity, tag, steps) || values.hash === hash),
-  );
+  const [twin] = [
+    ...before.system(tag).all("verity"),
+    ...before.all("verity").filter(({ volume }) => volume === hash),
+  ];
   if (twin)
-    checker.error("verity", `step ${twin.number} has this root or this hash partition already`);
-  const loaderStep = (loader: string, key: string) =>
-    steps.find(({ name, values }) => name === loader && isSameSystem(values[key], tag, steps));
-  if (loaderStep("grub", "tag"))
     checker.error(
       "verity",
-      "GRUB cannot be given the root hash",
+      `step ${twin.step.number} has this root or this hash partition already`,
+    );
+  const loaders = plan.system(tag).all("loader");
+  const unfit = loaders.find(({ takesEdits }) => !takesEdits);
+  if (unfit)
+    checker.error(
+      "verity",
+      `${unfit.name} cannot be given the root hash`,
       "use a systemd-boot step instead",
     );
-  else if (!loaderStep("systemd-boot", "systemd-boot"))
+  else if (loaders.length === 0)
     checker.error("verity", "no boot loader passes the root hash to the kernel", LOADER_HINT);
 }

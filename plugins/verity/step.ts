@@ -5,6 +5,7 @@ import { hasInitramfsTools, listModules, requireInInitramfs } from "../_shared/i
 import { checkVerity, LOADER_HINT, TYPE_HINT } from "./check.js";
 import { ROOTS_WITH_LOADER, VERITY_DEVICE, VERITY_ROOTS } from "../_shared/verity.js";
 import { writeTree } from "./tree.js";
+import { installMissing } from "../_shared/system.js";
 
 const PACKAGES = ["cryptsetup-bin", "initramfs-tools"];
 const SCRIPTS = ["scripts/local-top/verity", "scripts/local-block/verity"];
@@ -16,6 +17,7 @@ export default defineStep({
     verity: key.mountedTag().about("The root filesystem, which must be erofs or squashfs."),
     hash: key.tag().about("The partition for the hash tree. It has no filesystem."),
   },
+  effects: ({ verity, hash }) => [{ kind: "verity", root: verity, volume: hash }],
   checkPlan: ({ verity, hash }, checker) => checkVerity(verity, hash, checker),
   needs: () => [tool("veritysetup", "cryptsetup-bin")],
 
@@ -55,16 +57,14 @@ export default defineStep({
 });
 
 /** The scripts go in first, so that an initramfs that the packages make has them already. */
-async function install({ files, apt }: Root): Promise<void> {
+async function install(root: Root): Promise<void> {
   const sources = {
     "hooks/verity": "hook.sh",
     ...Object.fromEntries(SCRIPTS.map((path) => [path, "open-root.sh"])),
   };
   for (const [path, name] of Object.entries(sources)) {
     const script = await readFile(new URL(name, import.meta.url), "utf8");
-    await files.write(`/etc/initramfs-tools/${path}`, script, { mode: 0o755 });
+    await root.files.write(`/etc/initramfs-tools/${path}`, script, { mode: 0o755 });
   }
-  const missing = [];
-  for (const name of PACKAGES) if (!(await apt.isInstalled(name))) missing.push(name);
-  if (missing.length > 0) await apt.install(missing, { recommends: false });
+  await installMissing(root, PACKAGES);
 }

@@ -8,6 +8,7 @@ export default defineStep({
     vgcreate: key.name().about("The group's name. The host may have a group of the same name."),
     physical: key.list(key.tag()).about("The volumes that it is made of."),
   },
+  effects: ({ vgcreate, physical }) => [{ kind: "group", name: vgcreate, on: physical }],
   check({ physical }, checker) {
     if (physical.length === 0)
       checker.error("physical", "a volume group needs at least one volume");

@@ -9,5 +9,6 @@ export default defineStep({
       .formerly("mount-virtual-filesystems")
       .about("The root filesystem."),
   },
+  effects: () => [],
   run: (values, { state }) => state.root(values["virtual-filesystems"]).mountVirtualFilesystems(),
 });

@@ -33,6 +33,9 @@ export default defineStep({
       .optional()
       .about("For `from`: the root filesystem. By default the first that was mounted."),
   },
+  effects: ({ [NAME]: disk, offset, src, from = "" }) => [
+    { kind: "write", disk, offset, name: src ?? from, source: src },
+  ],
   check({ src, from }, checker) {
     if (src === undefined && from === undefined)
       checker.error(
@@ -44,7 +47,7 @@ export default defineStep({
       checker.error("from", '"src" and "from" cannot both be given');
   },
   checkPlan(values, checker) {
-    const fault = plannedOverlap({ ...values, disk: values[NAME] }, checker);
+    const fault = plannedOverlap(values[NAME], checker);
     if (fault) checker.error("offset", fault.message, fault.hint);
   },
   needs: () => [tool("partx", "util-linux")],

@@ -16,6 +16,7 @@ import { toProblem, type Problem } from "../report/errors.js";
 import type { BackendName } from "../storage/backend-name.js";
 import { atStep, type Plan, type PlanEntry } from "./plan.js";
 import type { Need } from "../steps/step.js";
+import { PlanModel } from "../model/model.js";
 
 /** The back end to use. "auto" picks loop if this host can build the spec so, and else staged. */
 export type BackendChoice = BackendName | "auto";
@@ -36,7 +37,7 @@ export function chooseBackend(plan: Plan, choice: BackendChoice = "auto"): Backe
 
 /** What each step needs on this back end. */
 export function needsOf(plan: Plan, backend: BackendName): StepNeed[] {
-  const context = { ...plan, backend };
+  const context = { ...plan, backend, plan: new PlanModel(plan.steps) };
   return plan.steps.flatMap((entry) =>
     (entry.definition.needs?.(entry.values, context) ?? []).map((need) => ({ entry, need })),
   );

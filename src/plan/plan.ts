@@ -1,8 +1,9 @@
 import type { Problem } from "../report/errors.js";
 import type { Secrets } from "../report/secrets.js";
 import type { Mapping, SpecNode } from "../spec/node.js";
-import type { PlannedStep, Settings, Step } from "../steps/step.js";
+import type { Settings, Step } from "../steps/step.js";
 import type { Reference } from "./values.js";
+import type { PlannedStep } from "../model/planned-step.js";
 
 /** A planned step, with what the engine needs to run it and to point at it in errors. */
 export interface PlanEntry extends PlannedStep {

@@ -19,6 +19,7 @@ import type { Checker, Step } from "../steps/step.js";
 import { TagCheck } from "./tag-check.js";
 import { readValues, warnOfUnknownKeys, type Reference } from "./values.js";
 import { holds, splitWhen } from "./when.js";
+import { PlanModel } from "../model/model.js";
 
 const UNLESS = { unless: key.list(key.name()).default([]) };
 
@@ -90,13 +91,14 @@ export class Planner {
     const { findings, steps } = this;
     if (findings.errorCount > 0) return;
     for (const [index, step] of steps.entries()) {
-      const { number, name, definition, values, node, nodes } = step;
-      findings.step = { number, name };
-      definition.checkPlan?.(values, {
-        ...this.checkerFor(name, node, nodes),
-        step,
-        earlier: steps.slice(0, index),
-        later: steps.slice(index + 1),
+      if (!step.definition.checkPlan) continue;
+      findings.step = { number: step.number, name: step.name };
+      const later = steps.slice(index + 1);
+      step.definition.checkPlan(step.values, {
+        ...this.checkerFor(step, steps.slice(0, index)),
+        later,
+        after: new PlanModel(later),
+        plan: new PlanModel(steps),
       });
     }
   }
@@ -147,19 +149,23 @@ export class Planner {
     }
     if (!valid) return undefined;
 
-    definition.check?.(values, this.checkerFor(name, node, nodes));
     const givenKeys = [...nodes.keys()].filter(
       (at) => !/tag|secret/.test(definition.keys[at]?.shape.role ?? ""),
     );
     const given = Object.fromEntries(givenKeys.map((at) => [at, values[at]]));
     const unless = [...new Set(conditions.flat())];
-    this.steps.push({
+    const step: PlanEntry = {
       number,
       name,
       values,
       given,
       unless,
       hostFiles: definition.hostFiles?.(values),
+      effects: definition.effects?.(values, new PlanModel(this.steps)),
+      sets: definition.sets,
+      get line() {
+        return node.source.locate(node.offset).place.line;
+      },
       conditions,
       definition,
       node,
@@ -167,7 +173,9 @@ export class Planner {
       references,
       // eslint-disable-next-line @typescript-eslint/no-deprecated -- released plans have this member
       mentions: references,
-    });
+    };
+    definition.check?.(values, this.checkerFor(step, this.steps));
+    this.steps.push(step);
     return undefined;
   }
 
@@ -180,14 +188,17 @@ export class Planner {
     this.count--;
   }
 
-  /** What a step's own `check` reports with. Problems point at the key in `nodes`, or at `node`. */
-  private checkerFor(name: string, node: Mapping, nodes: PlanEntry["nodes"]): Checker<Keys> {
+  /** What a step's own `check` reports with. Problems point at the key, or else at the step. */
+  private checkerFor(step: PlanEntry, earlier: readonly PlanEntry[]): Checker<Keys> {
+    const { name, node, nodes } = step;
     const { findings } = this;
     const report =
       (severity: Problem["severity"]) => (at: string, message: string, hint?: string) =>
         findings.add(severity, nodes.get(at) ?? node, message, { hint });
     return {
-      earlier: this.steps,
+      step,
+      earlier,
+      before: new PlanModel(earlier),
       error: report("error"),
       warn: report("warning"),
       note(at, message) {

@@ -1,6 +1,6 @@
 import { listSome, nearest } from "../report/suggest.js";
 import type { Findings } from "../spec/findings.js";
-import { toData, type Mapping, type SpecNode } from "../spec/node.js";
+import type { Mapping, SpecNode } from "../spec/node.js";
 import type { Step } from "../steps/step.js";
 import type { Reference } from "./values.js";
 
@@ -10,21 +10,11 @@ interface Tag {
   mounted: boolean;
 }
 
-interface MountStep {
-  readonly node: SpecNode;
-  readonly step: string;
-  /** True if the step always runs, since no `unless` applies to it. */
-  readonly certain: boolean;
-}
-
 /** Follows tags through the plan, so that a wrong one is found before anything runs. */
 export class TagCheck {
   private readonly tags = new Map<string, Tag>();
-  private readonly mountSteps = new Map<string, MountStep>();
   /** The tags of steps that `when` left out, for hints. */
   private readonly omitted = new Map<string, Tag>();
-  /** True once an include had `unless`: any later step may belong to it, and so be skipped. */
-  private mayBeSkipped = false;
   private anyMounted = false;
   private mountsUnknown = false;
 
@@ -41,7 +31,6 @@ export class TagCheck {
   /** Checks the tags that a step uses, and records those that it mounts or defines. */
   addStep(name: string, start: SpecNode, references: readonly Reference[]): void {
     for (const reference of references) this.checkUse(reference);
-    this.checkNotMounted(name, start, references);
     for (const { role, value } of references) {
       if (role.is !== "tag" || !role.mounts) continue;
       const tag = this.tags.get(value);
@@ -75,33 +64,6 @@ export class TagCheck {
         if (item.kind === "scalar") this.omitted.set(item.text, { node, step, mounted: false });
   }
 
-  /** Reports a mount or mkfs step whose volume is mounted already. */
-  private checkNotMounted(step: string, start: SpecNode, references: readonly Reference[]): void {
-    const hasUnless = start.kind === "mapping" && start.entries.has("unless");
-    if (step === "include" && hasUnless) this.mayBeSkipped = true;
-    if (step !== "mount" && step !== "mkfs") return;
-    const certain = !hasUnless && !this.mayBeSkipped;
-    const volume = references.find(({ key }) => key === "mount" || key === "partition");
-    if (!volume) return;
-
-    const before = this.mountSteps.get(volume.value);
-    // A btrfs volume is mounted once for each subvolume. The mount step checks those itself.
-    const isSubvolume = step === "mount" && [start, before?.node].some(namesSubvolume);
-    if (before && !isSubvolume) {
-      const isError = certain && before.certain;
-      const message = `"${volume.value}" ${isError ? "is" : "may be"} already mounted, ${origin(before)}`;
-      this.findings.add(isError ? "error" : "warning", volume.node, message, {
-        hint:
-          step === "mount"
-            ? "a volume stays mounted until the end, so remove one of the steps"
-            : "put the mkfs step before the mount step",
-      });
-    }
-    if (step !== "mount" || before?.certain) return;
-    for (const { key, value } of references)
-      if (key !== "mount-on") this.mountSteps.set(value, { node: start, step, certain });
-  }
-
   private checkUse({ role, value, node }: Reference): void {
     const error = (message: string, hint: () => string): void =>
       this.findings.add("error", node, message, { hint });
@@ -128,15 +90,6 @@ export class TagCheck {
   }
 }
 
-function namesSubvolume(step?: SpecNode): boolean {
-  if (step?.kind !== "mapping") return false;
-  const options = step.entries.get("options")?.value;
-  return (
-    step.entries.has("subvolume") ||
-    (options !== undefined && JSON.stringify(toData(options)).includes("subvol="))
-  );
-}
-
-function origin({ node, step }: Tag | MountStep): string {
+function origin({ node, step }: Tag): string {
   return `from the ${step} step on line ${node.source.locate(node.offset).place.line}`;
 }

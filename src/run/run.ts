@@ -31,6 +31,7 @@ import type { Context, Settings } from "../steps/step.js";
 import type { Lock, LockResult } from "../lock/lock.js";
 import { TeardownStack } from "./teardown.js";
 import { WriteBehind } from "./write-behind.js";
+import { PlanModel } from "../model/model.js";
 
 /** The settings that affect how a plan is run. */
 export interface RunSettings extends StateSettings, Delivery {
@@ -181,6 +182,7 @@ class Build {
       settings: this.settingsForSteps(),
       backend: this.backend,
       steps: plan.steps,
+      plan: new PlanModel(plan.steps),
     };
     const { rootfsTarball } = context.settings;
     const unpacks = plan.steps.some(({ definition }) => definition.sets?.includes(ROOTFS_UNPACKED));

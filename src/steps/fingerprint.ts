@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { closeSync, openSync, readSync } from "node:fs";
-import type { PlannedStep } from "./step.js";
+import { factsOf, type PlannedStep } from "../model/planned-step.js";
 
 /** The flag that unpack-rootfs sets once it has unpacked a tarball. */
 export const ROOTFS_UNPACKED = "rootfs_unpacked";
@@ -10,10 +10,10 @@ export const ROOTFS_UNPACKED = "rootfs_unpacked";
  * tarball stores it, so that a build can tell whether the tarball was made by the same steps.
  */
 export function rootfsFingerprint(steps: readonly PlannedStep[]): string | undefined {
-  const end = steps.findLastIndex(({ name }) => name === "cache-rootfs");
-  const replaced = (end < 0 ? steps : steps.slice(0, end)).filter(({ unless }) =>
-    unless.includes(ROOTFS_UNPACKED),
-  );
+  const packing = factsOf(steps, "tarball").findLast(({ action }) => action === "pack");
+  const replaced = steps
+    .slice(0, packing && steps.indexOf(packing.step))
+    .filter(({ unless }) => unless.includes(ROOTFS_UNPACKED));
   if (replaced.length === 0) return undefined;
   // Hashing anything else would make every stored tarball look stale. Hence only the keys that
   // the spec wrote, and no tags.

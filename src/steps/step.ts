@@ -4,6 +4,9 @@ import type { Variables } from "../spec/template/renderer.js";
 import type { BackendName } from "../storage/backend-name.js";
 import type { Keys, Values } from "./key.js";
 import type { State } from "../state/state.js";
+import type { Effect } from "../model/effects.js";
+import type { PlanModel } from "../model/model.js";
+import type { PlannedStep } from "../model/planned-step.js";
 
 /** The files that the command line, or the caller of `build`, named. */
 export interface Settings {
@@ -17,25 +20,6 @@ export interface Settings {
   readonly lock?: string;
 }
 
-/** A step of the spec, with its templates rendered and its values checked. */
-export interface PlannedStep {
-  /** The step's position in the plan, counted from 1. */
-  readonly number: number;
-  /** The name of the step, such as "mkfs". */
-  readonly name: string;
-  /** The value of each of its keys, with defaults filled in. */
-  readonly values: Readonly<Record<string, unknown>>;
-  /** Only the values that the spec wrote, without tags and secrets. */
-  readonly given: Readonly<Record<string, unknown>>;
-  /**
-   * The flags named by its own `unless`, and by that of each include that led to it. The step is
-   * skipped if all the flags of any one of those are set.
-   */
-  readonly unless: readonly string[];
-  /** The files that the step's `hostFiles` named. */
-  readonly hostFiles?: readonly string[];
-}
-
 /**
  * Something that a step requires of the host: a `Tool`; "volumes" if it formats or mounts;
  * "device-mapper" for LUKS and LVM on the loop back end, which a staged build refuses; or
@@ -46,6 +30,10 @@ export type Need = Tool | "volumes" | "device-mapper" | { readonly loopTo: strin
 
 /** What a step's `check` reports problems with. Each points at the line of the named key. */
 export interface Checker<K extends Keys> {
+  /** This step itself. */
+  readonly step: PlannedStep;
+  /** What the earlier steps make. */
+  readonly before: PlanModel;
   /** The steps before this one whose values could be read. */
   readonly earlier: readonly PlannedStep[];
   /** Reports an error. Planning goes on, to find other errors, but nothing is built. */
@@ -58,8 +46,10 @@ export interface Checker<K extends Keys> {
 
 /** What a step's `checkPlan` reports problems with. */
 export interface PlanChecker<K extends Keys> extends Checker<K> {
-  /** This step itself. */
-  readonly step: PlannedStep;
+  /** What the whole plan makes. */
+  readonly plan: PlanModel;
+  /** What the later steps make. */
+  readonly after: PlanModel;
   /** The steps after this one. */
   readonly later: readonly PlannedStep[];
 }
@@ -70,6 +60,8 @@ export interface PlanContext {
   readonly settings: Settings;
   /** How volumes are reached: through loop devices, or staged in directories. */
   readonly backend: BackendName;
+  /** What the whole plan makes. */
+  readonly plan: PlanModel;
   /** Every step of the plan, in order. */
   readonly steps: readonly PlannedStep[];
 }
@@ -106,6 +98,11 @@ export interface Step<K extends Keys = Keys> {
   readonly sets?: readonly string[];
   /** True if the step runs code from the spec, which can read and write anything. */
   readonly scripted?: boolean;
+  /**
+   * Says what the step does, for the checks of other steps. Without it, the step may do anything,
+   * and checks that depend on that wait until the build. `before` is what the earlier steps make.
+   */
+  effects?(values: Values<K>, before: PlanModel): readonly Effect[];
   /**
    * Makes checks that involve several keys or steps. It runs while planning, and must change
    * nothing.

@@ -108,3 +108,14 @@ export function withoutMounts(paths: readonly string[], command: readonly string
 export function unescapeOctal(text: string): string {
   return text.replace(/\\([0-7]{3})/g, (_, code: string) => String.fromCharCode(parseInt(code, 8)));
 }
+
+/** Of a system's mounts, the one that holds this path: the deepest, and of those the last. */
+export function holderOf<T extends { readonly path?: string }>(
+  mounts: readonly T[],
+  path: string,
+): T | undefined {
+  return mounts
+    .filter((mount) => mount.path !== undefined && isWithin(path, mount.path))
+    .sort((a, b) => (a.path?.length ?? 0) - (b.path?.length ?? 0))
+    .at(-1);
+}

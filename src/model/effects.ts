@@ -1,0 +1,72 @@
+/**
+ * What a step can say that it does, by kind. `disk` is a path on the host, and `volume` and `on` are
+ * tags. `root` is the tag of a system's `/`; if it is left out, that is the first mounted volume.
+ */
+export interface Effects {
+  /** It makes an empty image. */
+  image: { disk: string; size: number | "auto" };
+  /** It writes an empty partition table. */
+  table: { disk: string; type: "msdos" | "gpt" };
+  /** It adds a partition. `name`, `start` and `end` are as parted takes them. */
+  partition: {
+    disk: string;
+    name: string;
+    start: string;
+    end: string;
+    tag?: string;
+    type?: string;
+    uuid?: string;
+  };
+  /** It sets one of parted's flags on a partition. */
+  flag: { volume: string; flag: string };
+  /** It writes outside the partitions: the host's file `source`, or a file of the image. */
+  write: { disk: string; offset: number; name: string; source?: string };
+  /** It gives tags to volumes that are there already. */
+  existing: { disk?: string; tags: readonly string[] };
+  /** It makes or opens an LVM volume group. */
+  group: { name: string; on: readonly string[] };
+  /** It makes a LUKS or logical volume. */
+  mapping: { tag: string; on: readonly string[] };
+  /** It makes a filesystem, or swap space. */
+  filesystem: { volume: string; type: string; label?: string; options: readonly string[] };
+  /** It mounts a volume, as `State.mount` does. */
+  mount: {
+    volume: string;
+    alias?: string;
+    at?: { on: string; path: string };
+    options: readonly string[];
+    subvolume?: string;
+  };
+  /** It installs a base system. */
+  bootstrap: { root: string; suite: string; architecture: string };
+  /** It reads or writes the rootfs tarball. */
+  tarball: { action: "unpack" | "pack" };
+  /** It adds a source of packages. */
+  source: { root?: string; name: string };
+  /** It changes the installed packages, which may bring any file. It installs `names`. */
+  packages: { root?: string; names: readonly string[]; recommends?: boolean };
+  /** It puts a file, or a whole tree, into the image. Files of settings need no mention. */
+  file: { path: string; isTree?: boolean };
+  /** It sets the default locale. */
+  locale: { root: string; name: string };
+  /**
+   * It installs a boot loader, on `volume` if that needs one, or in the disk's first `diskBytes`.
+   * With `readsBoot`, the loader reads /boot with drivers of its own. With `takesEdits`, the step
+   * passes the kernel's command line through `Root.commandLine`.
+   */
+  loader: {
+    root: string;
+    name: string;
+    volume?: string;
+    diskBytes?: number;
+    readsBoot?: boolean;
+    takesEdits?: boolean;
+  };
+  /** It writes the hash tree of a root to `volume`. */
+  verity: { root: string; volume: string };
+  /** It runs code whose effects are unknown. Checks look in `text` for signs of what it may do. */
+  code: { text: string };
+}
+
+/** One thing that a step does, such as `{ kind: "file", path: "/etc/motd" }`. */
+export type Effect = { [K in keyof Effects]: { kind: K } & Effects[K] }[keyof Effects];
