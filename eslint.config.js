@@ -34,7 +34,8 @@ const LAYERS = {
   "src/host": "process machine files devices emulation".split(" "),
   "src/storage": "fit fat read staged read-only loop".split(" "),
   "src/cache": "tree store".split(" "),
-  "src/target": "services chroot identity step-cache parts apt bootstrap tarball root".split(" "),
+  "src/target":
+    "services chroot identity step-cache parts initramfs apt bootstrap tarball root".split(" "),
   "src/check": "disk boot".split(" "),
   "src/inspect": "image system diff".split(" "),
   "src/spec/template": "python syntax builtins".split(" "),

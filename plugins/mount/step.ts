@@ -1,7 +1,6 @@
 import { btrfsObstacle, defineStep, isReadOnly, key, tool } from "vmdb2-ts";
 import { checkLoaders, checkPlace, checkSettings } from "./check.js";
 import { options, settingsOf, subvolume } from "./options.js";
-import { requireInInitramfs } from "../_shared/initramfs.js";
 
 export default defineStep({
   name: "mount",
@@ -97,8 +96,6 @@ export default defineStep({
     // One that an existing image holds cannot be changed.
     const isNew = plan.volume(values.mount).filesystem?.type === mount.type;
     if (isNew && isReadOnly(mount.type) && ["/", "/usr"].includes(mount.path))
-      requireInInitramfs(state, state.root((mount.root ?? mount).volume.tag), {
-        modules: [mount.type],
-      });
+      await state.root((mount.root ?? mount).volume.tag).initramfs.require([mount.type]);
   },
 });

@@ -1,10 +1,15 @@
-import { BuildError, didYouMean, key, type Root } from "vmdb2-ts";
+import { BuildError, didYouMean, key, type Root, type ImageFiles } from "vmdb2-ts";
 import { withVariables } from "./settings.js";
 import { installMissing } from "../_shared/system.js";
 
 const RULES = "/usr/share/X11/xkb/rules/base.lst";
 const SETTINGS = "/etc/default/keyboard";
 const COMPILED = "/etc/console-setup";
+const INITRAMFS_SETTINGS = [
+  "/etc/initramfs-tools/conf.d",
+  "/usr/share/initramfs-tools/conf.d",
+  "/usr/share/initramfs-tools/conf-hooks.d",
+];
 const FORM = /^([\w-]+)(?:\(([\w-]+)\))?$/;
 /** Without this, console-setup takes the console's character set from the build's locale. */
 const PRESEED = "console-setup console-setup/charmap47 select UTF-8";
@@ -31,6 +36,18 @@ export async function setKeymap(root: Root, name: string): Promise<void> {
       if (/^cached_.*\.kmap\.gz$/.test(file)) await files.remove(`${COMPILED}/${file}`);
     await root.run(["setupcon", "--save-only"]);
   });
+  if (await initramfsHasKeymap(files)) await root.initramfs.outdate();
+}
+
+/** It has if a package or the spec asks for that, as cryptsetup's does for the passphrase. */
+async function initramfsHasKeymap(files: ImageFiles): Promise<boolean> {
+  const paths = ["/etc/initramfs-tools/initramfs.conf"];
+  for (const directory of INITRAMFS_SETTINGS)
+    paths.push(...(await files.list(directory)).map((name) => `${directory}/${name}`));
+  for (const path of paths)
+    if (/^\s*(export\s+)?KEYMAP=["']?[yY]/m.test((await files.read(path)) ?? "")) return true;
+  // Plymouth reads the keyboard itself, and brings its own copy of the settings.
+  return files.exists("/usr/share/initramfs-tools/hooks/plymouth");
 }
 
 /** Each layout, and each variant as LAYOUT(VARIANT). */

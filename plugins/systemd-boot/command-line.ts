@@ -1,5 +1,4 @@
 import { isReadOnly, type Mount, type Volume } from "vmdb2-ts";
-import { VERITY_DEVICE } from "../_shared/verity.js";
 
 export const COMMAND_LINE = "/etc/kernel/cmdline";
 
@@ -30,17 +29,6 @@ export async function withRoot(
     ...unlessGiven(parameters, `root=${await nameOf(volume)}`),
     ...(subvolume ? unlessGiven(parameters, `rootflags=subvol=${subvolume}`) : []),
     ...parameters,
-  ];
-}
-
-/** Changes a command line so that it mounts the root through verity, given the parameters for that. */
-export function withVerity(parameters: readonly string[], verity: readonly string[]): string[] {
-  const isReplaced = /^(root=|roothash=|systemd\.verity_root_(data|hash)=|r[ow]$)/;
-  return [
-    ...[`root=${VERITY_DEVICE}`, "ro", ...verity],
-    // Without this, whoever damages the root gets a shell in the initramfs.
-    ...unlessGiven(parameters, "panic=30"),
-    ...parameters.filter((word) => !isReplaced.test(word)),
   ];
 }
 

@@ -1,5 +1,4 @@
 import { BuildError, type ImageFiles, type Root } from "vmdb2-ts";
-import { kernelsOf } from "../_shared/initramfs.js";
 
 /** This file holds the word with which the names of the system's entries start. */
 const TOKEN = "/etc/kernel/entry-token";
@@ -12,7 +11,7 @@ const MACHINE_ID = /^[\da-f]{32}$/;
  */
 export async function writeEntries(root: Root, esp: string, uki: boolean): Promise<string[]> {
   const { files } = root;
-  const kernels = await kernelsOf(files);
+  const kernels = await root.initramfs.kernels();
   if (kernels.length === 0)
     throw new BuildError("the image has no kernel in /boot for systemd-boot to start", {
       hint: "install one, such as linux-image-amd64",

@@ -2,13 +2,12 @@ import { existsSync } from "node:fs";
 import { BuildError, defineStep, isReadOnly, key, tool, type ImageFiles } from "vmdb2-ts";
 import { editFstab } from "../_shared/edit-fstab.js";
 import { checkLoader, ESP_PLACES } from "./check.js";
-import { COMMAND_LINE, parametersOf, withRoot, withVerity } from "./command-line.js";
+import { COMMAND_LINE, parametersOf, withRoot } from "./command-line.js";
 import { writeEntries } from "./entries.js";
 import { installLoader, installPackages } from "./install.js";
 import { efiNameOf } from "./platform.js";
 import { keepSigned, signPrograms } from "./sign.js";
 import { keyFault, type SigningKey } from "./signing-key.js";
-import { ROOTS_WITH_LOADER, VERITY_ROOTS } from "../_shared/verity.js";
 import { kernelParams, mountEsp, serialParameters } from "../_shared/loader.js";
 
 export default defineStep({
@@ -62,7 +61,7 @@ export default defineStep({
     ...(signingKeyOf(values) ? ["sbsign", "sbverify"].map((name) => tool(name, "sbsigntool")) : []),
   ],
 
-  async run(values, { state, host, afterSealing }) {
+  async run(values, { state, host, during }) {
     const { "systemd-boot": tag, uki } = values;
     const signing = signingKeyOf(values);
     const fault = signing && keyFault(signing);
@@ -92,7 +91,6 @@ export default defineStep({
     await writeCommandLine(files, await withRoot(mount, parameters));
     if (signing && !isReadOnly(mount.type)) await keepSigned(root, efiName);
 
-    state.get(ROOTS_WITH_LOADER).add(root);
     root.atEnd(async () => {
       // A new kernel reaches the ESP only if that is mounted.
       const { uuid } = await espMount.volume.filesystem();
@@ -102,9 +100,9 @@ export default defineStep({
         (line) => line ?? [`UUID=${uuid}`, esp, "vfat", "umask=0077", "0", "2"],
       );
     });
-    afterSealing(async () => {
-      const verity = await state.get(VERITY_ROOTS).get(root)?.();
-      if (verity) await writeCommandLine(files, withVerity(await readCommandLine(files), verity));
+    during("loaders", async () => {
+      const edited = root.commandLine.take(await readCommandLine(files));
+      if (edited) await writeCommandLine(files, edited);
       const entries = await writeEntries(root, esp, uki);
       if (signing) await signPrograms(host, files, signing, { esp, efiName, ukis: entries });
       // Every copy of the image would share this seed. The booted system makes its own.

@@ -2,7 +2,6 @@ import { isReadOnly, type Keys, type PlanChecker } from "vmdb2-ts";
 import { checkNotInTarball } from "../_shared/tarball.js";
 
 export const TYPE_HINT = "make it with mkfs: erofs or mkfs: squashfs";
-export const LOADER_HINT = "add a systemd-boot step";
 
 export function checkVerity(tag: string, hash: string, checker: PlanChecker<Keys>): void {
   const { plan, before } = checker;
@@ -51,5 +50,9 @@ export function checkVerity(tag: string, hash: string, checker: PlanChecker<Keys
       "use a systemd-boot step instead",
     );
   else if (loaders.length === 0)
-    checker.error("verity", "no boot loader passes the root hash to the kernel", LOADER_HINT);
+    checker.error(
+      "verity",
+      "no boot loader passes the root hash to the kernel",
+      "add a systemd-boot step",
+    );
 }

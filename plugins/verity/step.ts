@@ -1,12 +1,12 @@
 import { readFile } from "node:fs/promises";
 import { BuildError, defineStep, isReadOnly, key, tool, type Root } from "vmdb2-ts";
 import { editFstab } from "../_shared/edit-fstab.js";
-import { hasInitramfsTools, listModules, requireInInitramfs } from "../_shared/initramfs.js";
-import { checkVerity, LOADER_HINT, TYPE_HINT } from "./check.js";
-import { ROOTS_WITH_LOADER, VERITY_DEVICE, VERITY_ROOTS } from "../_shared/verity.js";
+import { checkVerity, TYPE_HINT } from "./check.js";
 import { writeTree } from "./tree.js";
 import { installMissing } from "../_shared/system.js";
 
+/** The root's device in the booted system. The name is the one that systemd would give it. */
+const DEVICE = "/dev/mapper/root";
 const PACKAGES = ["cryptsetup-bin", "initramfs-tools"];
 const SCRIPTS = ["scripts/local-top/verity", "scripts/local-block/verity"];
 
@@ -22,39 +22,40 @@ export default defineStep({
   needs: () => [tool("veritysetup", "cryptsetup-bin")],
 
   async run({ verity: tag, hash: hashTag }, context) {
-    const { state } = context;
+    const { state, during } = context;
     const [root, mount, hash] = [state.root(tag), state.mountOf(tag), state.volume(hashTag)];
     if (!mount || mount.root || !isReadOnly(mount.type))
       throw new BuildError(`"${tag}" is not a read-only root`, { hint: TYPE_HINT });
     if (!mount.volume.disk || !hash.disk)
       throw new BuildError(`"${tag}" and "${hashTag}" must be partitions`);
 
-    const modules = ["dm-verity", mount.type];
-    await listModules(root.files, modules);
+    await root.initramfs.require(["dm-verity", mount.type], ["sbin/veritysetup", ...SCRIPTS]);
     await install(root);
-    requireInInitramfs(state, root, { modules, files: ["sbin/veritysetup", ...SCRIPTS] });
-    let parameters: Promise<string[]> | undefined;
-    const writeOnce = (): Promise<string[]> => (parameters ??= writeTree(context, mount, hash));
-    state.get(VERITY_ROOTS).set(root, writeOnce);
-    // Unless the loader's step came first, an error then names this step.
-    context.afterSealing(async () => {
-      await writeOnce();
+    during("hashes", async () => {
+      const verity = await writeTree(context, mount, hash);
+      root.commandLine.edit(`the root hash of "${tag}"`, (line) => withVerity(line, verity));
     });
-
-    root.atEnd(async () => {
-      if (!state.get(ROOTS_WITH_LOADER).has(root))
-        throw new BuildError(`no boot loader passes the root hash of "${tag}" to the kernel`, {
-          hint: LOADER_HINT,
-        });
-      if (!(await hasInitramfsTools(root.files)))
+    during("changes", async () => {
+      if (!(await root.initramfs.hasTools()))
         throw new BuildError("verity needs initramfs-tools, which a later step has removed");
       await editFstab(root.files, "/", ([, ...rest] = ["", "/", mount.type, "ro", "0", "0"]) => [
-        VERITY_DEVICE,
+        DEVICE,
         ...rest,
       ]);
     });
   },
 });
+
+/** Changes a command line so that it mounts the root through verity, given the parameters for that. */
+function withVerity(parameters: readonly string[], verity: readonly string[]): string[] {
+  const isReplaced = /^(root=|roothash=|systemd\.verity_root_(data|hash)=|r[ow]$)/;
+  return [
+    ...[`root=${DEVICE}`, "ro", ...verity],
+    // Without this, whoever damages the root gets a shell in the initramfs.
+    ...(parameters.some((word) => word.startsWith("panic=")) ? [] : ["panic=30"]),
+    ...parameters.filter((word) => !isReplaced.test(word)),
+  ];
+}
 
 /** The scripts go in first, so that an initramfs that the packages make has them already. */
 async function install(root: Root): Promise<void> {

@@ -7,29 +7,29 @@ import type { Seed } from "../storage/staged/seed.js";
 import type { Mount } from "../storage/volume.js";
 import type { Lock } from "../lock/lock.js";
 import { normalise } from "../target/identity/volatile.js";
-import { checkSystem } from "../check/boot/system.js";
 import { BUILD_DEVICE } from "../check/boot/traces.js";
 import type { State } from "../state/state.js";
-import { ensureInitramfsOpensLuks } from "./luks-initramfs.js";
+import { markEarlyLuks } from "./luks-initramfs.js";
 
 const GRUB_CONFIG = "/boot/grub/grub.cfg";
 
-/** Cleans up and checks each system after the last step, while its volumes are still mounted. */
-export async function finishSystems(
-  host: Host,
-  state: State,
-  verify: boolean,
-  seed?: Seed,
-): Promise<void> {
+export async function renewInitramfs(host: Host, state: State): Promise<void> {
   for (const mount of systems(state)) {
     const root = state.rootAt(mount);
-    if (state.storage.backend.name === "staged")
-      await ensureInitramfsOpensLuks(host, root, state.storage.mountsOf(mount));
+    const isStaged = state.storage.backend.name === "staged";
+    await root.initramfs.complete(
+      isStaged ? await markEarlyLuks(host, root, state.storage.mountsOf(mount)) : undefined,
+    );
+  }
+}
+
+/** Takes the traces of the build out of each system. */
+export async function cleanUp(state: State, seed?: Seed): Promise<void> {
+  for (const mount of systems(state)) {
+    const root = state.rootAt(mount);
     await root.finish({ keepResolvConf: mount.keepResolvConf });
-    await root.warnOfLocalSources();
     if (seed) await normalise(root.files, seed.hex("machine-id", 32));
     await nameRootByUuid(state, mount);
-    if (verify) await checkSystem(host, state, mount);
   }
 }
 
@@ -83,6 +83,6 @@ async function nameRootByUuid(state: State, root: Mount): Promise<void> {
 }
 
 /** The root mount of each system in the image. */
-function systems(state: State): Mount[] {
+export function systems(state: State): Mount[] {
   return state.storage.mounts.filter(({ root }) => !root);
 }

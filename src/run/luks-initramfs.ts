@@ -7,23 +7,23 @@ import type { Root } from "../target/root.js";
 const CRYPTTAB = "/etc/crypttab";
 const HOOK = "/usr/share/initramfs-tools/hooks/cryptroot";
 const PRINT_CRYPTTAB = new URL("initramfs-crypttab.sh", import.meta.url);
-const IN_IMAGE = { kernelFilesystems: true };
 
 /** The fields of a line of crypttab: name, source, key and options. */
 type Entry = readonly string[];
 
 /**
- * Makes sure that each initramfs of a staged system opens the LUKS volumes under / and /usr.
- * cryptsetup's hook asks the kernel which those are, and here it can only be told by an option.
+ * Marks the LUKS volumes under a staged system's / and /usr in crypttab, and returns a test that an
+ * initramfs opens them. cryptsetup's hook would ask the kernel which they are, and here that knows none.
  */
-export async function ensureInitramfsOpensLuks(
+export async function markEarlyLuks(
   host: Host,
   root: Root,
   mounts: readonly Mount[],
-): Promise<void> {
+): Promise<((version: string, path: string) => Promise<BuildError | undefined>) | undefined> {
   const { files } = root;
   const early = mounts.filter(({ path }) => path === "/" || path === "/usr");
-  if (!early.some(({ volume }) => volume.isEncrypted()) || !(await files.exists(HOOK))) return;
+  if (!early.some(({ volume }) => volume.isEncrypted()) || !(await files.exists(HOOK)))
+    return undefined;
   const lines = ((await files.read(CRYPTTAB)) ?? "").split("\n");
   const wanted: Entry[] = [];
   for (const layer of new Set(early.flatMap(({ volume }) => volume.stack()))) {
@@ -45,22 +45,18 @@ export async function ensureInitramfsOpensLuks(
     await files.write(CRYPTTAB, lines.join("\n"));
   }
 
-  for (const name of await files.list("/boot")) {
-    const version = /^initrd\.img-(.+)$/.exec(name)?.[1];
-    if (!version || !(await files.exists(`/lib/modules/${version}`))) continue;
-    if (await opensAll(root, name, wanted)) continue;
-    host.info(`renewing /boot/${name}, which would not open the encrypted root`);
-    await root.run(["update-initramfs", "-u", "-k", version], IN_IMAGE);
-    if (!(await opensAll(root, name, wanted)))
-      throw new BuildError(`the image would not work: /boot/${name} does not open its root`, {
-        hint: `check ${CRYPTTAB}, and that update-initramfs is not turned off`,
-      });
-  }
+  return async (version, path) => {
+    const isUsable = (await files.exists(path)) && (await files.exists(`/lib/modules/${version}`));
+    if (!isUsable || (await opensAll(root, path, wanted))) return undefined;
+    return new BuildError(`the image would not work: ${path} does not open its root`, {
+      hint: `check ${CRYPTTAB}, and that update-initramfs is not turned off`,
+    });
+  };
 }
 
 async function opensAll(root: Root, initramfs: string, wanted: readonly Entry[]): Promise<boolean> {
-  const command = ["sh", "-c", await readFile(PRINT_CRYPTTAB, "utf8"), "sh", `/boot/${initramfs}`];
-  const options = { ...IN_IMAGE, capture: true, label: `unpacking /boot/${initramfs}` };
+  const command = ["sh", "-c", await readFile(PRINT_CRYPTTAB, "utf8"), "sh", initramfs];
+  const options = { kernelFilesystems: true, capture: true, label: `unpacking ${initramfs}` };
   const present = (await root.run(command, options)).stdout.split("\n").map(fieldsOf);
   return wanted.every(([name, source]) =>
     present.some((entry) => entry[0] === name && entry[1] === source),

@@ -20,7 +20,7 @@ import { StorageChecks } from "../check/storage-checks.js";
 import { Failures } from "./failures.js";
 import { withGracePeriod } from "./grace-period.js";
 import { runStep } from "./run-step.js";
-import { billOfMaterials, concludeLock, finishSystems } from "./finish.js";
+import { billOfMaterials, cleanUp, concludeLock, renewInitramfs, systems } from "./finish.js";
 import { atStep, type Plan, type PlanEntry } from "../plan/plan.js";
 import { discard, publish, type Published } from "../publish/publish.js";
 import { seedFor } from "./seed.js";
@@ -32,6 +32,8 @@ import type { Lock, LockResult } from "../lock/lock.js";
 import { TeardownStack } from "./teardown.js";
 import { WriteBehind } from "./write-behind.js";
 import { PlanModel } from "../model/model.js";
+import { PHASES, type Phase } from "../steps/phases.js";
+import { checkSystem } from "../check/boot/system.js";
 
 /** The settings that affect how a plan is run. */
 export interface RunSettings extends StateSettings, Delivery {
@@ -96,6 +98,9 @@ class Build {
   private readonly seed?: Seed;
   private readonly signal: AbortSignal;
   private readonly checks?: StorageChecks;
+  private readonly lastWork: { phase: Phase; owner?: PlanEntry; work: () => Promise<unknown> }[] =
+    [];
+  private phase?: Phase;
   private sbom?: object;
   private lock?: Lock;
   /** The step that is running, or whose teardown is. Warnings and errors name it. */
@@ -128,7 +133,7 @@ class Build {
     this.state = new State(
       this.host,
       settings,
-      { backend: this.backend, seed: this.seed },
+      { backend: this.backend, seed: this.seed, atEnd: (work) => this.during("changes", work) },
       () => (settings.keepFailed ?? false) || isGood(),
       isGood,
     );
@@ -173,12 +178,12 @@ class Build {
   private async runSteps(): Promise<void> {
     const { host, state, plan } = this;
     this.lock = await state.openLock(this.settings);
-    const lastWork: { owner?: PlanEntry; work: () => Promise<void> }[] = [];
     const context: Context = {
       state,
       host,
       defer: host.defer,
-      afterSealing: (work) => lastWork.push({ owner: this.current, work }),
+      during: (phase, work) => this.during(phase, work),
+      afterSealing: (work) => this.during("loaders", work),
       settings: this.settingsForSteps(),
       backend: this.backend,
       steps: plan.steps,
@@ -196,16 +201,42 @@ class Build {
     this.signal.throwIfAborted();
     this.current = undefined;
     await overwrites?.finish();
-    await finishSystems(host, state, this.settings.verify ?? true, this.seed);
-    if (this.lock) await concludeLock(state, this.lock);
-    if (this.settings.sbom) this.sbom = await billOfMaterials(state, this.seed);
-    await state.storage.seal();
-    for (const { owner, work } of lastWork) {
-      this.signal.throwIfAborted();
-      this.current = owner;
-      await work();
+    await this.finish();
+  }
+
+  private during(phase: Phase, work: () => Promise<unknown>): void {
+    if (this.phase && PHASES.indexOf(phase) < PHASES.indexOf(this.phase))
+      throw new BuildError(
+        `work for the phase "${phase}" was registered after it, in "${this.phase}"`,
+      );
+    this.lastWork.push({ phase, owner: this.current, work });
+  }
+
+  private async finish(): Promise<void> {
+    const { host, state, settings, seed } = this;
+    const ownWork: Partial<Record<Phase, () => Promise<void>>> = {
+      initramfs: () => renewInitramfs(host, state),
+      "clean-up": () => cleanUp(state, seed),
+      checks: async () => {
+        for (const root of (settings.verify ?? true) ? systems(state) : [])
+          await checkSystem(host, state, root);
+        if (this.lock) await concludeLock(state, this.lock);
+        if (settings.sbom) this.sbom = await billOfMaterials(state, seed);
+      },
+      sealing: () => state.storage.seal(),
+    };
+    for (const phase of PHASES) {
+      this.phase = phase;
+      await ownWork[phase]?.();
+      for (const { phase: wanted, owner, work } of this.lastWork) {
+        if (wanted !== phase) continue;
+        this.signal.throwIfAborted();
+        this.current = owner;
+        await work();
+      }
+      this.current = undefined;
     }
-    this.current = undefined;
+    for (const root of systems(state)) state.rootAt(root).commandLine.requireTaken();
   }
 
   /** A tarball does not say where its packages came from, so with a lock the steps run instead. */

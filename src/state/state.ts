@@ -82,7 +82,7 @@ export class State {
   constructor(
     host: Host,
     settings: StateSettings,
-    { backend, seed }: { backend: BackendName; seed?: Seed },
+    { backend, seed, atEnd }: { backend: BackendName; seed?: Seed } & Pick<BuildServices, "atEnd">,
     shouldKeep: () => boolean,
     isGood: () => boolean,
   ) {
@@ -115,6 +115,7 @@ export class State {
       emulators: new Emulators(host, !shortCuts.standIns),
       shortCuts,
       cache,
+      atEnd,
       tarballs: new TarballLookup(host, cache),
       prepareScript: async () => (await this.storage.backend.prepareScript?.()) ?? [],
       network: new Network(host, settings.aptOption ?? []),

@@ -7,6 +7,7 @@ import type { State } from "../state/state.js";
 import type { Effect } from "../model/effects.js";
 import type { PlanModel } from "../model/model.js";
 import type { PlannedStep } from "../model/planned-step.js";
+import type { Phase } from "./phases.js";
 
 /** The files that the command line, or the caller of `build`, named. */
 export interface Settings {
@@ -78,11 +79,11 @@ export interface Context extends PlanContext {
    */
   readonly defer: (label: string, teardown: Teardown) => void;
   /**
-   * Registers work for the very end of a build that has gone well. By then each system is cleaned
-   * up and checked, and the erofs and squashfs volumes are sealed: their devices hold their final
-   * bytes, and changes to their files are no longer kept. All volumes are still mounted, so `work`
-   * can write to the others. It runs in the order of these calls.
+   * Registers work for a phase at the end of a build that has gone well. Within a phase, the
+   * builder's own work comes first, and then that of steps in the order of these calls.
    */
+  readonly during: (phase: Phase, work: () => Promise<unknown>) => void;
+  /** The same as `during("loaders", work)`. */
   readonly afterSealing: (work: () => Promise<void>) => void;
 }
 

@@ -18,6 +18,8 @@ import { packTarball, type PackOptions } from "./tarball/tarball-writer.js";
 import { tarballFingerprint, unpackTarball } from "./tarball/tarball.js";
 import { assemble, type SystemParts } from "./parts.js";
 import type { BuildServices } from "./services.js";
+import { Initramfs } from "./initramfs.js";
+import { CommandLine } from "./command-line.js";
 
 /** The system that is being built on a mounted volume. Steps get it from `state.root()`. */
 export class Root {
@@ -25,8 +27,11 @@ export class Root {
   readonly files: ImageFiles;
   /** Its package manager. */
   readonly apt: Apt;
+  /** The initramfs of each of its kernels. */
+  readonly initramfs: Initramfs;
+  /** The changes that steps want in its kernel's command line. */
+  readonly commandLine = new CommandLine();
   private readonly parts: SystemParts;
-  private readonly lastWork: (() => Promise<unknown>)[] = [];
 
   /** @internal */
   constructor(
@@ -37,6 +42,7 @@ export class Root {
     this.parts = assemble(services, directory);
     this.files = this.parts.files;
     this.apt = new Apt(this.parts);
+    this.initramfs = new Initramfs(this.parts);
   }
 
   /** The Debian architecture of the system, such as `arm64`. */
@@ -67,9 +73,9 @@ export class Root {
     return withDownload(this.parts, download, use);
   }
 
-  /** Does `work` after the last step, before the system is checked, unless the build has failed. */
+  /** Does `work` after the last step, in the phase `changes`, unless the build has failed. */
   atEnd(work: () => Promise<unknown>): void {
-    this.lastWork.push(work);
+    this.parts.atEnd(work);
   }
 
   /** Returns the fingerprint that `pack` stored in a tarball. Undefined if another program made it. */
@@ -84,7 +90,9 @@ export class Root {
   }
 
   /** Saves the system as a rootfs tarball. Returns false if another build is writing that file. */
-  pack(tarball: string, options: PackOptions): Promise<boolean> {
+  async pack(tarball: string, options: PackOptions): Promise<boolean> {
+    // A build that unpacks the tarball skips the steps that would tell it what is out of date.
+    await this.initramfs.renewOutdated();
     return packTarball(this.parts, tarball, options);
   }
 
@@ -144,19 +152,14 @@ export class Root {
 
   /** @internal Takes away what the builder put in; but not the host's name servers, if those are to stay. */
   async finish({ keepResolvConf = false } = {}): Promise<void> {
-    const { resolver } = this.parts;
-    for (const work of this.lastWork.splice(0)) await work();
+    const { host, resolver } = this.parts;
     if (keepResolvConf) await resolver.keep();
     await removeHostTraces(this.files, resolver);
+    await warnOfLocalSources(host, this.files);
   }
 
   /** @internal Takes away what would differ in a rebuild from the lock, and lists the packages. */
   async finishLock(): Promise<PackageId[]> {
     return (await this.parts.lock?.finish()) ?? [];
-  }
-
-  /** @internal Warns of apt sources that the finished system could not reach. */
-  warnOfLocalSources(): Promise<void> {
-    return warnOfLocalSources(this.parts.host, this.files);
   }
 }

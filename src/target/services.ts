@@ -21,6 +21,8 @@ export interface BuildServices {
   readonly devices: () => Promise<Devices>;
   /** Opens the cache on first use. Undefined if the build uses none. */
   readonly cache: () => Promise<Cache | undefined>;
+  /** Registers work for the phase after the last step. */
+  readonly atEnd: (work: () => Promise<unknown>) => void;
   /** Readies the volumes for a script, and returns a command that is to start it, if any. */
   readonly prepareScript: () => Promise<string[]>;
 }
