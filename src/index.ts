@@ -33,6 +33,7 @@ export type { PlanModel } from "./model/model.js";
 export type { Fact, PlannedStep } from "./model/planned-step.js";
 export { holderOf } from "./host/devices/mount-table.js";
 export type { Phase } from "./steps/phases.js";
+export type { Loader } from "./loaders/loader.js";
 export { key } from "./steps/key-types.js";
 export type { Key, Keys, Values } from "./steps/key.js";
 export { Slot } from "./state/slot.js";

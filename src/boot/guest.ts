@@ -9,10 +9,17 @@ import { SerialConsole } from "./console.js";
 import { Frames } from "./frames.js";
 import { qemuCommand, type MachineOptions } from "./machine.js";
 import { REFUSAL } from "./secure-boot.js";
+import { LOADERS } from "../loaders/all.js";
 
 /** Messages and prompts which show that the boot has failed for good. */
-const BOOT_FAILURE =
-  /\(initramfs\) |Kernel panic|Rebooting automatically due to panic|grub( rescue)?> |No bootable (device|option)|UEFI Interactive Shell|Give root password for maintenance|Press Enter (for (system )?maintenance|to continue)/;
+const BOOT_FAILURE = new RegExp(
+  [
+    /\(initramfs\) |Kernel panic|Rebooting automatically due to panic|No bootable (device|option)|UEFI Interactive Shell|Give root password for maintenance|Press Enter (for (system )?maintenance|to continue)/,
+    ...LOADERS.flatMap(({ prompt }) => prompt ?? []),
+  ]
+    .map(({ source }) => source)
+    .join("|"),
+);
 const PASSPHRASE = /(Please unlock disk|[Ee]nter passphrase for) [^\n]*: ?/;
 
 /** How long to wait for a guest, unless `--timeout` says otherwise. */

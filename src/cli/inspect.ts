@@ -7,6 +7,7 @@ import { escapeText, safeJson } from "./escape.js";
 import { inspectionText } from "./inspect-text.js";
 import { catchSignals, signalStatus } from "./signals.js";
 import { EXIT, problemsOf, type Terminal } from "./terminal.js";
+import { Registry } from "../steps/registry.js";
 
 const DIFF_EXIT = { same: 0, different: 1, trouble: 2 } as const;
 
@@ -22,7 +23,8 @@ export function inspectCommand(
   terminal: Terminal,
 ): Promise<number> {
   return look([image], EXIT.failed, terminal, async (signal) => {
-    const report = await inspectImage(image, signal);
+    const loaders = (await Registry.load()).steps.flatMap(({ loader }) => loader ?? []);
+    const report = await inspectImage(image, signal, loaders);
     terminal.print(flags.json ? safeJson(report) : inspectionText(report, flags.all).join("\n"));
     return EXIT.ok;
   });

@@ -6,6 +6,8 @@ import type { Tree } from "./system/mounts.js";
 import { directorySizes } from "./system/sizes.js";
 import { decode, readFile } from "../storage/read/tree.js";
 import { Workspace } from "../storage/read/workspace.js";
+import { LOADERS } from "../loaders/all.js";
+import type { Loader } from "../loaders/loader.js";
 
 /** The version of the JSON that `inspect` and `diff` print. */
 export const REPORT_VERSION = 1;
@@ -51,7 +53,11 @@ export interface Inspection {
   readonly directories: readonly { tree: string; path: string; size: number }[];
 }
 
-export function inspectImage(name: string, signal: AbortSignal): Promise<Inspection> {
+export function inspectImage(
+  name: string,
+  signal: AbortSignal,
+  moreLoaders: readonly Loader[] = [],
+): Promise<Inspection> {
   return Workspace.use(signal, async (space) => {
     const image = await openImage(space, name);
     const systems = [];
@@ -69,7 +75,7 @@ export function inspectImage(name: string, signal: AbortSignal): Promise<Inspect
       table: image.disk.table,
       fault: image.disk.fault,
       partitions: image.volumes.map((volume) => describeVolume(image, volume)),
-      loaders: loadersOf(image),
+      loaders: loadersOf(image, [...LOADERS, ...moreLoaders]),
       systems,
       directories: directories.sort((a, b) => b.size - a.size),
     };

@@ -7,11 +7,9 @@ import type { Seed } from "../storage/staged/seed.js";
 import type { Mount } from "../storage/volume.js";
 import type { Lock } from "../lock/lock.js";
 import { normalise } from "../target/identity/volatile.js";
-import { BUILD_DEVICE } from "../check/boot/traces.js";
 import type { State } from "../state/state.js";
 import { markEarlyLuks } from "./luks-initramfs.js";
-
-const GRUB_CONFIG = "/boot/grub/grub.cfg";
+import { LOADERS } from "../loaders/all.js";
 
 export async function renewInitramfs(host: Host, state: State): Promise<void> {
   for (const mount of systems(state)) {
@@ -29,7 +27,7 @@ export async function cleanUp(state: State, seed?: Seed): Promise<void> {
     const root = state.rootAt(mount);
     await root.finish({ keepResolvConf: mount.keepResolvConf });
     if (seed) await normalise(root.files, seed.hex("machine-id", 32));
-    await nameRootByUuid(state, mount);
+    for (const loader of LOADERS) await loader.cleanUp?.(root.files, mount);
   }
 }
 
@@ -59,27 +57,6 @@ export async function billOfMaterials(state: State, seed?: Seed): Promise<object
     toolVersion: VERSION,
     fixed,
   });
-}
-
-/**
- * Replaces the build's device with the root's UUID in grub.cfg. update-grub writes the device if a
- * script ran it with a /dev that has no by-uuid links, or if GRUB cannot read the filesystem.
- */
-async function nameRootByUuid(state: State, root: Mount): Promise<void> {
-  const { files } = state.rootAt(root);
-  const config = await files.read(GRUB_CONFIG);
-  if (!config || !BUILD_DEVICE.test(config)) return;
-  const deviceName = basename(await root.volume.device());
-  const device = `/dev/(?:mapper/)?${deviceName}\\b`;
-  const { uuid } = await root.volume.filesystem();
-  // squashfs has no UUID of its own.
-  const partition = uuid ? undefined : await root.volume.partition();
-  const [kind, id] = partition ? ["PARTUUID", partition.uuid] : ["UUID", uuid];
-  const renamed = config
-    .replace(new RegExp(`\\broot=${device}`, "g"), `root=${kind}=${id}`)
-    // The ids of menu entries end with it too.
-    .replace(new RegExp(`('gnulinux-[^' ]*-)${device}`, "g"), (_, start: string) => start + id);
-  await files.write(GRUB_CONFIG, renamed);
 }
 
 /** The root mount of each system in the image. */

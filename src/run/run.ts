@@ -214,12 +214,15 @@ class Build {
 
   private async finish(): Promise<void> {
     const { host, state, settings, seed } = this;
+    const loaders = [
+      ...new Set(this.plan.steps.flatMap(({ definition }) => definition.loader ?? [])),
+    ];
     const ownWork: Partial<Record<Phase, () => Promise<void>>> = {
       initramfs: () => renewInitramfs(host, state),
       "clean-up": () => cleanUp(state, seed),
       checks: async () => {
         for (const root of (settings.verify ?? true) ? systems(state) : [])
-          await checkSystem(host, state, root);
+          await checkSystem(host, state, root, loaders);
         if (this.lock) await concludeLock(state, this.lock);
         if (settings.sbom) this.sbom = await billOfMaterials(state, seed);
       },

@@ -8,6 +8,7 @@ import type { Effect } from "../model/effects.js";
 import type { PlanModel } from "../model/model.js";
 import type { PlannedStep } from "../model/planned-step.js";
 import type { Phase } from "./phases.js";
+import type { Loader } from "../loaders/loader.js";
 
 /** The files that the command line, or the caller of `build`, named. */
 export interface Settings {
@@ -97,6 +98,8 @@ export interface Step<K extends Keys = Keys> {
   readonly keys: K;
   /** The flags that the step may set, which later steps can name in `unless`. */
   readonly sets?: readonly string[];
+  /** For a step that installs a new kind of boot loader: how the final checks and `inspect` know it. */
+  readonly loader?: Loader;
   /** True if the step runs code from the spec, which can read and write anything. */
   readonly scripted?: boolean;
   /**

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { adaptCommandLine } from "../../src/boot/direct/command-line.js";
-import { parseExtlinux } from "../../src/boot/direct/entries.js";
+import { parseExtlinux } from "../../src/loaders/boards.js";
 import { prepareMachine } from "../../src/boot/prepare.js";
 import { expect, sh, test, THOROUGH } from "../support/index.js";
 

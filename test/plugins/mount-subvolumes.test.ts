@@ -50,7 +50,7 @@ test("the final check finds a line of fstab with the wrong subvolume", () => {
   const mounts = [root, { path: "/home", subvolume: "@home", root }];
   const faults = (...lines) =>
     wrongSubvolumes(
-      [{ syntax: "fstab", lines: lines.map((text, place) => ({ place, text })) }],
+      [{ kind: "fstab", lines: lines.map((text, place) => ({ place, text })) }],
       mounts,
     );
   expect(

@@ -6,9 +6,10 @@ import { tool, type Tool } from "../../host/machine/tools.js";
 import type { Runner } from "../../host/process/runner.js";
 import { BuildError, messageOf } from "../../report/errors.js";
 import { adaptCommandLine, namesBoardDevices } from "./command-line.js";
-import { findEntry, type BootEntry } from "./entries.js";
 import { architectureOf, unwrapKernel } from "./kernel.js";
 import { volumesOf, type ImageVolume } from "./volumes.js";
+import { LOADERS } from "../../loaders/all.js";
+import type { BootEntry } from "../../loaders/loader.js";
 
 export const DIRECT_TOOLS: readonly Tool[] = [
   tool("blkid", "util-linux"),
@@ -52,16 +53,38 @@ export async function prepareDirectBoot(
       ]);
     const volumes = await volumesOf(runner, raw, scratch);
     const readable = volumes.filter(({ isReadable }) => isReadable);
-    const entry = await findEntry(readable);
-    if (!entry) throw noKernel(volumes);
-    return await extract(entry, volumes, scratch);
+    for (const loader of [...LOADERS, { findEntry: newestKernel }]) {
+      for (const volume of readable) {
+        const entry = await loader.findEntry?.(volume);
+        if (entry) return await extract({ ...entry, volume }, volumes, scratch);
+      }
+    }
+    throw noKernel(volumes);
   } finally {
     await rm(scratch, { recursive: true });
   }
 }
 
+async function newestKernel(volume: ImageVolume): Promise<BootEntry | undefined> {
+  // On a volume of its own, /boot is the top directory.
+  for (const directory of ["/boot", "/"]) {
+    const names = await volume.list(directory);
+    const [kernel] = names
+      .filter((name) => /^vmlinu[xz]-\d/.test(name))
+      .sort((a, b) => b.localeCompare(a, "en", { numeric: true }));
+    if (!kernel) continue;
+    const initramfs = kernel.replace(/^vmlinu./, "initrd.img");
+    return {
+      source: "/boot",
+      kernel: join(directory, kernel),
+      initramfs: names.includes(initramfs) ? [join(directory, initramfs)] : [],
+    };
+  }
+  return undefined;
+}
+
 async function extract(
-  entry: BootEntry,
+  entry: BootEntry & { volume: ImageVolume },
   volumes: readonly ImageVolume[],
   scratch: string,
 ): Promise<DirectBoot> {

@@ -1,5 +1,5 @@
 import { readdir, stat } from "node:fs/promises";
-import { join } from "node:path";
+import { join, basename } from "node:path";
 import { which } from "../../host/process/environment.js";
 import { mountAt } from "../../host/devices/mount-table.js";
 import type { Runner } from "../../host/process/runner.js";
@@ -7,24 +7,18 @@ import type { Mount, Volume } from "../../storage/volume.js";
 import type { ImageFiles } from "../../files/files.js";
 import type { State } from "../../state/state.js";
 import { ESP_PATHS } from "../../host/devices/esp-paths.js";
+import { LOADERS } from "../../loaders/all.js";
+import { installedIn } from "../../host/files/dpkg-status.js";
 
-/** These packages exist to put a loader on the ESP, unlike those ending in -bin or -efi. */
-const LOADER_PACKAGE =
-  /^Package: (systemd-boot|grub-efi-(?:amd64|ia32|arm64|arm|riscv64|loong64))$/m;
-/** What firmware starts from an ESP, or a Raspberry Pi or U-Boot from a partition so flagged. */
-const BOOTABLE =
-  /(\.efi|(^|\/)(startup\.nsh|config\.txt|extlinux\.conf|boot\.scr|syslinux\.cfg))$/i;
-/** Signs that a system boots without its ESP. */
-const OTHER_LOADERS = [
-  "/boot/grub/i386-pc/core.img",
-  "/boot/grub/powerpc-ieee1275/core.elf",
-  "/boot/extlinux/extlinux.conf",
-  "/boot/syslinux/syslinux.cfg",
-  "/boot/extlinux.conf",
-  "/boot/boot.scr",
-  "/boot/firmware/config.txt",
-  "/boot/config.txt",
-];
+const WITHOUT_ESP = LOADERS.flatMap(({ withoutEsp = [] }) => withoutEsp);
+
+/** Whether firmware starts this file from an ESP, or a board from a partition so flagged. */
+function isBootable(path: string): boolean {
+  const name = basename(path).toLowerCase();
+  return (
+    /\.efi$|^startup\.nsh$/.test(name) || WITHOUT_ESP.some((other) => basename(other) === name)
+  );
+}
 
 /**
  * Reports a fault if a system has an EFI loader installed and has an ESP, but no loader is on the
@@ -41,26 +35,22 @@ export async function checkEsp(runner: Runner, state: State, root: Mount): Promi
     // On GPT, parted's boot flag makes any partition an ESP.
     if (!isEsp || (await volume.probe())?.type !== "vfat") continue;
     const names = await filesOn(runner, volume, mount);
-    if (!names || names.some((name) => BOOTABLE.test(name))) return [];
+    if (!names || names.some(isBootable)) return [];
     empty.push(`${loader} is installed, but the ESP "${volume.tag}" holds no boot loader`);
   }
   return empty;
 }
 
 async function installedLoader(files: ImageFiles): Promise<string | undefined> {
-  // grub-install leaves a copy of what it put on the ESP.
-  const hasGrub = (await files.stat("/boot/grub"))?.isDirectory();
-  for (const platform of hasGrub ? await files.list("/boot/grub") : [])
-    if (platform.endsWith("-efi") && (await files.exists(`/boot/grub/${platform}/core.efi`)))
-      return "GRUB for EFI";
-
+  for (const loader of LOADERS) {
+    const name = await loader.usedEsp?.(files);
+    if (name) return name;
+  }
   // A package alone proves little: another may have pulled it in.
-  for (const path of OTHER_LOADERS) if (await files.exists(path)) return undefined;
-  const packages = ((await files.read("/var/lib/dpkg/status")) ?? "").split("\n\n");
-  return packages
-    .filter((stanza) => /^Status: .* installed$/m.test(stanza))
-    .map((stanza) => LOADER_PACKAGE.exec(stanza)?.[1])
-    .find(Boolean);
+  for (const path of WITHOUT_ESP) if (await files.exists(path)) return undefined;
+  return (await installedIn(files))
+    .map(({ name }) => name)
+    .find((name) => LOADERS.some(({ espPackages }) => espPackages?.test(name)));
 }
 
 /** The names of a FAT volume's files, less empty ones if it is mounted. Undefined if unknown. */

@@ -1,6 +1,6 @@
 import type { Mount } from "../../storage/volume.js";
-import type { BootFile, Syntax } from "./boot-files.js";
-import { extlinuxMenu, grubMenu, loaderEntries, scriptLines, type MenuEntry } from "./menus.js";
+import { eachLine, type KnownLoader, type MenuEntry } from "../../loaders/loader.js";
+import type { SystemFile } from "./boot-files.js";
 import type { Reference } from "./references.js";
 import { crypttabUses, fstabUses, loaderUses, vitalMappings, type Use } from "./uses.js";
 
@@ -15,29 +15,27 @@ export interface Findings {
 
 /** Finds the volumes that a system's boot files name and its image lacks. `mounts` are the system's. */
 export function checkNames(
-  files: readonly BootFile[],
+  files: readonly SystemFile[],
   mounts: readonly Mount[],
   isKnown: IsKnown,
 ): Findings {
-  const ofSyntax = (wanted: Syntax): BootFile[] => files.filter(({ syntax }) => syntax === wanted);
-  const linesOf = (syntax: Syntax) => ofSyntax(syntax).flatMap(({ lines }) => lines);
+  const filesOf = (wanted: SystemFile["kind"]) => files.filter(({ kind }) => kind === wanted);
+  const linesOf = (kind: SystemFile["kind"]) => filesOf(kind).flatMap(({ lines }) => lines);
   const points = mounts.map(({ path }) => path);
   const stack = mounts.flatMap(({ volume }) => volume.stack());
   const mappings = [
     ...stack.flatMap(({ mapping }) => mapping?.name ?? []),
     ...vitalMappings(linesOf("fstab")),
   ];
-  const menus = [
-    ...ofSyntax("grub").map(grubMenu),
-    ...ofSyntax("extlinux").map(extlinuxMenu),
-    ...ofSyntax("script").map(scriptLines),
-    loaderEntries(files),
-  ];
+  const loaders = new Set(files.flatMap(({ kind }) => (typeof kind === "string" ? [] : kind)));
   const uses = [
     ...linesOf("fstab").flatMap((line) => fstabUses(line, points)),
     ...linesOf("crypttab").flatMap((line) => crypttabUses(line, mappings)),
-    ...linesOf("cmdline").flatMap(loaderUses),
-    ...menus.flatMap((menu) => menuUses(menu, isKnown)),
+    ...linesOf("cmdline").flatMap((line) => loaderUses(line)),
+    ...[...loaders].flatMap((loader) => {
+      const menus = loader.menus?.(filesOf(loader)) ?? filesOf(loader).map(eachLine);
+      return menus.flatMap((menu) => menuUses(loader, menu, isKnown));
+    }),
   ];
 
   // A resume device that fstab does not know either is the build machine's, and delays each boot.
@@ -56,10 +54,10 @@ export function checkNames(
  * The volumes that a menu names. Entries may name other disks, as long as one entry boots this
  * image.
  */
-function menuUses(menu: readonly MenuEntry[], isKnown: IsKnown): Use[] {
+function menuUses(loader: KnownLoader, menu: readonly MenuEntry[], isKnown: IsKnown): Use[] {
   const entries = menu.map(({ lines, isOwn }) => ({
     isOwn,
-    uses: lines.flatMap(loaderUses),
+    uses: lines.flatMap((line) => loaderUses(line, loader)),
     hasKernel: lines.some(({ text }) => BOOTS_LINUX.test(text)),
   }));
   const isWhole = (uses: readonly Use[]): boolean =>

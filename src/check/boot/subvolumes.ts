@@ -1,11 +1,11 @@
 import { isDefaultSubvolume } from "../../storage/mount-options.js";
 import type { Mount } from "../../storage/volume.js";
-import type { BootFile } from "./boot-files.js";
+import type { SystemFile } from "./boot-files.js";
 import { fields } from "./references.js";
 
 /** The lines of fstab that would mount another subvolume than the build filled at that place. */
-export function wrongSubvolumes(files: readonly BootFile[], mounts: readonly Mount[]): string[] {
-  const lines = files.filter(({ syntax }) => syntax === "fstab").flatMap((file) => file.lines);
+export function wrongSubvolumes(files: readonly SystemFile[], mounts: readonly Mount[]): string[] {
+  const lines = files.filter(({ kind }) => kind === "fstab").flatMap((file) => file.lines);
   const plain = (path: string): string => path.split("/").filter(Boolean).join("/") || "/";
   return lines.flatMap(({ place, text }) => {
     const [, point = "", type, options = ""] = fields(text);

@@ -6,15 +6,21 @@ import { readBootFiles } from "./boot-files.js";
 import { checkEsp } from "./esp.js";
 import { readIdentifiers } from "./identifiers.js";
 import { checkNames } from "./names.js";
-import { unreachableGrub } from "./staged-loader.js";
 import { wrongSubvolumes } from "./subvolumes.js";
 import { buildDevices, leftovers } from "./traces.js";
+import { LOADERS } from "../../loaders/all.js";
+import type { Loader } from "../../loaders/loader.js";
 
 /** Cheap checks that catch a system which cannot boot, or which carries traces of the builder. */
-export async function checkSystem(host: Host, state: State, root: Mount): Promise<void> {
+export async function checkSystem(
+  host: Host,
+  state: State,
+  root: Mount,
+  moreLoaders: readonly Loader[],
+): Promise<void> {
   const { files } = state.rootAt(root);
   const mounts = state.storage.mountsOf(root);
-  const bootFiles = await readBootFiles(files);
+  const bootFiles = await readBootFiles(files, moreLoaders);
   const faults = [...(await leftovers(files)), ...buildDevices(bootFiles)];
   if (bootFiles.some(({ lines }) => lines.length > 0)) {
     const names = checkNames(bootFiles, mounts, await readIdentifiers(host, state));
@@ -24,11 +30,10 @@ export async function checkSystem(host: Host, state: State, root: Mount): Promis
       host.warn(warning, "that is fine for another disk; in fstab or crypttab, nofail says so");
   }
   refuse(faults, "name volumes by their own UUID or label");
-  if (state.storage.backend.name === "staged")
-    refuse(
-      await unreachableGrub(files, mounts),
-      "run no grub-install after the grub step, or give /boot a partition of its own",
-    );
+  for (const loader of state.storage.backend.name === "staged" ? LOADERS : []) {
+    const found = await loader.stagedFaults?.(files, mounts);
+    if (found) refuse(found.faults, found.hint);
+  }
   refuse(
     await checkEsp(host, state, root),
     "mount the ESP before the loader is installed, and use a grub step or run bootctl install",

@@ -3,11 +3,10 @@ import { POLICY, POLICY_PATH } from "../../target/chroot/daemons.js";
 import type { ImageFiles } from "../../files/files.js";
 import { SCRATCH_MOUNT } from "../../short-cuts/installs/scratch.js";
 import { LOAN_MARK, RESOLVER_FILES } from "../../target/chroot/resolver.js";
-import type { BootFile } from "./boot-files.js";
+import type { BootFile } from "../../loaders/loader.js";
 import { isOptional } from "./uses.js";
 
-export const BUILD_DEVICE =
-  /(?<![\w/])\/dev\/(?:mapper\/(?:loop\d|vmdb2-ts-)|loop\d|vmdb2-ts-)[\w-]*/;
+const BUILD_DEVICE = /(?<![\w/])\/dev\/(?:mapper\/(?:loop\d|vmdb2-ts-)|loop\d|vmdb2-ts-)[\w-]*/;
 
 /** The builder's own files that are still in a system. */
 export async function leftovers(files: ImageFiles): Promise<string[]> {

@@ -1,5 +1,5 @@
-import type { Line } from "./boot-files.js";
-import { fields, grubSearch, parameters, parseReference, type Reference } from "./references.js";
+import type { KnownLoader, Line } from "../../loaders/loader.js";
+import { fields, parameters, parseReference, type Reference } from "./references.js";
 
 /** A place where a volume is named. */
 export interface Use {
@@ -49,11 +49,11 @@ export function crypttabUses({ place, text }: Line, vitalNames: readonly string[
   return [{ place, reference, role: vitalNames.includes(name) ? "vital" : "other" }];
 }
 
-/** The volumes in a kernel's command line, or in a GRUB command. */
-export function loaderUses({ place, text }: Line): Use[] {
-  const search = grubSearch(text);
-  if (search)
-    return [{ place, reference: search.reference, role: search.isRoot ? "vital" : "other" }];
+/** The volumes in a kernel's command line, or in a command of the loader. */
+export function loaderUses({ place, text }: Line, loader?: KnownLoader): Use[] {
+  const search = loader?.search?.(text);
+  const sought = search && parseReference(search.source);
+  if (sought) return [{ place, reference: sought, role: search.isRoot ? "vital" : "other" }];
   return [...parameters(text)].flatMap(([name, value]): Use[] => {
     const reference = parseReference(name === "cryptdevice" ? value.replace(/:.*/, "") : value);
     if (!reference) return [];

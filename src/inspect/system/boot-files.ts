@@ -1,15 +1,7 @@
 import type { Image } from "../open.js";
 import { decode, find, type Node } from "../../storage/read/tree.js";
+import type { KnownLoader } from "../../loaders/loader.js";
 
-/** The paths that show a loader, from the top of a system or of its boot volume. */
-const LOADERS: readonly (readonly [string, RegExp])[] = [
-  ["GRUB (UEFI)", /\/efi\/[^/]+\/grub\w*\.efi$|\/grub2?\/\w+-efi\/core\.efi$/i],
-  ["GRUB (Open Firmware)", /\/grub2?\/powerpc-ieee1275\/core\.elf$/],
-  ["systemd-boot", /\/efi\/systemd\/systemd-boot\w*\.efi$|\/loader\/loader\.conf$/i],
-  ["extlinux.conf (U-Boot or Syslinux)", /\/extlinux\/extlinux\.conf$/i],
-  ["U-Boot script", /\/boot\.scr$/i],
-  ["Raspberry Pi firmware", /\/start\w*\.elf$/i],
-];
 const DEFAULT_LOADER = /\/(efi\/boot\/boot\w+\.efi)$/i;
 const BOOT_DIRECTORIES = ["/boot", "/boot/efi", "/boot/firmware", "/efi"];
 
@@ -27,7 +19,7 @@ export function kernelsOf(root: Node): string[] {
 }
 
 /** The boot loaders that an image shows signs of. */
-export function loadersOf({ disk, trees }: Image): string[] {
+export function loadersOf({ disk, trees }: Image, loaders: readonly KnownLoader[]): string[] {
   const tops = trees.flatMap(({ root, isSystem }) =>
     isSystem ? BOOT_DIRECTORIES.flatMap((path) => find(root, path) ?? []) : root,
   );
@@ -35,10 +27,13 @@ export function loadersOf({ disk, trees }: Image): string[] {
   const code = disk.table ? disk.content.read(0, 440) : Buffer.alloc(0);
   // parted writes a stub of under 100 bytes into every new table; a real loader is longer.
   const hasCode = code.subarray(100).some((byte) => byte !== 0);
-  const found = LOADERS.filter(([, sign]) => paths.some((path) => sign.test(path)));
+  const found = loaders
+    .flatMap(({ signs }) => Object.entries(signs))
+    .filter(([, sign]) => paths.some((path) => sign.test(path)));
+  const inMbr = loaders.find(({ bootCode }) => bootCode && code.includes(bootCode))?.bootCode;
   const fallbacks = paths.flatMap((path) => DEFAULT_LOADER.exec(path)?.[1] ?? []);
   return [
-    ...(hasCode ? [code.includes("GRUB") ? "GRUB (BIOS)" : "boot code in the MBR"] : []),
+    ...(hasCode ? [inMbr ? `${inMbr} (BIOS)` : "boot code in the MBR"] : []),
     ...found.map(([name]) => name),
     ...new Set(fallbacks),
   ];

@@ -14,12 +14,8 @@ import {
 } from "./request.js";
 import { packageEnvironment, warnOfWithheld } from "../chroot/package-environment.js";
 import { PACKAGE_PATH } from "../chroot/script-environment.js";
-import {
-  bootEntryOptions,
-  namesSystemdBoot,
-  warnOfMissingCmdline,
-} from "../chroot/systemd-boot.js";
 import type { SystemParts } from "../parts.js";
+import { LOADERS } from "../../loaders/all.js";
 
 const SETTINGS = [
   "Acquire::Retries=2",
@@ -112,7 +108,9 @@ export class Apt {
     const { host, files, chroot, stepCache, lock } = this.parts;
     await this.update();
     await lock?.build.recording?.noteCommand(files, request.packages);
-    const kernelFilesystems = namesSystemdBoot(request.packages) || undefined;
+    const kernelFilesystems =
+      LOADERS.some(({ needsMounts }) => request.packages.some((name) => needsMounts?.test(name))) ||
+      undefined;
     await stepCache.perform(recipeOf(request), () =>
       chroot.enter({ network: true, kernelFilesystems }, async () => {
         const start = Date.now();
@@ -125,13 +123,14 @@ export class Apt {
         await warnOfWithheld(host, files, start);
       }),
     );
-    await warnOfMissingCmdline(host, files);
+    for (const loader of LOADERS) await loader.afterInstall?.(host, files);
   }
 
   private async carryOut(request: AptRequest): Promise<void> {
     const { host, files, chroot, installs } = this.parts;
     const command = commandOf(request);
-    const forDpkg = ["-o", `DPkg::Path=${PACKAGE_PATH}`, ...(await bootEntryOptions(files))];
+    const forDpkg = ["-o", `DPkg::Path=${PACKAGE_PATH}`];
+    for (const loader of LOADERS) forDpkg.push(...((await loader.aptOptions?.(files)) ?? []));
     const quietly = { capture: true, mayFail: true };
     await installs.perform(request, {
       architecture: await chroot.architecture(),

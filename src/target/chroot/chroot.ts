@@ -11,18 +11,16 @@ import { missingTools } from "../../host/machine/tools.js";
 import { turns } from "../../host/turns.js";
 import { BuildError } from "../../report/errors.js";
 import { allowDaemons, forbidDaemons, forbidDaemonsUnderDpkg } from "./daemons.js";
-import { espEnvironment } from "./esp.js";
 import type { ImageFiles } from "../../files/files.js";
-import { lendToGrub, takeBackFromGrub } from "./grub-loan.js";
-import { hasGrub, watchingForGrub } from "./grub-watch.js";
+import { hasLoader, watchingForLoader } from "./loader-watch.js";
 import type { SystemLock } from "../../lock/system-lock.js";
 import { AptLoan } from "./apt-loan.js";
 import type { Resolver } from "./resolver.js";
 import type { StandIns } from "../../short-cuts/stand-ins/stand-ins.js";
-import { GRUB_STAND_INS, IMAGE_ENVIRONMENT } from "./script-environment.js";
-import { SYSTEMD_BOOT_HOOK } from "./systemd-boot.js";
+import { LOADER_SHIMS, IMAGE_ENVIRONMENT, PACKAGE_PATH } from "./script-environment.js";
 import { VirtualFilesystems, type VirtualPath } from "./virtual.js";
 import type { BuildServices } from "../services.js";
+import { LOADERS } from "../../loaders/all.js";
 
 const KERNEL_PATHS: readonly VirtualPath[] = ["/proc", "/dev", "/sys"];
 
@@ -121,8 +119,7 @@ export class Chroot {
   async hostScript(script: string, options: RunOptions = {}): Promise<RunResult> {
     const { host, tree, prepareScript } = this.parts;
     await host.settle();
-    const esp = espEnvironment(tree.mountedVolumes(), { onHost: true });
-    const env = { ...esp, ROOT: tree.directory, ...options.env };
+    const env = { ...this.loaderEnvironment(true), ROOT: tree.directory, ...options.env };
     return this.enterForScript({ onHost: true }, async () =>
       host.script(script, { ...options, env }, this.parts.network.confine(await prepareScript())),
     );
@@ -172,10 +169,10 @@ export class Chroot {
       await emulators.enable(architecture);
     if (!options.ownPolicy) await forbidDaemons(files);
     await this.aptLoan.lend();
-    await lendToGrub(files);
-    const hasLoader = (await hasGrub(files)) || (await files.exists(SYSTEMD_BOOT_HOOK));
+    for (const loader of LOADERS) await loader.lend?.(files, PACKAGE_PATH);
     const hasDevices = (await files.stat("/dev/null"))?.isCharacterDevice();
-    if (options.kernelFilesystems ?? hasLoader) await this.prepareForGrub(KERNEL_PATHS);
+    if (options.kernelFilesystems ?? (await hasLoader(files)))
+      await this.prepareForLoader(KERNEL_PATHS);
     else if (!hasDevices) await this.virtual.borrow(["/dev"]);
   }
 
@@ -187,11 +184,15 @@ export class Chroot {
   /** How the environment of a program in the system differs from the caller's. */
   private async environment(): Promise<Environment> {
     const emulation = this.processor.environment(await this.architecture(), { mayRunArm32: true });
-    return {
-      ...IMAGE_ENVIRONMENT,
-      ...espEnvironment(this.parts.tree.mountedVolumes()),
-      ...emulation,
-    };
+    return { ...IMAGE_ENVIRONMENT, ...this.loaderEnvironment(false), ...emulation };
+  }
+
+  private loaderEnvironment(onHost: boolean): Environment {
+    const volumes = this.parts.tree.mountedVolumes();
+    return LOADERS.reduce(
+      (all, loader) => ({ ...all, ...loader.environment?.(volumes, onHost) }),
+      {},
+    );
   }
 
   /** Undoes `prepare`. */
@@ -200,14 +201,14 @@ export class Chroot {
     const isLink = (await files.stat("/etc/resolv.conf", false))?.isSymbolicLink();
     if (!this.hadResolver || isLink) await resolver.takeBack();
     await allowDaemons(files);
-    await takeBackFromGrub(files);
+    for (const loader of LOADERS) await loader.takeBack?.(files);
     await this.aptLoan.takeBack();
     await this.virtual.giveBack();
   }
 
-  private async prepareForGrub(paths: readonly VirtualPath[]): Promise<void> {
+  private async prepareForLoader(paths: readonly VirtualPath[]): Promise<void> {
     const devices = await this.parts.devices();
-    await devices.link(GRUB_STAND_INS, basename(STAND_INS));
+    await devices.link(LOADER_SHIMS, basename(STAND_INS));
     await this.virtual.borrow(paths);
     if (this.parts.standIns.areLent) await this.lendStandIns();
   }
@@ -220,8 +221,8 @@ export class Chroot {
       // The script may unmount what it has mounted itself, so nothing is mounted over that.
       const unmounted = (): VirtualPath[] =>
         KERNEL_PATHS.filter((path) => !mountAt(files.directory + path));
-      const prepare = (): Promise<void> => this.inTurn(() => this.prepareForGrub(unmounted()));
-      return watchingForGrub(files, prepare, work);
+      const prepare = (): Promise<void> => this.inTurn(() => this.prepareForLoader(unmounted()));
+      return watchingForLoader(files, prepare, work);
     });
   }
 }

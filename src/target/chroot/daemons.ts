@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
 import type { ImageFiles } from "../../files/files.js";
+import { AWAITED } from "./loader-watch.js";
 
 export const POLICY_PATH = "/usr/sbin/policy-rc.d";
 export const POLICY = "#!/bin/sh\n# vmdb2-ts: no daemon starts during the build.\nexit 101\n";
@@ -20,7 +21,11 @@ export async function forbidDaemons(files: ImageFiles): Promise<void> {
 export async function forbidDaemonsUnderDpkg(files: ImageFiles): Promise<void> {
   if (!(await files.exists(HOOKS_DIRECTORY))) return;
   const hooks = await readFile(new URL("dpkg-hooks.cfg", import.meta.url), "utf8");
-  await files.write(HOOKS_PATH, hooks.replaceAll("@POLICY@", btoa(POLICY)));
+  const hasLoader = AWAITED.map((path) => `[ -e ${path} ]`).join(" || ");
+  await files.write(
+    HOOKS_PATH,
+    hooks.replaceAll("@POLICY@", btoa(POLICY)).replace("@HAS_LOADER@", hasLoader),
+  );
 }
 
 export async function allowDaemons(files: ImageFiles): Promise<void> {

@@ -1,12 +1,4 @@
-import { basename } from "node:path";
-import type { BootFile, Line } from "./boot-files.js";
-
-/** An entry of a boot menu, or the lines outside the entries. */
-export interface MenuEntry {
-  readonly lines: Line[];
-  /** Whether it is known to be for this image, or for another disk. Undefined if it may be either. */
-  readonly isOwn?: boolean;
-}
+import type { BootFile, Line, MenuEntry } from "../loader.js";
 
 const SECTION = /^### (BEGIN|END) \/etc\/grub\.d\/(\S+)/;
 /** The scripts of grub-mkconfig that describe the system in which they run. */
@@ -47,34 +39,32 @@ function braceBalance(text: string): number {
   return code.split("{").length - code.split("}").length;
 }
 
-export function extlinuxMenu({ lines, text }: BootFile): MenuEntry[] {
-  const labels = [...text.matchAll(/^\s*label\s+(.*\S)/gim)].map(([, label]) => label);
-  const named = /^\s*default\s+(.*\S)/im.exec(text)?.[1];
-  const chosen = labels.includes(named) ? named : labels[0];
-  const entries: MenuEntry[] = [{ lines: [], isOwn: true }];
-  for (const line of lines) {
-    const label = /^\s*label\s+(.*\S)/i.exec(line.text)?.[1];
-    if (label !== undefined) entries.push({ lines: [], isOwn: label === chosen || undefined });
-    entries.at(-1)?.lines.push(line);
-  }
-  return entries;
+/** What a GRUB `search` or `cryptomount` command looks for, and whether it becomes GRUB's root. */
+export function grubSearch(line: string): { source: string; isRoot: boolean } | undefined {
+  const [command = "", ...rest] = words(line.replace(/\s#.*/, ""));
+  const has = (...options: string[]): boolean => rest.some((word) => options.includes(word));
+  // These options may take their value as the next word.
+  const takesValue = /^(--hint[\w-]*|-h|--set|-s)$/;
+  const bare = rest.filter((word) => !word.startsWith("-"));
+  const operands = rest.filter(
+    (word, at) => !word.startsWith("-") && !takesValue.test(rest[at - 1] ?? ""),
+  );
+
+  let kind;
+  if (command === "search.fs_uuid" || (command === "cryptomount" && has("-u"))) kind = "UUID";
+  else if (command === "search.fs_label") kind = "LABEL";
+  else if (command === "search" && has("--fs-uuid", "-u")) kind = "UUID";
+  else if (command === "search" && has("--label", "-l")) kind = "LABEL";
+  else return undefined;
+
+  const source = `${kind}=${operands[0] ?? bare.at(-1) ?? ""}`;
+  const setsOther = rest.some((word) => /^--set=(?!root$)/.test(word));
+  const variable = bare.length > 1 ? bare.find((word) => word !== operands[0]) : "root";
+  return { source, isRoot: !setsOther && variable === "root" };
 }
 
-/** The files in loader/entries, which make one menu together. */
-export function loaderEntries(files: readonly BootFile[]): MenuEntry[] {
-  const settings = files.find(({ path }) => path.endsWith("/loader.conf"))?.text ?? "";
-  const chosen = /^\s*default\s+(\S+)/m.exec(settings)?.[1];
-  return files
-    .filter(({ syntax }) => syntax === "entry")
-    .map(({ path, lines }) => ({
-      lines: [...lines],
-      isOwn: chosen === basename(path) || chosen === basename(path, ".conf") || undefined,
-    }));
-}
-
-/**
- * Treats each line of a script as a menu entry, since any of them may be the one that takes effect.
- */
-export function scriptLines({ lines }: BootFile): MenuEntry[] {
-  return lines.map((line) => ({ lines: [line] }));
+/** Splits a line at blanks and semicolons outside quotes, and drops the quotes. */
+function words(line: string): string[] {
+  const found = line.match(/(?:"[^"]*"|'[^']*'|\\.|[^\s;])+/g) ?? [];
+  return found.map((word) => word.replace(/["']/g, "").replaceAll("\\ ", " "));
 }

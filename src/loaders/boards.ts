@@ -1,31 +1,47 @@
 import { posix } from "node:path";
-import type { ImageVolume } from "./volumes.js";
-
-/** What a board's firmware would start. Paths are within `volume`. */
-export interface BootEntry {
-  readonly volume: ImageVolume;
-  /** The file or directory that it was found in, for messages. */
-  readonly source: string;
-  readonly kernel: string;
-  readonly initramfs: readonly string[];
-  readonly commandLine?: string;
-}
+import {
+  eachLine,
+  type BootEntry,
+  type BootFile,
+  type BootVolume,
+  type KnownLoader,
+  type MenuEntry,
+} from "./loader.js";
 
 /** What a Raspberry Pi loads if config.txt names no kernel, with the newest boards' first. */
 const PI_KERNELS = ["kernel8.img", "kernel7l.img", "kernel7.img", "kernel.img"];
 
-/** Looks where firmware would, and then for the newest kernel in /boot. */
-export async function findEntry(volumes: readonly ImageVolume[]): Promise<BootEntry | undefined> {
-  for (const find of [fromPiFirmware, fromExtlinux, fromBootDirectory]) {
-    for (const volume of volumes) {
-      const entry = await find(volume);
-      if (entry) return entry;
-    }
-  }
-  return undefined;
-}
+export const raspberryPi: KnownLoader = {
+  signs: { "Raspberry Pi firmware": /\/start\w*\.elf$/i },
+  // The next kernel upgrade writes the command line from the second.
+  files: ["cmdline.txt", "/etc/default/raspi-firmware"],
+  menus: (files) =>
+    files.map((file) =>
+      file.path.endsWith(".txt") ? [{ lines: [...file.lines], isOwn: true }] : eachLine(file),
+    ),
+  withoutEsp: ["/boot/firmware/config.txt", "/boot/config.txt"],
+  findEntry: fromPiFirmware,
+};
 
-async function fromPiFirmware(volume: ImageVolume): Promise<BootEntry | undefined> {
+export const extlinux: KnownLoader = {
+  signs: { "extlinux.conf (U-Boot or Syslinux)": /\/extlinux\/extlinux\.conf$/i },
+  files: ["extlinux/extlinux.conf", "extlinux.conf", "syslinux/syslinux.cfg", "syslinux.cfg"],
+  menus: (files) => files.map(extlinuxMenu),
+  withoutEsp: [
+    "/boot/extlinux/extlinux.conf",
+    "/boot/syslinux/syslinux.cfg",
+    "/boot/extlinux.conf",
+  ],
+  findEntry: fromExtlinux,
+};
+
+export const uBoot: KnownLoader = {
+  signs: { "U-Boot script": /\/boot\.scr$/i },
+  files: ["uEnv.txt", "armbianEnv.txt", "boot.cmd", "/etc/default/u-boot"],
+  withoutEsp: ["/boot/boot.scr"],
+};
+
+async function fromPiFirmware(volume: BootVolume): Promise<BootEntry | undefined> {
   const commandLine = volume.type === "vfat" ? await volume.text("/cmdline.txt") : undefined;
   if (commandLine === undefined) return undefined;
   const config = (await volume.text("/config.txt")) ?? "";
@@ -40,19 +56,21 @@ async function fromPiFirmware(volume: ImageVolume): Promise<BootEntry | undefine
     /^auto_initramfs=1/m.test(config) && beside !== kernel && names.includes(beside);
   const initramfs = setting(/^initramfs[ \t]+(\S+)/gm) ?? (isAutomatic ? beside : undefined);
   return {
-    ...{ volume, source: "cmdline.txt", kernel: `/${kernel}` },
+    source: "cmdline.txt",
+    kernel: `/${kernel}`,
     initramfs: initramfs?.split(",").map((name) => `/${name}`) ?? [],
     // The firmware reads only the first line.
     commandLine: commandLine.split("\n")[0],
   };
 }
 
-async function fromExtlinux(volume: ImageVolume): Promise<BootEntry | undefined> {
+async function fromExtlinux(volume: BootVolume): Promise<BootEntry | undefined> {
   for (const directory of ["/extlinux", "/boot/extlinux"]) {
     const entry = parseExtlinux((await volume.text(`${directory}/extlinux.conf`)) ?? "");
     if (!entry) continue;
     return {
-      ...{ volume, source: "extlinux.conf", commandLine: entry.append },
+      source: "extlinux.conf",
+      commandLine: entry.append,
       kernel: posix.resolve(directory, entry.kernel),
       initramfs: entry.initramfs.map((path) => posix.resolve(directory, path)),
     };
@@ -80,19 +98,15 @@ export function parseExtlinux(
   return { kernel, initramfs: initramfs?.split(",") ?? [], append };
 }
 
-async function fromBootDirectory(volume: ImageVolume): Promise<BootEntry | undefined> {
-  // On a volume of its own, /boot is the top directory.
-  for (const directory of ["/boot", "/"]) {
-    const names = await volume.list(directory);
-    const [kernel] = names
-      .filter((name) => /^vmlinu[xz]-\d/.test(name))
-      .sort((a, b) => b.localeCompare(a, "en", { numeric: true }));
-    if (!kernel) continue;
-    const initramfs = kernel.replace(/^vmlinu./, "initrd.img");
-    return {
-      ...{ volume, source: "/boot", kernel: posix.join(directory, kernel) },
-      initramfs: names.includes(initramfs) ? [posix.join(directory, initramfs)] : [],
-    };
+function extlinuxMenu({ lines, text }: BootFile): MenuEntry[] {
+  const labels = [...text.matchAll(/^\s*label\s+(.*\S)/gim)].map(([, label]) => label);
+  const named = /^\s*default\s+(.*\S)/im.exec(text)?.[1];
+  const chosen = labels.includes(named) ? named : labels[0];
+  const entries: MenuEntry[] = [{ lines: [], isOwn: true }];
+  for (const line of lines) {
+    const label = /^\s*label\s+(.*\S)/i.exec(line.text)?.[1];
+    if (label !== undefined) entries.push({ lines: [], isOwn: label === chosen || undefined });
+    entries.at(-1)?.lines.push(line);
   }
-  return undefined;
+  return entries;
 }

@@ -1,4 +1,4 @@
-import { isWithin } from "../../host/devices/mount-table.js";
+import { holderOf } from "../../host/devices/mount-table.js";
 import type { Mount } from "../../storage/volume.js";
 import type { ImageFiles } from "../../files/files.js";
 
@@ -12,9 +12,7 @@ export async function unreachableGrub(
   files: ImageFiles,
   mounts: readonly Mount[],
 ): Promise<string[]> {
-  const holder = mounts
-    .filter(({ path }) => isWithin(GRUB, path))
-    .sort((a, b) => b.path.length - a.path.length)[0]?.volume;
+  const holder = holderOf(mounts, GRUB)?.volume;
   if (!holder?.mapping) return [];
   const needed = holder.isEncrypted() ? /^cryptomount /m : /^insmod lvm$/m;
   const faults = [];
