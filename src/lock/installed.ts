@@ -5,6 +5,7 @@ import { digestFile } from "../host/files/digest.js";
 import type { Host } from "../host/host.js";
 import type { ImageFiles } from "../files/files.js";
 import { idOf, type PackageId } from "./contents.js";
+import { installedIn } from "../host/files/dpkg-status.js";
 
 /** A package file on the host. */
 export interface PackageFile {
@@ -15,9 +16,7 @@ export interface PackageFile {
 
 /** The packages whose files a system holds. */
 export async function installedPackages(files: ImageFiles): Promise<PackageId[]> {
-  const stanzas = ((await files.read("/var/lib/dpkg/status")) ?? "").split("\n\n");
-  const isThere = /^Status: \S+ \S+ (?!not-installed|config-files)/m;
-  return stanzas.filter((stanza) => isThere.test(stanza)).map(idOf);
+  return (await installedIn(files)).map(({ stanza }) => idOf(stanza));
 }
 
 export async function measure(host: Host, path: string): Promise<PackageFile> {

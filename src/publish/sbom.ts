@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { fieldOf } from "../host/files/control-field.js";
+import { parseStatus } from "../host/files/dpkg-status.js";
 
 /** The files of a system from which its SBOM is made. */
 export interface Inventory {
@@ -85,9 +86,9 @@ function relationship(spdxElementId: string, relationshipType: string, relatedSp
 function packagesOf(status: string, { vendor, version }: Release) {
   // A purl keeps the colon of an epoch as it is.
   const encode = (text: string): string => encodeURIComponent(text).replaceAll("%3A", ":");
-  return status.split(/\n\n+/).flatMap((paragraph) => {
-    const field = (name: string): string => fieldOf(paragraph, name);
-    if (!/ (installed|triggers-\w+)$/.test(field("Status"))) return [];
+  return parseStatus(status).flatMap(({ stanza, isConfigured }) => {
+    if (!isConfigured) return [];
+    const field = (name: string): string => fieldOf(stanza, name);
     // dpkg states the source's name, and its version, only where they differ from the package's.
     const [, source, ownVersion] = /^(\S+)(?: +\((.+)\))?/.exec(field("Source")) ?? [];
     const upstream = ownVersion ? `${source ?? ""}@${ownVersion}` : source;

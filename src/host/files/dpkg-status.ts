@@ -27,3 +27,11 @@ export async function installedIn(files: {
 }): Promise<InstalledPackage[]> {
   return parseStatus((await files.read(DPKG_STATUS)) ?? "");
 }
+
+/** Whether dpkg has unpacked and configured this package. */
+export async function isInstalled(
+  files: Parameters<typeof installedIn>[0],
+  name: string,
+): Promise<boolean> {
+  return (await installedIn(files)).some((entry) => entry.name === name && entry.isConfigured);
+}

@@ -1,4 +1,6 @@
 import { decode, readFile, type Node } from "../../storage/read/tree.js";
+import { DPKG_STATUS, parseStatus } from "../../host/files/dpkg-status.js";
+import { fieldOf } from "../../host/files/control-field.js";
 
 export interface Package {
   readonly name: string;
@@ -12,16 +14,14 @@ export interface Package {
 
 /** The packages whose files dpkg has unpacked, in the order of their names. */
 export async function readPackages(root: Node): Promise<Package[]> {
-  const paragraphs = (await readFile(root, "/var/lib/dpkg/status")).split(/\n\n+/);
-  const packages = paragraphs.flatMap((paragraph) => {
-    const field = (name: string): string =>
-      new RegExp(`^${name}:[ \t]*(.*(?:\n .*)*)`, "im").exec(paragraph)?.[1]?.trimEnd() ?? "";
-    if (!field("Package") || / (not-installed|config-files)$/.test(field("Status"))) return [];
-    const conffiles = [...field("Conffiles").matchAll(/^ (.+) ([\da-f]{32})\b/gm)];
+  const packages = parseStatus(await readFile(root, DPKG_STATUS)).map(({ stanza }) => {
+    const field = (name: string): string => decode(fieldOf(stanza, name).trimEnd());
+    const list = /^Conffiles:.*((?:\n .*)*)/m.exec(stanza)?.[1] ?? "";
+    const conffiles = [...list.matchAll(/^ (.+) ([\da-f]{32})\b/gm)];
     return {
-      name: decode(field("Package")),
-      version: decode(field("Version")),
-      architecture: decode(field("Architecture")),
+      name: field("Package"),
+      version: field("Version"),
+      architecture: field("Architecture"),
       size: (Number(field("Installed-Size")) || 0) * 1024,
       conffiles: new Map(conffiles.map(([, path = "", md5 = ""]) => [path, md5])),
     };

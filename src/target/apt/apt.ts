@@ -1,6 +1,6 @@
 import { CommandError } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
-import { isInstalled } from "./dpkg-status.js";
+import { isInstalled } from "../../host/files/dpkg-status.js";
 import { explainApt } from "./apt-errors.js";
 import { retrying, TRANSIENT } from "../../network/retry.js";
 import { checkLists } from "../../network/lists.js";

@@ -1,6 +1,6 @@
 import type { BootstrapOptions } from "./bootstrap-options.js";
 import type { Host } from "../../host/host.js";
-import { isInstalled } from "../apt/dpkg-status.js";
+import { isInstalled } from "../../host/files/dpkg-status.js";
 import type { ImageFiles } from "../../files/files.js";
 
 /** What mmdebstrap always installs: apt, and what is essential in some Debian since 11. */

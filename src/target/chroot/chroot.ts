@@ -21,6 +21,7 @@ import { LOADER_SHIMS, IMAGE_ENVIRONMENT, PACKAGE_PATH } from "./script-environm
 import { VirtualFilesystems, type VirtualPath } from "./virtual.js";
 import type { BuildServices } from "../services.js";
 import { LOADERS } from "../../loaders/all.js";
+import { installedIn } from "../../host/files/dpkg-status.js";
 
 const KERNEL_PATHS: readonly VirtualPath[] = ["/proc", "/dev", "/sys"];
 
@@ -67,9 +68,8 @@ export class Chroot {
   }
 
   async architecture(): Promise<string> {
-    const status = (await this.parts.files.read("/var/lib/dpkg/status")) ?? "";
-    const installed = /^Package: dpkg\n(?:.+\n)*?Architecture: (\S+)/m.exec(status)?.[1];
-    return installed ?? this.declaredArchitecture ?? hostArchitecture();
+    const dpkg = (await installedIn(this.parts.files)).find(({ name }) => name === "dpkg");
+    return dpkg?.architecture || (this.declaredArchitecture ?? hostArchitecture());
   }
 
   /** The command that starts another inside the system. */
