@@ -20,12 +20,12 @@ export const MBR: Area = {
   hint: "boot code may take the first 440 bytes, and no more",
 };
 
-export function primaryGpt(start: number, end: number): Area {
+export function primaryGpt({ start, end }: Pick<Area, "start" | "end">): Area {
   const hint = 'a loader at 8 KiB needs "mklabel: msdos"; many boards also look for one at 128 KiB';
   return { name: "the GPT", start, end, hint };
 }
 
-export function backupGpt(start: number, end: number): Area {
+export function backupGpt({ start, end }: Pick<Area, "start" | "end">): Area {
   return { name: "the backup GPT", start, end };
 }
 

@@ -29,25 +29,15 @@ export async function occupiedAreas(host: Host, disk: Disk): Promise<Area[]> {
   }));
   // On an existing disk, replacing GRUB may be just what is wanted.
   const grub = disk.isNew ? await grubAreas(path, mbr) : [];
-  return [...areas, MBR, ...(await gptAreas(path, size)), ...partitions, ...grub];
-}
-
-/** A GPT's headers and entries are where its headers say, since a script may have moved them. */
-async function gptAreas(path: string, size: number): Promise<Area[]> {
-  for (const sector of [SECTOR, 4096]) {
-    const areas = [];
-    let at = sector;
-    for (const area of [primaryGpt, backupGpt]) {
-      const header = await readRange(path, { start: at, end: at + SECTOR });
-      if (header.toString("latin1", 0, 8) !== "EFI PART") break;
-      const entries = Number(header.readBigUInt64LE(72)) * sector;
-      const length = header.readUInt32LE(80) * header.readUInt32LE(84);
-      areas.push(area(at, at + sector), area(entries, entries + length));
-      at = Math.min(Number(header.readBigUInt64LE(32)) * sector, size);
-    }
-    if (areas.length > 0) return areas;
-  }
-  return [];
+  const { primary, backup } = await disk.gptRanges();
+  return [
+    ...areas,
+    MBR,
+    ...primary.map(primaryGpt),
+    ...backup.map(backupGpt),
+    ...partitions,
+    ...grub,
+  ];
 }
 
 /** GRUB's boot code names the core image's first sector, which ends with a list of the others. */

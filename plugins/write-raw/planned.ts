@@ -59,9 +59,13 @@ function sizeOf(path: string): number {
 
 function tableAreas({ table, size }: Layout): Area[] {
   const areas = table ? [MBR] : [];
-  if (table === "gpt") areas.push(primaryGpt(SECTOR, SECTOR + GPT_BYTES));
+  if (table === "gpt") areas.push(primaryGpt({ start: SECTOR, end: SECTOR + GPT_BYTES }));
   if (typeof size !== "number") return areas;
-  return [...areas, beyond(size), ...(table === "gpt" ? [backupGpt(size - GPT_BYTES, size)] : [])];
+  return [
+    ...areas,
+    beyond(size),
+    ...(table === "gpt" ? [backupGpt({ start: size - GPT_BYTES, end: size })] : []),
+  ];
 }
 
 /** The bytes that each partition will have, wherever parted aligns it. */

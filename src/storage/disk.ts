@@ -4,6 +4,8 @@ import { BuildError } from "../report/errors.js";
 import type { Backend } from "./backend.js";
 import { readAttributes, SFDISK, writeAttributes } from "./sfdisk.js";
 import { Volume, type Disk, type PartitionEntry, type PartitionOptions } from "./volume.js";
+import { bytesOf, gptAt, type Range } from "../host/devices/gpt.js";
+import { withRawDisk } from "./raw-disk.js";
 
 const LEGACY_BOOT = 2;
 /** The flags of parted that are attribute bits on GPT. */
@@ -29,6 +31,17 @@ export class PartedDisk implements Disk {
     readonly isNew: boolean,
   ) {
     this.readTable = partitionReader(host, path);
+  }
+
+  gptRanges(): Promise<{ primary: Range[]; backup: Range[] }> {
+    return withRawDisk(this.host, this, ({ file, size, sector }) => {
+      const bytes = bytesOf(file.fd, size);
+      // An image file does not say how large its sectors are.
+      const unit = gptAt(bytes, sector, sector) ? sector : 4096;
+      const primary = gptAt(bytes, unit, unit);
+      const backup = primary && gptAt(bytes, primary.other, unit);
+      return Promise.resolve({ primary: primary?.ranges ?? [], backup: backup?.ranges ?? [] });
+    });
   }
 
   async makeTable(type: "msdos" | "gpt"): Promise<void> {

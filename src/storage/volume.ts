@@ -2,6 +2,7 @@ import type { Partition } from "../host/devices/partition-table.js";
 import type { Runner } from "../host/process/runner.js";
 import { BuildError } from "../report/errors.js";
 import { formatBytes } from "../report/units.js";
+import type { Range } from "../host/devices/gpt.js";
 
 /** A new partition, in the terms of parted's mkpart. */
 export interface PartitionOptions {
@@ -45,6 +46,8 @@ export interface Disk {
   device(): Promise<string>;
   /** Its partitions as they are now, in order of number. */
   partitions(): Promise<Partition[]>;
+  /** Where the headers and entries of its GPT are now. Both lists are empty if it has none. */
+  gptRanges(): Promise<{ primary: Range[]; backup: Range[] }>;
   /** Makes the partitions usable, and returns those that can hold data, in order of number. */
   attach(): Promise<Volume[]>;
   /** @internal The volume that steps know for the partition at byte `start`. */

@@ -7,9 +7,9 @@ import type { Disk, Mount, Volume } from "../../storage/volume.js";
 import { BoundaryWatcher } from "./boundary.js";
 import { probeAt } from "./probe.js";
 import { clip, includes, totalBytes, type Range } from "./ranges.js";
-import { withRawDisk } from "./raw-disk.js";
+import { withRawDisk, type RawDisk } from "../../storage/raw-disk.js";
 import { Snapshot } from "./snapshot.js";
-import { inspectTable, type RawDisk } from "./table.js";
+import { inspectTable } from "./table.js";
 import { countWrites } from "./write-counter.js";
 
 /**

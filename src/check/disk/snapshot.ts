@@ -2,7 +2,7 @@
 import { listData } from "../../host/files/list-data.js";
 import type { Runner } from "../../host/process/runner.js";
 import type { Range } from "./ranges.js";
-import type { RawDisk } from "./table.js";
+import type { RawDisk } from "../../storage/raw-disk.js";
 
 const SECTOR = 512;
 const CHUNK = 1024 * 1024;

@@ -1,20 +1,12 @@
-import type { FileHandle } from "node:fs/promises";
-import { crc32 } from "../../host/files/crc32.js";
 import { formatBytes } from "../../report/units.js";
 import { readAt } from "../../host/files/read-at.js";
 import type { Range } from "./ranges.js";
+import { bytesOf, gptAt } from "../../host/devices/gpt.js";
+import type { RawDisk } from "../../storage/raw-disk.js";
 
 const PROTECTIVE = 0xee;
 const EXTENDED = [0x05, 0x0f, 0x85];
 const MOST_LOGICAL = 1000;
-const LARGEST_GPT_ARRAY = 4 * 1024 * 1024;
-
-/** An open disk, with its size and its sector's in bytes. */
-export interface RawDisk {
-  readonly file: FileHandle;
-  readonly size: number;
-  readonly sector: number;
-}
 
 export interface Table {
   readonly partitions: readonly Range[];
@@ -32,7 +24,7 @@ export async function inspectTable(disk: RawDisk): Promise<Table> {
   const entries = await readBootRecord(disk, 0);
   if (!entries) return broken("the MBR is overwritten");
   const isGpt = entries.some(({ type }) => type === PROTECTIVE);
-  const table = isGpt ? await inspectGpt(disk) : await inspectMbr(disk, entries);
+  const table = isGpt ? inspectGpt(disk) : await inspectMbr(disk, entries);
   const end = Math.max(0, ...table.partitions.map((partition) => partition.end));
   if (end <= disk.size) return table;
   return broken(
@@ -75,41 +67,14 @@ async function inspectMbr(disk: RawDisk, entries: readonly Entry[]): Promise<Tab
   return { partitions };
 }
 
-async function inspectGpt(disk: RawDisk): Promise<Table> {
-  const primary = await readGpt(disk, disk.sector);
+function inspectGpt({ file, size, sector }: RawDisk): Table {
+  const bytes = bytesOf(file.fd, size);
+  const primary = gptAt(bytes, sector, sector);
   if (!primary) return broken("the primary GPT is overwritten");
   const { partitions, other } = primary;
-  if (other >= disk.size) return { partitions, backupFault: "the backup GPT is cut off" };
-  if (await readGpt(disk, other)) return { partitions };
+  if (other >= size) return { partitions, backupFault: "the backup GPT is cut off" };
+  if (gptAt(bytes, other, sector)) return { partitions };
   return { partitions, backupFault: "the backup GPT is overwritten" };
-}
-
-/** One copy of a GPT, and the offset of the other. Undefined unless its checksums hold. */
-async function readGpt(
-  { file, sector }: RawDisk,
-  offset: number,
-): Promise<{ partitions: Range[]; other: number } | undefined> {
-  const offsetAt = (bytes: Buffer, at: number): number =>
-    Number(bytes.readBigUInt64LE(at)) * sector;
-  const header = await readAt(file, offset, sector);
-  if (header.toString("latin1", 0, 8) !== "EFI PART") return undefined;
-  const checksum = header.readUInt32LE(16);
-  header.writeUInt32LE(0, 16);
-  if (crc32(header.subarray(0, header.readUInt32LE(12))) !== checksum) return undefined;
-
-  const entrySize = header.readUInt32LE(84);
-  const arraySize = header.readUInt32LE(80) * entrySize;
-  if (entrySize < 128 || arraySize > LARGEST_GPT_ARRAY) return undefined;
-  const array = await readAt(file, offsetAt(header, 72), arraySize);
-  if (crc32(array) !== header.readUInt32LE(88)) return undefined;
-
-  const partitions = [];
-  for (let at = 0; at < arraySize; at += entrySize) {
-    const isUsed = array.subarray(at, at + 16).some(Boolean);
-    if (isUsed)
-      partitions.push({ start: offsetAt(array, at + 32), end: offsetAt(array, at + 40) + sector });
-  }
-  return { partitions, other: offsetAt(header, 32) };
 }
 
 function broken(fault: string): Table {

@@ -2,6 +2,7 @@ import { open } from "node:fs/promises";
 import { BuildError } from "../../report/errors.js";
 import { readAt } from "../files/read-at.js";
 import type { Runner } from "../process/runner.js";
+import { bytesOf, gptAt } from "./gpt.js";
 
 const SECTOR = 512;
 /** A usual table lies within this many bytes of the ends of its disk. */
@@ -61,22 +62,15 @@ async function tableBytes(path: string): Promise<Buffer | undefined> {
     const head = await readAt(file, 0, END_BYTES);
     const tail = await readAt(file, stats.size - END_BYTES, END_BYTES);
     const types = [0, 1, 2, 3].map((index) => head.readUInt8(446 + index * 16 + 4));
+    // Some boards move a GPT's entries further on, to make room for a loader.
     const isWhole =
       head.readUInt16BE(510) === 0x55aa &&
       !types.some((type) => NESTING_TYPES.includes(type)) &&
-      (!types.includes(0xee) || hasEntriesWithin(head));
+      (!types.includes(0xee) || gptAt(bytesOf(file.fd, END_BYTES), SECTOR, SECTOR));
     return isWhole ? Buffer.concat([Buffer.from(String(stats.size)), head, tail]) : undefined;
   } finally {
     await file.close();
   }
-}
-
-/** Whether a GPT's entries lie within `head`. Some boards move them, to make room for a loader. */
-function hasEntriesWithin(head: Buffer): boolean {
-  const header = head.subarray(SECTOR);
-  if (header.toString("latin1", 0, 8) !== "EFI PART") return false;
-  const start = Number(header.readBigUInt64LE(72)) * SECTOR;
-  return start + header.readUInt32LE(80) * header.readUInt32LE(84) <= head.length;
 }
 
 /** The partitions of an image file or a block device, in order of number. `options` are for partx. */

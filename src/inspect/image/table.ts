@@ -1,10 +1,9 @@
-import { crc32 } from "../../host/files/crc32.js";
 import { BuildError } from "../../report/errors.js";
 import type { Content } from "../../storage/read/content.js";
+import { gptAt } from "../../host/devices/gpt.js";
 
 export const SECTOR = 512;
 const DISK_ID = 440;
-const LARGEST_ENTRIES = 4 * 1024 * 1024;
 
 export type Range = readonly [start: number, end: number];
 
@@ -20,11 +19,17 @@ export interface TableBytes {
 // partx falls back to the backup GPT, and drops logical partitions after a bad record, in silence.
 
 export function checkGpt(disk: Content): TableBytes {
-  const primary = gptAt(disk, SECTOR);
+  const primary = gptAt(disk, SECTOR, SECTOR);
   if (!primary) throw new BuildError("its primary GPT is damaged");
-  const backup = gptAt(disk, Number(disk.read(SECTOR + 32, 8).readBigUInt64LE()) * SECTOR);
+  const backup = gptAt(disk, primary.other, SECTOR);
   return {
-    ranges: [[DISK_ID, SECTOR], ...primary, ...(backup ?? [])],
+    ranges: [
+      [DISK_ID, SECTOR],
+      ...[...primary.ranges, ...(backup?.ranges ?? [])].map(({ start, end }): Range => [
+        start,
+        end,
+      ]),
+    ],
     mbr: describeMbr(disk),
     fault: backup ? undefined : "the backup GPT is damaged or missing",
   };
@@ -59,23 +64,4 @@ function describeMbr(disk: Content): string {
     return entry.readUInt8() ? `${name} (boot)` : name;
   };
   return entries.flatMap((entry) => (entry[0] || entry[4] ? describe(entry) : [])).join(", ");
-}
-
-/** The ranges of a GPT's header and entries. Undefined if either is damaged. */
-function gptAt(disk: Content, at: number): Range[] | undefined {
-  if (at + SECTOR > disk.size) return undefined;
-  const header = disk.read(at, SECTOR);
-  const start = Number(header.readBigUInt64LE(72)) * SECTOR;
-  const length = header.readUInt32LE(80) * header.readUInt32LE(84);
-  const stated = header.readUInt32LE(16);
-  const isSound =
-    header.toString("latin1", 0, 8) === "EFI PART" &&
-    stated === crc32(header.fill(0, 16, 20).subarray(0, header.readUInt32LE(12))) &&
-    length <= Math.min(LARGEST_ENTRIES, disk.size - start) &&
-    header.readUInt32LE(88) === crc32(disk.read(start, length));
-  if (!isSound) return undefined;
-  return [
-    [at, at + SECTOR],
-    [start, start + length],
-  ];
 }

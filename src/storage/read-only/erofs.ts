@@ -7,7 +7,7 @@ import { BuildError } from "../../report/errors.js";
 import { formatBytes } from "../../report/units.js";
 import { readStart } from "../fit/fit.js";
 import { runMkfs } from "../mkfs.js";
-import { crc32c } from "../read/btrfs/format.js";
+import { crc32c } from "../../host/files/crc32.js";
 import type { StagedFile } from "../staged/survey.js";
 import type { Kernel } from "./kernels.js";
 import type { Maker, MakeRequest } from "./maker.js";

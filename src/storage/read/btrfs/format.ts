@@ -1,5 +1,6 @@
 import { open } from "node:fs/promises";
 import { readAt } from "../../../host/files/read-at.js";
+import { crc32c } from "../../../host/files/crc32.js";
 
 // The offsets are those of the structures in Linux's <linux/btrfs_tree.h>.
 export const SUPERBLOCK = { at: 65536, size: 4096, chunks: 811 };
@@ -181,16 +182,4 @@ export function positionsOf(chunks: readonly Chunk[], address: number): number[]
   const chunk = chunks.find(({ start, length }) => address >= start && address < start + length);
   if (!chunk) throw new Error(`no btrfs chunk holds address ${address}`);
   return chunk.copies.map((copy) => copy + address - chunk.start);
-}
-
-const CRC_TABLE = Uint32Array.from({ length: 256 }, (_, byte) => {
-  let crc = byte;
-  for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ 0x82f63b78 : crc >>> 1;
-  return crc;
-});
-
-export function crc32c(bytes: Buffer): number {
-  let crc = ~0;
-  for (const byte of bytes) crc = (CRC_TABLE[(crc ^ byte) & 0xff] ?? 0) ^ (crc >>> 8);
-  return ~crc >>> 0;
 }

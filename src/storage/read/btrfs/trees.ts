@@ -3,6 +3,7 @@ import { BuildError } from "../../../report/errors.js";
 import * as format from "./format.js";
 import type { Content, Source } from "../content.js";
 import { Unreadable } from "../tree.js";
+import { crc32c } from "../../../host/files/crc32.js";
 
 const { read64 } = format;
 const CHECKSUMS = { crc32c: 0, sha256: 2 };
@@ -52,7 +53,7 @@ export class BtrfsTrees implements Source {
   /** Node has no xxhash and no 256-bit BLAKE2b, so blocks with those checksums are taken as they are. */
   private isIntact(block: Buffer): boolean {
     const [kind, covered] = [this.superblock.readUInt16LE(196), block.subarray(32)];
-    if (kind === CHECKSUMS.crc32c) return block.readUInt32LE() === format.crc32c(covered);
+    if (kind === CHECKSUMS.crc32c) return block.readUInt32LE() === crc32c(covered);
     if (kind !== CHECKSUMS.sha256) return true;
     return createHash("sha256").update(covered).digest().equals(block.subarray(0, 32));
   }

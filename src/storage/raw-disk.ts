@@ -1,7 +1,13 @@
-import { open } from "node:fs/promises";
-import type { Runner } from "../../host/process/runner.js";
-import type { Disk } from "../../storage/volume.js";
-import type { RawDisk } from "./table.js";
+import { open, type FileHandle } from "node:fs/promises";
+import type { Runner } from "../host/process/runner.js";
+import type { Disk } from "./volume.js";
+
+/** An open disk, with its size and its sector's in bytes. */
+export interface RawDisk {
+  readonly file: FileHandle;
+  readonly size: number;
+  readonly sector: number;
+}
 
 /** Opens a disk for reading while `use` runs. */
 export async function withRawDisk<T>(
