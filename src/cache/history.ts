@@ -18,7 +18,7 @@ import { record, type Recorder, type Start } from "./record.js";
 import { outsideMount, RuntimeFiles } from "./runtime.js";
 import type { Tree } from "./tree/tree.js";
 
-/** Follows one tree through a build, and stands in for work whose result is in the cache. */
+/** Follows one tree through a build, and leaves out work whose result is in the cache. */
 export class History {
   private lineage = BLANK;
   /** The tree as it was when `lineage` described it. */

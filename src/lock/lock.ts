@@ -47,7 +47,7 @@ export interface LockResult {
 /** One build's lock. Nothing on the host changes before `commit`. */
 export class Lock {
   readonly mode: LockMode;
-  /** Set if the lock stands in for the repositories. */
+  /** Set if the lock takes the place of the repositories. */
   readonly replay?: Replay;
   /** Set if the build writes the lock. */
   readonly recording?: Recording;

@@ -154,7 +154,7 @@ export class Recording implements LockMode {
     return packages.filter((id) => !known.has(labelOf(id)));
   }
 
-  /** Returns false for a source that a lock cannot stand in for. */
+  /** Returns false for a source that a lock cannot replace. */
   private addSource({ uri, suite, release, lists }: FetchedSuite): boolean {
     if (!/^https?:/.test(uri)) {
       if (!/^(file|copy):/.test(uri))

@@ -54,7 +54,7 @@ export class Network {
     readonly aptOptions: readonly string[],
   ) {}
 
-  /** Whether a lock stands in for the repositories. */
+  /** Whether a lock takes the place of the repositories. */
   get isLocked(): boolean {
     return this.lockedText !== undefined;
   }

@@ -1,9 +1,9 @@
 #!/bin/sh
-# Stands in for wget while debootstrap runs, so that apt's own client does the fetching.
+# A shim for wget while debootstrap runs, so that apt's own client does the fetching.
 # debootstrap calls it as: wget [OPTIONS] -O FILE URL
 while [ $# -gt 0 ] && [ "$1" != -O ]; do shift; done
 if [ $# != 3 ]; then
-  echo "this stand-in for wget takes only: -O FILE URL" >&2
+  echo "this shim for wget takes only: -O FILE URL" >&2
   exit 2
 fi
 # apt would take a file that is already there for a part of the download.

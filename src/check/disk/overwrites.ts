@@ -189,7 +189,7 @@ export class OverwriteCheck {
     return this.storage.backend.name === "staged";
   }
 
-  /** Whether the kernel has the filesystem itself mounted, and not a stand-in. */
+  /** Whether the kernel has the filesystem itself mounted, and not a stage. */
   private isLive({ directory, type }: Mount): boolean {
     return mountAt(directory)?.type === type;
   }

@@ -24,19 +24,19 @@ export const LINKS = {
   ptmx: "pts/ptmx",
 };
 
-/** The directory of stand-in programs, such as udevadm. It is put last on PATH while GRUB runs. */
-export const STAND_INS = "/dev/.bin";
+/** The directory of shims, such as udevadm. It is put last on PATH once the image has a boot loader. */
+export const SHIMS = "/dev/.bin";
 
 /**
  * blkid's cache file. It lets blkid find a staged volume, which is a file and not a block device.
  */
-export const BLKID_FILE = `${STAND_INS}/blkid.tab`;
+export const BLKID_FILE = `${SHIMS}/blkid.tab`;
 
 /**
  * The directory of a blkid and a findmnt that know the ids of staged volumes. It goes first on
  * PATH.
  */
-const ID_TOOLS = `${STAND_INS}/ids`;
+const ID_TOOLS = `${SHIMS}/ids`;
 
 /**
  * The build's device nodes, made without udev and without touching the host's /dev. They go into
@@ -101,7 +101,7 @@ export class Devices {
   }
 
   /**
-   * Tells the stand-ins for blkid and findmnt of a bound file, and where it lies on a bound disk if
+   * Tells the shims for blkid and findmnt of a bound file, and where it lies on a bound disk if
    * it is a partition.
    */
   async addVolume(name: string, { disk = "-", sector = 0 } = {}): Promise<void> {
@@ -121,7 +121,7 @@ export class Devices {
   }
 
   /**
-   * The PATH entries for the blkid and findmnt stand-ins: one for the host, and one for the image.
+   * The PATH entries for the blkid and findmnt shims: one for the host, and one for the image.
    */
   idToolsPath(): string {
     return `${join(this.imageView, relative("/dev", ID_TOOLS))}:${ID_TOOLS}`;
@@ -164,8 +164,8 @@ async function populate(host: Host, view: string): Promise<void> {
     ["mount", "-t", "devpts", "-o", "newinstance,ptmxmode=666,mode=620", "devpts", pts],
   ]);
   for (const [name, target] of Object.entries(LINKS)) await symlink(target, join(view, name));
-  await mkdir(join(view, basename(STAND_INS)));
-  await install("udevadm.sh", join(view, basename(STAND_INS)), ["udevadm"]);
+  await mkdir(join(view, basename(SHIMS)));
+  await install("udevadm.sh", join(view, basename(SHIMS)), ["udevadm"]);
 }
 
 /** Puts the script `source` into `directory`, under each of these names. */

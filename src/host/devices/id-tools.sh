@@ -1,5 +1,5 @@
 #!/bin/sh
-# Stands in for blkid, findfs and findmnt in a staged build, where a partition is only a file. It gives the
+# A shim for blkid, findfs and findmnt in a staged build, where a partition is only a file. It gives the
 # real tool what the kernel would have told it, so that all its options and formats work.
 #
 # Each line of the file "partitions" beside it is: NAME DISK START-SECTOR. A LUKS or logical volume
@@ -9,7 +9,7 @@ tool=${0##*/}
 here=${0%/*}
 devices=${here%/*/*}
 
-# Takes the stand-ins off PATH.
+# Takes the shims off PATH.
 rest=$PATH: others=
 while [ -n "$rest" ]; do
   case ${rest%%:*} in */.bin/ids) ;; *) others=${others:+$others:}${rest%%:*} ;; esac

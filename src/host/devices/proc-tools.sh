@@ -1,5 +1,5 @@
 #!/bin/sh
-# Stands in for mount and umount where a container masks part of /proc. The kernel then lets /proc
+# A shim for mount and umount where a container masks part of /proc. The kernel then lets /proc
 # be bound only with its masks, so a script's `mount -t proc` becomes that, and its umount is lazy.
 
 for last; do :; done

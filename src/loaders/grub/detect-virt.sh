@@ -1,5 +1,5 @@
 #!/bin/sh
-# Stands in for systemd-detect-virt while a step runs, and denies that a chroot is a container.
+# A shim for systemd-detect-virt while a step runs, and denies that a chroot is a container.
 real=/usr/bin/systemd-detect-virt
 if [ -x $real ]; then
   case " $* " in

@@ -5,13 +5,13 @@ import { foldName } from "./names.js";
 import { walk, type FatNode } from "./node.js";
 import { isDirectory, type Listing } from "./read.js";
 
-/** For each path that was copied from the volume to the stand-in, the state of the copy. */
+/** For each path that was copied from the volume to the stage, the state of the copy. */
 export type Stamps = ReadonlyMap<string, string>;
 
-export async function stampCopies({ entries }: Listing, standIn: string): Promise<Stamps> {
+export async function stampCopies({ entries }: Listing, stage: string): Promise<Stamps> {
   const stamps = new Map<string, string>();
   for (const path of entries.keys())
-    stamps.set(path, stamp(await lstat(join(standIn, path), { bigint: true })));
+    stamps.set(path, stamp(await lstat(join(stage, path), { bigint: true })));
   return stamps;
 }
 

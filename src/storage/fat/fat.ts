@@ -11,7 +11,7 @@ import { writeFat } from "./write.js";
 import type { Mount } from "../volume.js";
 
 /**
- * Stands in for a FAT mount where the kernel has no driver: a tmpfs of the same size, copied to
+ * Takes the place of a FAT mount where the kernel has no driver: a tmpfs of the same size, copied to
  * the volume at the end. It carries the device's name, so findmnt and GRUB see the real volume.
  */
 export async function stageFat(

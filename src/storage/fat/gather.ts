@@ -11,7 +11,7 @@ import { foldName, storedName } from "./names.js";
 import type { FatNode, Source } from "./node.js";
 import { ARCHIVE, DIRECTORY } from "./slots.js";
 
-/** Where a file is found while the stand-in is read. */
+/** Where a file is found while the stage is read. */
 interface Place {
   readonly shownPath: string;
   /** The directories on the host that were entered on the way. */
@@ -20,7 +20,7 @@ interface Place {
   readonly links: readonly Source[];
 }
 
-/** Works out, from the files in the stand-in, what the same commands would have left on FAT. */
+/** Works out, from the files in the stage, what the same commands would have left on FAT. */
 export class Gatherer {
   private readonly resolver: LinkResolver;
   private readonly hardLinks = new Map<bigint, Source[]>();
@@ -28,17 +28,17 @@ export class Gatherer {
   constructor(
     private readonly host: Host,
     private readonly mount: Mount,
-    private readonly standIn: string,
+    private readonly stage: string,
     private readonly journal: Journal,
     /** No time is later than this. */
     private readonly epoch = Infinity,
   ) {
-    this.resolver = new LinkResolver(mount, standIn);
+    this.resolver = new LinkResolver(mount, stage);
   }
 
   async gather(): Promise<FatNode> {
     const place = { shownPath: this.mount.path, ancestors: [], links: [] };
-    const top = await this.node("", await sourceAt(this.standIn), place);
+    const top = await this.node("", await sourceAt(this.stage), place);
     for (const names of this.hardLinks.values()) {
       if (!writtenSinceLinked(names, this.journal)) continue;
       const [first = "", ...others] = names.map(({ path }) => this.resolver.inImage(path));

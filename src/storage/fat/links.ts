@@ -22,8 +22,8 @@ export class LinkResolver {
 
   constructor(
     private readonly mount: Mount,
-    /** The directory that stands in for the volume. */
-    private readonly standIn: string,
+    /** The stage: the directory that holds the files meanwhile. */
+    private readonly stage: string,
   ) {
     this.root = (mount.root ?? mount).directory;
   }
@@ -53,15 +53,15 @@ export class LinkResolver {
 
   /** Whether `path` on the host is on this volume or one above it, and not in /proc or the like. */
   isOnVolume(path: string): boolean {
-    if (isWithin(path, this.standIn)) return true;
+    if (isWithin(path, this.stage)) return true;
     const mounts = mountsWithin(this.root).filter((mount) => isWithin(path, mount.path));
     return mounts.length > 0 && mounts.every(({ path }) => isWithin(this.mount.directory, path));
   }
 
   /** The path in the image of a path on the host. */
   inImage(path: string): string {
-    return isWithin(path, this.standIn)
-      ? join(this.top(), relative(this.standIn, path))
+    return isWithin(path, this.stage)
+      ? join(this.top(), relative(this.stage, path))
       : join("/", relative(this.root, path));
   }
 
@@ -71,7 +71,7 @@ export class LinkResolver {
 
   private async look(place: string): Promise<Source | undefined> {
     const path = isWithin(place, this.top())
-      ? join(this.standIn, relative(this.top(), place))
+      ? join(this.stage, relative(this.top(), place))
       : join(this.root, relative("/", place));
     if (!this.isOnVolume(path)) return undefined;
     try {

@@ -13,7 +13,7 @@ import type { StagedVolume } from "./staged-volume.js";
 /** Writes whole sectors of a volume into the image, through each layer that lies between. */
 export type VolumeWriter = (offset: number, bytes: Buffer) => Promise<void>;
 
-/** A volume's stand-in: a sparse file, which is copied into the image at the end. */
+/** A volume's file: it is sparse, and is copied into the image at the end. */
 export interface VolumeFile {
   /** Its ids are derived from this text in a reproducible build. */
   readonly identity: string;
@@ -40,7 +40,7 @@ export interface VolumeFile {
   filled?: number;
 }
 
-/** The stand-ins of a staged build's volumes. Each is written into the image by a teardown. */
+/** The files of a staged build's volumes. Each is written into the image by a teardown. */
 export class VolumeFiles {
   private readonly disks = new Map<Disk, Promise<string>>();
   private readonly partitions = new Map<string, Promise<VolumeFile>>();

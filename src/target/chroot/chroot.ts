@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import type { Tree } from "../../cache/tree/tree.js";
 import { hostArchitecture } from "../../host/machine/architecture.js";
-import { STAND_INS } from "../../host/devices/devices.js";
+import { SHIMS } from "../../host/devices/devices.js";
 import { emulatorTools } from "../../host/emulation/needs.js";
 import { Processor } from "../../host/emulation/processor.js";
 import { which, type Environment } from "../../host/process/environment.js";
@@ -208,7 +208,7 @@ export class Chroot {
 
   private async prepareForLoader(paths: readonly VirtualPath[]): Promise<void> {
     const devices = await this.parts.devices();
-    await devices.link(LOADER_SHIMS, basename(STAND_INS));
+    await devices.link(LOADER_SHIMS, basename(SHIMS));
     await this.virtual.borrow(paths);
     if (this.parts.standIns.areLent) await this.lendStandIns();
   }

@@ -42,7 +42,7 @@ const INODE_FLAGS = new Map([
 export const BTRFS_FLAGS = [...INODE_FLAGS.keys()].reduce((all, flag) => all | flag);
 
 export interface BtrfsTarget {
-  /** The partition's stand-in, which holds the same filesystem, empty. */
+  /** The partition's file, which holds the same filesystem, empty. */
   readonly file: string;
   readonly size: number;
   readonly uuid: string;

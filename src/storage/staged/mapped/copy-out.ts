@@ -21,7 +21,7 @@ interface Source {
 }
 
 /**
- * Writes a volume's stand-in into the image, and skips its holes. On an `encrypted` volume a hole
+ * Writes a volume's file into the image, and skips its holes. On an `encrypted` volume a hole
  * will read as noise, not as zeros, so one that a filesystem of that `type` relies on is written too.
  */
 export async function copyOut(
