@@ -17,7 +17,7 @@ export async function sourceOf(state: State, volume: Volume, by: By): Promise<st
   for (const other of state.volumes)
     if (other !== volume && (await other.probe())?.label === label)
       throw sameLabel(volume.tag, other.tag);
-  return `LABEL=${await volume.exactLabel()}`;
+  return `LABEL=${label}`;
 }
 
 /** The first reason why `sourceOf` is sure to fail for a volume that is mounted with `root`. */

@@ -3,6 +3,7 @@ import type { Runner } from "../host/process/runner.js";
 import { BuildError } from "../report/errors.js";
 import { formatBytes } from "../report/units.js";
 import type { Range } from "../host/devices/gpt.js";
+import { probeAt } from "../host/devices/probe.js";
 
 /** A new partition, in the terms of parted's mkpart. */
 export interface PartitionOptions {
@@ -168,20 +169,13 @@ export class Volume {
    * mkfs or tune2fs too.
    */
   async probe(): Promise<Filesystem | undefined> {
-    const command = ["blkid", "--probe", "--output", "export", await this.device()];
-    const listing = await this.runner.read(command, { mayFail: true });
-    const field = (name: string): string | undefined =>
-      new RegExp(`^${name}=(.*)$`, "m").exec(listing)?.[1]?.replace(/\\(.)/g, "$1");
-    const type = field("TYPE");
-    return type === undefined
-      ? undefined
-      : { type, uuid: field("UUID") ?? "", label: field("LABEL") };
+    const { type, uuid = "", label } = await probeAt(this.runner, await this.device());
+    return type === undefined ? undefined : { type, uuid, label };
   }
 
-  /** Its filesystem's label, or an empty string. Unlike `probe`, this is exact beyond ASCII too. */
+  /** Its filesystem's label, or an empty string. */
   async exactLabel(): Promise<string> {
-    const command = ["blkid", "--probe", "--output=value", "--match-tag=LABEL"];
-    return this.runner.read([...command, await this.device()]);
+    return (await this.probe())?.label ?? "";
   }
 
   /** Like `probe`, but throws if the volume holds no filesystem. */

@@ -1,6 +1,6 @@
 import type { Runner } from "../../host/process/runner.js";
 import type { State } from "../../state/state.js";
-import { probeAt, type Probed } from "../disk/probe.js";
+import { probeAt, type Probed } from "../../host/devices/probe.js";
 import type { Reference } from "./references.js";
 
 const CONTAINERS = ["crypto_LUKS", "LVM2_member", "linux_raid_member"];
@@ -11,9 +11,9 @@ export async function readIdentifiers(
   state: State,
 ): Promise<(reference: Reference) => boolean> {
   const known: Reference[] = [];
-  const add = ({ uuid = "", labels }: Probed): void => {
+  const add = ({ uuid = "", label = "", bootLabel = "" }: Probed): void => {
     known.push({ kind: "UUID", value: uuid });
-    for (const value of labels) known.push({ kind: "LABEL", value });
+    for (const value of [label, bootLabel]) known.push({ kind: "LABEL", value });
   };
 
   const volumes = await state.allVolumes();

@@ -5,7 +5,7 @@ import { formatBytes } from "../../report/units.js";
 import type { Storage } from "../../storage/storage.js";
 import type { Disk, Mount, Volume } from "../../storage/volume.js";
 import { BoundaryWatcher } from "./boundary.js";
-import { probeAt } from "./probe.js";
+import { probeAt } from "../../host/devices/probe.js";
 import { clip, includes, totalBytes, type Range } from "./ranges.js";
 import { withRawDisk, type RawDisk } from "../../storage/raw-disk.js";
 import { Snapshot } from "./snapshot.js";

@@ -1,8 +1,6 @@
-/** Some bytes of a disk. `end` is the first that is not among them. */
-export interface Range {
-  readonly start: number;
-  readonly end: number;
-}
+import type { Range } from "../../host/devices/gpt.js";
+
+export type { Range };
 
 /** The parts of `ranges` that lie within `bounds`. */
 export function clip(ranges: readonly Range[], bounds: Range): Range[] {

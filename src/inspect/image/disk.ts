@@ -1,9 +1,10 @@
-import { readPartitions, unescapeHex, type Partition } from "../../host/devices/partition-table.js";
+import { readPartitions, type Partition } from "../../host/devices/partition-table.js";
 import { listData } from "../../host/files/list-data.js";
 import { BuildError } from "../../report/errors.js";
 import { Content, fileSource } from "../../storage/read/content.js";
 import type { Workspace } from "../../storage/read/workspace.js";
 import { checkGpt, checkMsdos, SECTOR, type TableBytes } from "./table.js";
+import { probeAt, type Probed } from "../../host/devices/probe.js";
 
 const LARGE_SECTOR = 4096;
 
@@ -38,11 +39,11 @@ export async function readDisk(space: Workspace, path: string): Promise<Disk> {
   const { fd: descriptor } = await space.open(path);
   const content = await contentOf(space, path);
   if (content.size < 2 * SECTOR) throw new BuildError("it is too short to be a disk image");
-  const whole = await probe(space, path, 0, content.size);
-  const scheme = whole.get("PART_TABLE_TYPE");
+  const whole = await probeAt(space.runner, path);
+  const scheme = whole.table;
   const partitions = scheme ? await readPartitions(space.runner, path) : [];
-  const disk = { path, descriptor, content, id: whole.get("PART_TABLE_UUID") };
-  if (partitions.length === 0 && whole.has("FS_TYPE")) {
+  const disk = { path, descriptor, content, id: whole.tableId };
+  if (partitions.length === 0 && whole.type) {
     const area = { number: 0, start: 0, size: content.size, ...filesystemOf(whole) };
     return { ...disk, table: undefined, areas: [area], ranges: [] };
   }
@@ -91,7 +92,8 @@ async function areasOf(
   const areas: Area[] = [];
   for (const [index, { number, start, size, role, name, uuid }] of partitions.entries()) {
     const [partitionType, flags] = rows[index]?.split(" ") ?? [];
-    const found = role === "extended" ? {} : filesystemOf(await probe(space, path, start, size));
+    const range = { start, end: start + size };
+    const found = role === "extended" ? {} : filesystemOf(await probeAt(space.runner, path, range));
     const entry = { number, start, size, role, name, partitionUuid: uuid, partitionType, flags };
     areas.push({ ...entry, ...found });
   }
@@ -113,19 +115,8 @@ async function contentOf(space: Workspace, path: string): Promise<Content> {
   return new Content(size, extents);
 }
 
-async function probe(space: Workspace, path: string, start: number, size: number) {
-  const command = ["blkid", "--probe", `--offset=${start}`, `--size=${size}`, "--output=udev"];
-  const text = await space.runner.read([...command, path], { mayFail: true });
-  const pairs = [...text.matchAll(/^ID_(\w+)=(.*)$/gm)];
-  return new Map(pairs.map(([, key = "", value = ""]) => [key, unescapeHex(value)]));
-}
-
-function filesystemOf(tags: ReadonlyMap<string, string>): Pick<Area, "type" | "label" | "uuid"> {
-  return {
-    type: tags.get("FS_TYPE"),
-    label: tags.get("FS_LABEL_ENC"),
-    uuid: tags.get("FS_UUID_ENC"),
-  };
+function filesystemOf({ type, label, uuid }: Probed): Pick<Area, "type" | "label" | "uuid"> {
+  return { type, label, uuid };
 }
 
 function whyNoTable(scheme: string | undefined, content: Content): string {
