@@ -1,12 +1,12 @@
-import { mkdtemp, readFile, rm } from "node:fs/promises";
-import { join, resolve } from "node:path";
-import { temporaryRoot } from "../host/work-directory.js";
+import { readFile } from "node:fs/promises";
+import { resolve } from "node:path";
 import { tool, type Tool } from "../host/machine/tools.js";
 import type { Runner } from "../host/process/runner.js";
 import { BuildError } from "../report/errors.js";
 import { didYouMean } from "../report/suggest.js";
-import { keepOpen } from "./direct/direct.js";
-import { readStart, virtualSize } from "./inspect.js";
+import { keepOpen, withScratch } from "./scratch.js";
+import { virtualSize } from "./inspect.js";
+import { readStart } from "../inspect/image/formats.js";
 
 export const BOARD_TOOLS: readonly Tool[] = [tool("qemu-img", "qemu-utils")];
 
@@ -44,15 +44,12 @@ export async function makeCard(
 ): Promise<string> {
   if (format === "raw" && ALLWINNER.includes(machine)) await requireLoader(machine, image);
   const size = 2 ** Math.ceil(Math.log2(await virtualSize(runner, image, format)));
-  const directory = await mkdtemp(join(await temporaryRoot(), "vmdb2-ts-boot-"));
-  try {
-    const card = join(directory, "card");
+  return withScratch(async (space) => {
+    const card = space.newPath();
     const backing = ["-u", "-b", resolve(image), "-F", format];
     await runner.run(["qemu-img", "create", "-q", "-f", "qcow2", ...backing, card, String(size)]);
-    return await keepOpen(card, await readFile(card));
-  } finally {
-    await rm(directory, { recursive: true });
-  }
+    return keepOpen(card, await readFile(card));
+  });
 }
 
 /** Without a loader, the board would only stay silent until the timeout. */

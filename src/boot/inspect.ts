@@ -1,10 +1,10 @@
-import { mkdtemp, open, rm, truncate } from "node:fs/promises";
-import { join, resolve } from "node:path";
-import { readAt } from "../host/files/read-at.js";
+import { open, truncate } from "node:fs/promises";
+import { resolve } from "node:path";
 import { readPartitions } from "../host/devices/partition-table.js";
 import type { Runner } from "../host/process/runner.js";
 import { tool, type Tool } from "../host/machine/tools.js";
-import { temporaryRoot } from "../host/work-directory.js";
+import { readStart } from "../inspect/image/formats.js";
+import { withScratch } from "./scratch.js";
 
 /** With `none`, qemu starts the image's kernel itself. */
 export type Firmware = "bios" | "uefi" | "ieee1275" | "none";
@@ -29,20 +29,6 @@ const LOADERS = {
   BOOTIA32: "i386",
   BOOTRISCV64: "riscv64",
 };
-/** Each image format, with the offset and the bytes of its signature. */
-const MAGIC: readonly (readonly [string, number, string])[] = [
-  ["qcow2", 0, "QFI\xfb"],
-  ["vmdk", 0, "KDMV"],
-  ["vhdx", 0, "vhdxfile"],
-  ["vdi", 64, "\x7f\x10\xda\xbe"],
-];
-
-/** The image's format as qemu names it, judged by its contents and not by its file name. */
-export async function formatOf(image: string): Promise<string> {
-  const start = (await readStart(image)).toString("latin1");
-  return MAGIC.find(([, offset, magic]) => start.startsWith(magic, offset))?.[0] ?? "raw";
-}
-
 export function inspectionTools(format: string): Tool[] {
   return [
     tool("partx", "util-linux"),
@@ -58,29 +44,25 @@ export async function inspect(
   format: string,
 ): Promise<Loader | undefined> {
   if (format === "raw") return inspectRaw(runner, image, () => Promise.resolve());
-  const directory = await mkdtemp(join(await temporaryRoot(), "vmdb2-ts-boot-"));
-  try {
-    const raw = join(directory, "start.img");
-    const size = await virtualSize(runner, image, format);
+  return withScratch(async (space) => {
+    const [raw, size] = [space.newPath(), await virtualSize(runner, image, format)];
     const copyStart = async (bytes: number): Promise<void> => {
+      const amount = [`bs=${MiB}`, `count=${Math.ceil(bytes / MiB)}`];
       await runner.run([
         "qemu-img",
         "dd",
         "-U",
         "-f",
         format,
-        `bs=${MiB}`,
-        `count=${Math.ceil(bytes / MiB)}`,
+        ...amount,
         `if=${image}`,
         `of=${raw}`,
       ]);
       await truncate(raw, size);
     };
     await copyStart(MiB);
-    return await inspectRaw(runner, raw, copyStart);
-  } finally {
-    await rm(directory, { recursive: true });
-  }
+    return inspectRaw(runner, raw, copyStart);
+  });
 }
 
 /**
@@ -125,9 +107,4 @@ export async function virtualSize(runner: Runner, image: string, format: string)
   const command = ["qemu-img", "info", "--force-share", "--output=json", "-f", format];
   const info = await runner.read([...command, resolve(image)]);
   return (JSON.parse(info) as { "virtual-size": number })["virtual-size"];
-}
-
-export async function readStart(image: string, length = 512): Promise<Buffer> {
-  const file = await open(image);
-  return readAt(file, 0, length).finally(() => file.close());
 }

@@ -10,9 +10,10 @@ import {
   UnbootableError,
   type DirectBoot,
 } from "./direct/direct.js";
-import { formatOf, inspect, inspectionTools, type Firmware, type Target } from "./inspect.js";
+import { inspect, inspectionTools, type Firmware, type Target } from "./inspect.js";
 import { firmwareVariables, machineTools, type MachineOptions } from "./machine.js";
 import { readCertificate, trustOnly } from "./secure-boot.js";
+import { formatOf } from "../inspect/image/formats.js";
 
 /** Returns once the host has these tools, or throws. */
 export type Provision = (tools: readonly Tool[]) => Promise<void>;
@@ -83,7 +84,7 @@ async function findTarget(
   if (loader && !loader.isGuess) return loader;
 
   const direct = await provide(DIRECT_TOOLS)
-    .then(() => prepareDirectBoot(runner, image, format))
+    .then(() => prepareDirectBoot(image, format))
     .catch((error: unknown) => {
       // A flagged partition with no Linux in sight may still hold a loader for the BIOS.
       if (!loader || error instanceof UnbootableError) throw error;

@@ -1,9 +1,7 @@
 import { X509Certificate } from "node:crypto";
-import { mkdtemp, readFile, rm } from "node:fs/promises";
-import { join } from "node:path";
-import { temporaryRoot } from "../host/work-directory.js";
+import { readFile } from "node:fs/promises";
 import { messageOf, usageError } from "../report/errors.js";
-import { keepOpen } from "./direct/direct.js";
+import { keepOpen, withScratch } from "./scratch.js";
 import { replaceVariables } from "./variable-store.js";
 
 /** What the firmware, systemd-boot, shim and GRUB say of a program without a good signature. */
@@ -33,10 +31,7 @@ export async function trustOnly(certificate: Buffer, variables: string): Promise
   const list = signatureList(certificate);
   const values = new Map(KEY_VARIABLES.map((name) => [name, list]));
   const store = replaceVariables(await readFile(variables), values);
-  const directory = await mkdtemp(join(await temporaryRoot(), "vmdb2-ts-boot-"));
-  return keepOpen(join(directory, "variables"), store).finally(() =>
-    rm(directory, { recursive: true }),
-  );
+  return withScratch((space) => keepOpen(space.newPath(), store));
 }
 
 /** An EFI_SIGNATURE_LIST of one certificate, whose owner is the null GUID. */

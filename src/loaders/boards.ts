@@ -47,7 +47,7 @@ async function fromPiFirmware(volume: BootVolume): Promise<BootEntry | undefined
   const config = (await volume.text("/config.txt")) ?? "";
   const setting = (pattern: RegExp): string | undefined =>
     [...config.matchAll(pattern)].at(-1)?.[1];
-  const names = (await volume.list("/")).map((name) => name.toLowerCase());
+  const names = volume.list("/").map((name) => name.toLowerCase());
   const kernel = setting(/^kernel=(\S+)/gm) ?? PI_KERNELS.find((name) => names.includes(name));
   if (!kernel) return undefined;
 

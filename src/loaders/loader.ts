@@ -84,7 +84,7 @@ export function eachLine({ lines }: BootFile): MenuEntry[] {
 
 export interface BootVolume {
   readonly type: string;
-  list(directory: string): Promise<string[]>;
+  list(directory: string): string[];
   text(path: string): Promise<string | undefined>;
 }
 

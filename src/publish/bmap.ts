@@ -1,5 +1,6 @@
 import { readPartitions } from "../host/devices/partition-table.js";
 import type { Runner } from "../host/process/runner.js";
+import { probeAt } from "../host/devices/probe.js";
 
 /** Writes the block map of a raw image. `mounted` says that the kernel wrote its filesystems. */
 export async function writeBmap(
@@ -12,20 +13,8 @@ export async function writeBmap(
   // not mind. The others expect zeros.
   const toleratesOldBytes = ["ext4", "swap", "crypto_LUKS", ...(mounted ? ["btrfs", "xfs"] : [])];
   for (const { start, size, role } of await readPartitions(runner, image)) {
-    const probe = [
-      "blkid",
-      "--probe",
-      `--offset=${start}`,
-      `--size=${size}`,
-      "--output=value",
-      "--match-tag=TYPE",
-      image,
-    ];
-    if (
-      role === "extended" ||
-      toleratesOldBytes.includes(await runner.read(probe, { mayFail: true }))
-    )
-      continue;
+    const { type = "" } = await probeAt(runner, image, { start, end: start + size });
+    if (role === "extended" || toleratesOldBytes.includes(type)) continue;
     // Copying the partition onto itself fills its holes, so that the map includes them.
     const range = [
       `skip=${start}`,

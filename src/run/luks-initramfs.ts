@@ -3,13 +3,11 @@ import type { Host } from "../host/host.js";
 import { BuildError } from "../report/errors.js";
 import type { Mount } from "../storage/volume.js";
 import type { Root } from "../target/root.js";
+import { fields } from "../host/devices/fstab.js";
 
 const CRYPTTAB = "/etc/crypttab";
 const HOOK = "/usr/share/initramfs-tools/hooks/cryptroot";
 const PRINT_CRYPTTAB = new URL("initramfs-crypttab.sh", import.meta.url);
-
-/** The fields of a line of crypttab: name, source, key and options. */
-type Entry = readonly string[];
 
 /**
  * Marks the LUKS volumes under a staged system's / and /usr in crypttab, and returns a test that an
@@ -25,21 +23,21 @@ export async function markEarlyLuks(
   if (!early.some(({ volume }) => volume.isEncrypted()) || !(await files.exists(HOOK)))
     return undefined;
   const lines = ((await files.read(CRYPTTAB)) ?? "").split("\n");
-  const wanted: Entry[] = [];
+  const wanted: string[][] = [];
   for (const layer of new Set(early.flatMap(({ volume }) => volume.stack()))) {
     const { mapping } = layer;
     const container = layer.luksContainer();
     if (!mapping || !container) continue;
     const { uuid } = await container.filesystem();
     const at = lines
-      .map(fieldsOf)
+      .map(fields)
       .findIndex(([name, source]) => name === mapping.name || source?.includes(uuid));
     if (at < 0) {
       host.warn(`${CRYPTTAB} has no line for "${mapping.name}"`, "the fstab step writes one");
       continue;
     }
-    const [name = "", source = "", key = "none", options = "luks"] = fieldsOf(lines[at] ?? "");
-    wanted.push([name, source]);
+    wanted.push(fields(lines[at] ?? ""));
+    const [name = "", source = "", key = "none", options = "luks"] = lines[at]?.match(/\S+/g) ?? [];
     if (options.split(",").includes("initramfs")) continue;
     lines[at] = `${name} ${source} ${key} ${options},initramfs`;
     await files.write(CRYPTTAB, lines.join("\n"));
@@ -54,15 +52,15 @@ export async function markEarlyLuks(
   };
 }
 
-async function opensAll(root: Root, initramfs: string, wanted: readonly Entry[]): Promise<boolean> {
+async function opensAll(
+  root: Root,
+  initramfs: string,
+  wanted: readonly string[][],
+): Promise<boolean> {
   const command = ["sh", "-c", await readFile(PRINT_CRYPTTAB, "utf8"), "sh", initramfs];
   const options = { kernelFilesystems: true, capture: true, label: `unpacking ${initramfs}` };
-  const present = (await root.run(command, options)).stdout.split("\n").map(fieldsOf);
+  const present = (await root.run(command, options)).stdout.split("\n").map(fields);
   return wanted.every(([name, source]) =>
     present.some((entry) => entry[0] === name && entry[1] === source),
   );
-}
-
-function fieldsOf(line: string): Entry {
-  return /^\s*#/.test(line) ? [] : line.trim().split(/\s+/);
 }

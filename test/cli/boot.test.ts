@@ -2,9 +2,10 @@ import { readFileSync } from "node:fs";
 import { PassThrough } from "node:stream";
 import fc from "fast-check";
 import { SerialConsole } from "../../src/boot/console.js";
-import { formatOf, inspect } from "../../src/boot/inspect.js";
+import { inspect } from "../../src/boot/inspect.js";
 import { Runner } from "../../src/host/process/runner.js";
 import { expect, sh, test, THOROUGH } from "../support/index.js";
+import { formatOf } from "../../src/inspect/image/formats.js";
 
 /** A boot sector that prints its text on the first serial port, and halts. */
 function bootSector(text) {

@@ -1,20 +1,19 @@
-import { openSync, unlinkSync } from "node:fs";
-import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { temporaryRoot } from "../../host/work-directory.js";
 import { tool, type Tool } from "../../host/machine/tools.js";
-import type { Runner } from "../../host/process/runner.js";
 import { BuildError, messageOf } from "../../report/errors.js";
 import { adaptCommandLine, namesBoardDevices } from "./command-line.js";
 import { architectureOf, unwrapKernel } from "./kernel.js";
-import { volumesOf, type ImageVolume } from "./volumes.js";
+import { ImageVolume } from "./volumes.js";
 import { LOADERS } from "../../loaders/all.js";
 import type { BootEntry } from "../../loaders/loader.js";
+import { keepOpen, withScratch } from "../scratch.js";
+import { readDisk } from "../../inspect/image/disk.js";
+import { readVolume } from "../../inspect/image/volumes.js";
+import type { Workspace } from "../../storage/read/workspace.js";
 
 export const DIRECT_TOOLS: readonly Tool[] = [
   tool("blkid", "util-linux"),
   tool("debugfs", "e2fsprogs"),
-  tool("mcopy", "mtools"),
 ];
 
 /** A kernel from an image, for qemu to start without a boot loader. The paths are the host's. */
@@ -31,44 +30,29 @@ export interface DirectBoot {
 export class UnbootableError extends BuildError {}
 
 /** Takes the kernel, its initramfs and its command line out of an image. */
-export async function prepareDirectBoot(
-  runner: Runner,
-  image: string,
-  format: string,
-): Promise<DirectBoot> {
-  const scratch = await mkdtemp(join(await temporaryRoot(), "vmdb2-ts-boot-"));
-  try {
-    const raw = format === "raw" ? resolve(image) : join(scratch, "raw");
-    if (format !== "raw")
-      await runner.run([
-        "qemu-img",
-        "convert",
-        "-U",
-        "-f",
-        format,
-        "-O",
-        "raw",
-        resolve(image),
-        raw,
-      ]);
-    const volumes = await volumesOf(runner, raw, scratch);
-    const readable = volumes.filter(({ isReadable }) => isReadable);
+export function prepareDirectBoot(image: string, format: string): Promise<DirectBoot> {
+  return withScratch(async (space) => {
+    const raw = format === "raw" ? resolve(image) : space.newPath();
+    const convert = ["qemu-img", "convert", "-U", "-f", format, "-O", "raw", resolve(image), raw];
+    if (format !== "raw") await space.runner.run(convert);
+    const disk = await readDisk(space, raw);
+    const volumes = [];
+    for (const area of disk.areas.filter(({ type }) => type && type !== "swap"))
+      volumes.push(new ImageVolume(await readVolume(space, disk, area)));
     for (const loader of [...LOADERS, { findEntry: newestKernel }]) {
-      for (const volume of readable) {
+      for (const volume of volumes) {
         const entry = await loader.findEntry?.(volume);
-        if (entry) return await extract({ ...entry, volume }, volumes, scratch);
+        if (entry) return extract({ ...entry, volume }, volumes, space);
       }
     }
     throw noKernel(volumes);
-  } finally {
-    await rm(scratch, { recursive: true });
-  }
+  });
 }
 
-async function newestKernel(volume: ImageVolume): Promise<BootEntry | undefined> {
+function newestKernel(volume: ImageVolume): BootEntry | undefined {
   // On a volume of its own, /boot is the top directory.
   for (const directory of ["/boot", "/"]) {
-    const names = await volume.list(directory);
+    const names = volume.list(directory);
     const [kernel] = names
       .filter((name) => /^vmlinu[xz]-\d/.test(name))
       .sort((a, b) => b.localeCompare(a, "en", { numeric: true }));
@@ -86,14 +70,15 @@ async function newestKernel(volume: ImageVolume): Promise<BootEntry | undefined>
 async function extract(
   entry: BootEntry & { volume: ImageVolume },
   volumes: readonly ImageVolume[],
-  scratch: string,
+  space: Workspace,
 ): Promise<DirectBoot> {
   const read = async (path: string): Promise<Buffer> => {
-    if (await entry.volume.copyOut(path, "file")) return readFile(join(scratch, "file"));
+    const bytes = await entry.volume.bytes(path);
+    if (bytes) return bytes;
     throw new UnbootableError(
       `the image cannot boot: it is to start ${path}, which is missing or empty`,
       {
-        hint: `that name comes from ${entry.source}, on partition ${entry.volume.number}`,
+        hint: `that name comes from ${entry.source}, on partition ${entry.volume.area.number}`,
       },
     );
   };
@@ -108,47 +93,34 @@ async function extract(
   const parts = [];
   for (const path of entry.initramfs) parts.push(await read(path));
 
-  const root = await findRoot(volumes);
-  const files = root?.isReadable ? root : undefined;
-  const fstab = (await files?.text("/etc/fstab")) ?? "";
-  const original = entry.commandLine ?? (await files?.text("/etc/kernel/cmdline")) ?? "";
+  // Failing a volume that shows a system, it is the last one that cannot be looked into.
+  const root =
+    volumes.find((volume) => volume.list("/etc").includes("passwd")) ??
+    volumes.findLast(({ type, unreadable }) => unreadable ?? type === "btrfs");
+  const fstab = (await root?.text("/etc/fstab")) ?? "";
+  const original = entry.commandLine ?? (await root?.text("/etc/kernel/cmdline")) ?? "";
   const serialPort = architecture.startsWith("arm") ? "ttyAMA0" : "ttyS0";
   const aboutFstab = "; fstab names the board's own disk, so it is not used";
   return {
     architecture,
-    kernel: await keepOpen(join(scratch, "kernel"), kernel),
-    initramfs:
-      parts.length > 0
-        ? await keepOpen(join(scratch, "initramfs"), Buffer.concat(parts))
-        : undefined,
-    commandLine: adaptCommandLine(original, { serialPort, fstab, rootPartition: root?.number }),
+    kernel: await keepOpen(space.newPath(), kernel),
+    initramfs: parts.length > 0 ? await keepOpen(space.newPath(), Buffer.concat(parts)) : undefined,
+    commandLine: adaptCommandLine(original, {
+      serialPort,
+      fstab,
+      rootPartition: root?.area.number,
+    }),
     note:
       `starting ${entry.kernel} (from ${entry.source}) on qemu's generic ${architecture} machine; ` +
       `the board's own firmware is not tested${namesBoardDevices(fstab) ? aboutFstab : ""}`,
   };
 }
 
-/** The volume that holds the system; failing that, the last one that cannot be looked into. */
-async function findRoot(volumes: readonly ImageVolume[]): Promise<ImageVolume | undefined> {
-  for (const volume of volumes.filter(({ isReadable }) => isReadable))
-    if ((await volume.list("/etc")).includes("passwd")) return volume;
-  return volumes.findLast(({ isReadable }) => !isReadable);
-}
-
-/** Returns a path to a file that lasts just as long as this process, even if that is killed. */
-export async function keepOpen(path: string, contents: Buffer): Promise<string> {
-  await writeFile(path, contents);
-  const descriptor = openSync(path, "r");
-  unlinkSync(path);
-  return `/proc/${process.pid}/fd/${descriptor}`;
-}
-
 function noKernel(volumes: readonly ImageVolume[]): BuildError {
-  const closed = volumes
-    .filter(({ isReadable }) => !isReadable)
-    .map(({ number, type }) => `partition ${number} is ${type}`);
-  const limit = `a kernel is found only on ext and FAT, and ${closed.join(", ")}; `;
+  const closed = volumes.flatMap(({ area, unreadable }) =>
+    unreadable ? `partition ${area.number} was not searched, since ${unreadable}; ` : [],
+  );
   return new BuildError("the image has no boot loader that qemu can start, and no kernel", {
-    hint: `${closed.length > 0 ? limit : ""}install a kernel or add a grub step, or pass --firmware and --arch`,
+    hint: `${closed.join("")}install a kernel or add a grub step, or pass --firmware and --arch`,
   });
 }

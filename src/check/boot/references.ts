@@ -1,5 +1,4 @@
 import { unescapeHex } from "../../host/devices/partition-table.js";
-import { unescapeOctal } from "../../host/devices/mount-table.js";
 
 export type IdKind = "UUID" | "PARTUUID" | "LABEL" | "PARTLABEL";
 
@@ -18,12 +17,6 @@ export function parseReference(source: string): Reference | undefined {
   if (!kind || /[$`]/.test(text)) return undefined;
   const value = unescapeHex(text).replace(/\/PARTNROFF=.*/, "");
   return { kind: kind.toUpperCase() as IdKind, value };
-}
-
-/** The fields of a line of fstab or crypttab. */
-export function fields(line: string): string[] {
-  const found = line.match(/(?:"[^"]*"|\S)+/g) ?? [];
-  return found.map((field) => unescapeOctal(field.replace(/=(["'])(.*)\1$/, "=$2")));
 }
 
 /** The kernel parameters in a line, which may stand within a quoted setting. The last of each wins. */

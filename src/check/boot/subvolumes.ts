@@ -1,7 +1,7 @@
 import { isDefaultSubvolume } from "../../storage/mount-options.js";
 import type { Mount } from "../../storage/volume.js";
 import type { SystemFile } from "./boot-files.js";
-import { fields } from "./references.js";
+import { fields } from "../../host/devices/fstab.js";
 
 /** The lines of fstab that would mount another subvolume than the build filled at that place. */
 export function wrongSubvolumes(files: readonly SystemFile[], mounts: readonly Mount[]): string[] {

@@ -1,5 +1,6 @@
 import type { KnownLoader, Line } from "../../loaders/loader.js";
-import { fields, parameters, parseReference, type Reference } from "./references.js";
+import { parameters, parseReference, type Reference } from "./references.js";
+import { fields } from "../../host/devices/fstab.js";
 
 /** A place where a volume is named. */
 export interface Use {

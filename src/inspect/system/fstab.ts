@@ -1,6 +1,7 @@
 import { unescapeHex } from "../../host/devices/partition-table.js";
 import type { Area } from "../image/disk.js";
 import { decode, find, readFile, type Filesystem, type Node } from "../../storage/read/tree.js";
+import { fields } from "../../host/devices/fstab.js";
 
 /** A partition of the first disk, under the names that kernels give it. */
 const DEVICE = /^\/dev\/(?:(?:[shv]|xv)da|mmcblk\dp|nvme0n1p)(\d+)$/;
@@ -13,15 +14,9 @@ export interface FstabEntry {
 
 /** The entries that mount something, with parents before what is mounted inside them. */
 export async function readFstab(root: Node): Promise<FstabEntry[]> {
-  const unescape = (field: string): string =>
-    field.replace(/\\([0-3][0-7]{2})/g, (_, code: string) =>
-      String.fromCharCode(parseInt(code, 8)),
-    );
   const entries = (await readFile(root, "/etc/fstab")).split("\n").flatMap((line) => {
-    const [source = "", point = "", , options = ""] = (line.match(/[^ \t\r]+/g) ?? []).map(
-      unescape,
-    );
-    if (source.startsWith("#") || !point.startsWith("/")) return [];
+    const [source = "", point = "", , options = ""] = fields(line);
+    if (!point.startsWith("/")) return [];
     return {
       source: decode(source),
       point: point.replace(/(.)\/+$/, "$1"),
@@ -32,11 +27,10 @@ export async function readFstab(root: Node): Promise<FstabEntry[]> {
 }
 
 export function namesArea({ source }: FstabEntry, area: Area): boolean {
-  const [, tag, quoted = ""] =
+  const [, tag, value = ""] =
     /^(\w+)=(.*)$/s.exec(source) ??
     /^\/dev\/disk\/by-(\w+)\/(.*)$/s.exec(unescapeHex(source)) ??
     [];
-  const value = quoted.replace(/^(["'])(.*)\1$/s, "$2");
   switch (tag?.toUpperCase()) {
     case "UUID":
       return value.toLowerCase() === area.uuid?.toLowerCase();
