@@ -5,16 +5,12 @@ import { renewPins, startPin } from "./pins.js";
 import { indexesOf, sourcesFile } from "./indexes.js";
 import { headOf } from "../_shared/host-files.js";
 import { installMissing } from "../_shared/system.js";
+import { matching } from "../_shared/text-keys.js";
 
 const LARGEST_KEY = 16 * 1024 * 1024;
 
-const text = (pattern: RegExp, wanted: string) =>
-  key.name().map((value) => {
-    if (pattern.test(value)) return value;
-    throw new BuildError(`must be ${wanted}, not "${value}"`);
-  });
 const words = key
-  .list(text(/^[\w./+~$() \t-]+$/, "names with spaces between them"))
+  .list(matching(/^[\w./+~$() \t-]+$/, "names with spaces between them"))
   .map((items) => items.flatMap((item) => item.trim().split(/\s+/)));
 const isFlat = (suite: string): boolean => suite.endsWith("/");
 
@@ -23,10 +19,10 @@ export default defineStep({
   summary: "Add a package repository.",
   keys: {
     // apt ignores a file with any other character in its name.
-    "apt-source": text(/^\w[\w.-]*$/, 'a name of letters, digits, "_", "." and "-"').about(
+    "apt-source": matching(/^\w[\w.-]*$/, 'a name of letters, digits, "_", "." and "-"').about(
       "A name for the source's files.",
     ),
-    uri: text(/^[a-z][a-z\d+.-]*:\/\S+$/, "one address, such as https://example.org/apt")
+    uri: matching(/^[a-z][a-z\d+.-]*:\/\S+$/, "one address, such as https://example.org/apt")
       .optional()
       .about("The repository's address. By default the mirror that the system came from."),
     suites: words.about(

@@ -1,12 +1,6 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, resolve, join } from "node:path";
-import type { PlanModel } from "vmdb2-ts";
-
-export interface PackageProblem {
-  readonly level: "error" | "warn";
-  readonly message: string;
-  readonly hint: string;
-}
+import type { Checker, Keys } from "vmdb2-ts";
 
 /** The architectures that have each of Debian's kernel flavours. */
 const KERNELS = new Map([
@@ -23,20 +17,17 @@ const KERNELS = new Map([
 
 const USE_DEBS = 'list a file of the host under "debs"';
 
-/** Why the image's apt will not, or may not, find an item of `packages`. */
-export function packageProblem(
-  item: string,
-  tag: string,
-  before: PlanModel,
-): PackageProblem | undefined {
-  if (/^\.{0,2}\//.test(item)) return pathProblem(item, before);
+/** Reports an item of `packages` that the image's apt will not, or may not, find. */
+export function checkPackage(item: string, tag: string, checker: Checker<Keys>): void {
+  if (/^\.{0,2}\//.test(item)) checkPath(item, checker);
   // A name with a dot is a pattern to apt, and so may yet match a package.
-  if (item.endsWith(".deb"))
-    return { level: "warn", message: `apt takes "${item}" for a package's name`, hint: USE_DEBS };
-  return kernelProblem(item, tag, before);
+  else if (item.endsWith(".deb"))
+    checker.warn("packages", `apt takes "${item}" for a package's name`, USE_DEBS);
+  else checkKernel(item, tag, checker);
 }
 
-function pathProblem(item: string, before: PlanModel): PackageProblem | undefined {
+function checkPath(item: string, checker: Checker<Keys>): void {
+  const { before } = checker;
   const path = resolve("/", item);
   const [name, directory] = [basename(path), dirname(path)];
   const mayBringAny = [
@@ -44,11 +35,11 @@ function pathProblem(item: string, before: PlanModel): PackageProblem | undefine
     ...before.all("tarball").filter(({ action }) => action === "unpack"),
   ];
   const knowsFiles = before.isExact && mayBringAny.length === 0;
-  if (!existsSync(item) && !knowsFiles) return undefined;
+  if (!existsSync(item) && !knowsFiles) return;
   const files = before.all("file");
-  if (files.some((file) => `${path}/`.startsWith(join("/", file.path, "/")))) return undefined;
+  if (files.some((file) => `${path}/`.startsWith(join("/", file.path, "/")))) return;
   const clues = [name, "*.deb", ...(directory === "/" ? [] : [directory])];
-  if (clues.some((clue) => before.mentions(clue))) return undefined;
+  if (clues.some((clue) => before.mentions(clue))) return;
 
   // An image that exists may hold anything, and links may lead to a file that a step wrote elsewhere.
   const isNew =
@@ -57,22 +48,15 @@ function pathProblem(item: string, before: PlanModel): PackageProblem | undefine
   const mayBeLinked = files.some((file) => file.isTree || basename(file.path) === name);
   const isSystemPath = /^\/(usr|lib|opt|var\/(lib|cache)|proc|dev|run)\//.test(path);
   const certain = isNew && !mayBeLinked && !isSystemPath && knowsFiles;
-  return {
-    level: certain ? "error" : "warn",
-    message: `apt looks for ${item} in the image, not on the host, and no earlier step ${certain ? "puts" : "is seen to put"} it there`,
-    hint: USE_DEBS,
-  };
+  const message = `apt looks for ${item} in the image, not on the host, and no earlier step ${certain ? "puts" : "is seen to put"} it there`;
+  checker[certain ? "error" : "warn"]("packages", message, USE_DEBS);
 }
 
-function kernelProblem(item: string, tag: string, before: PlanModel): PackageProblem | undefined {
+function checkKernel(item: string, tag: string, checker: Checker<Keys>): void {
   const flavour = /^linux-(?:image|headers)-(?:cloud-|rt-)?([\w-]+)$/.exec(item)?.[1];
   const home = KERNELS.get(flavour ?? "");
-  const architecture = before.system(tag).architecture?.name;
-  if (!home || !architecture || home === architecture) return undefined;
-  if (before.may("add an architecture")) return undefined;
-  return {
-    level: "warn",
-    message: `${item} is for ${home}, and the image is ${architecture}`,
-    hint: 'choose another kernel, or set "arch" in the debootstrap step',
-  };
+  const architecture = home && checker.before.system(tag).architecture?.name;
+  if (!architecture || home === architecture || checker.before.may("add an architecture")) return;
+  const hint = 'choose another kernel, or set "arch" in the debootstrap step';
+  checker.warn("packages", `${item} is for ${home}, and the image is ${architecture}`, hint);
 }

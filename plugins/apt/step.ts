@@ -2,7 +2,7 @@ import { defineStep, key } from "vmdb2-ts";
 import { installCache } from "../_shared/cache-keys.js";
 import { preseed } from "./preseed.js";
 import { headOf } from "../_shared/host-files.js";
-import { packageProblem } from "./packages.js";
+import { checkPackage } from "./packages.js";
 
 const DEB_MAGIC = "!<arch>\ndebian-binary";
 
@@ -38,10 +38,7 @@ export default defineStep({
       const head = headOf(file, DEB_MAGIC.length)?.toString("latin1") ?? DEB_MAGIC;
       if (head !== DEB_MAGIC) checker.error("debs", `${file} is not a Debian package`);
     }
-    for (const item of action === "install" ? packages : []) {
-      const problem = packageProblem(item, tag, checker.before);
-      if (problem) checker[problem.level]("packages", problem.message, problem.hint);
-    }
+    for (const item of action === "install" ? packages : []) checkPackage(item, tag, checker);
   },
   hostFiles: ({ debs }) => debs,
   run: ({ apt: action, tag, packages, ...options }, { state }) =>

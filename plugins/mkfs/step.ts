@@ -1,4 +1,12 @@
-import { canStage, defineStep, FILESYSTEM_TYPES, filesystemTools, key } from "vmdb2-ts";
+import {
+  canStage,
+  defineStep,
+  FILESYSTEM_TYPES,
+  filesystemTools,
+  key,
+  type Checker,
+  type Keys,
+} from "vmdb2-ts";
 import { oldestRelease } from "../_shared/releases.js";
 import { reportMounted } from "../_shared/volumes.js";
 
@@ -59,10 +67,8 @@ export default defineStep({
     reportMounted(checker, "partition", mounts, "put the mkfs step before the mount step");
     // A label among the options takes the place of this one.
     const labelFlag = LABEL_LIMITS.get(mkfs) === FAT ? /^-n/ : /^(-L|--label)/;
-    if (label && !options.some((option) => labelFlag.test(option))) {
-      const problem = labelProblem(mkfs, label);
-      if (problem) checker[problem.level]("label", problem.message, problem.hint);
-    }
+    if (label && !options.some((option) => labelFlag.test(option)))
+      checkLabel(mkfs, label, checker);
     if (!/^\w+$/.test(mkfs))
       checker.error("mkfs", `"${mkfs}" is not a filesystem type`, 'put arguments under "options"');
     else if (/^fat(12|16|32)$/.test(mkfs))
@@ -96,37 +102,26 @@ export default defineStep({
   },
 });
 
-interface LabelProblem {
-  readonly level: "error" | "warn";
-  readonly message: string;
-  readonly hint?: string;
-}
-
 /** A label that mkfs refuses is an error. One that it changes is a warning. */
-function labelProblem(type: string, label: string): LabelProblem | undefined {
-  if (type === "minix" || type === "squashfs")
-    return { level: "error", message: `${type} has no labels` };
+function checkLabel(type: string, label: string, checker: Checker<Keys>): void {
+  const refuse = (message: string): void => checker.error("label", message);
+  if (type === "minix" || type === "squashfs") return refuse(`${type} has no labels`);
   const limit = LABEL_LIMITS.get(type);
-  if (!limit) return undefined;
+  if (!limit) return;
   const { keeps, accepts = Infinity, unit } = limit;
   const length = unit ? label.length : Buffer.byteLength(label);
   const tooLong = `a label on ${type} holds ${keeps} ${unit ?? "bytes"}, and "${label}" has ${length}`;
-  if (length > accepts) return { level: "error", message: tooLong };
-  if (length <= keeps) return limit === FAT ? fatLabelProblem(label) : undefined;
-  const kept = unit ? label.slice(0, keeps) : Buffer.from(label).toString("utf8", 0, keeps);
-  return {
-    level: "warn",
-    message: `${tooLong}: it will be cut to "${kept}"`,
-    hint: "shorten it, here and wherever the volume is named by its label",
-  };
-}
-
-function fatLabelProblem(label: string): LabelProblem | undefined {
+  if (length > accepts) return refuse(tooLong);
+  if (length > keeps) {
+    const kept = unit ? label.slice(0, keeps) : Buffer.from(label).toString("utf8", 0, keeps);
+    const hint = "shorten it, here and wherever the volume is named by its label";
+    return checker.warn("label", `${tooLong}: it will be cut to "${kept}"`, hint);
+  }
+  if (limit !== FAT) return;
   const [forbidden] = /[*?.,;:/\\|+=<>[\]"]/.exec(label) ?? [];
-  if (forbidden) return { level: "error", message: `a FAT label cannot hold '${forbidden}'` };
-  if (label.startsWith(" "))
-    return { level: "error", message: "a FAT label cannot start with a space" };
-  if (/^[ -~]*$/.test(label)) return undefined;
+  if (forbidden) return refuse(`a FAT label cannot hold '${forbidden}'`);
+  if (label.startsWith(" ")) return refuse("a FAT label cannot start with a space");
   // Whether mkfs.fat takes these depends on its version, and on the host's architecture.
-  return { level: "warn", message: `mkfs.fat may refuse "${label}", which is not plain ASCII` };
+  if (/[^ -~]/.test(label))
+    checker.warn("label", `mkfs.fat may refuse "${label}", which is not plain ASCII`);
 }

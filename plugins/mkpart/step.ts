@@ -3,12 +3,12 @@ import { attributes } from "./attributes.js";
 import { entryFor } from "./entry.js";
 import { dependsOnArchitecture, guid, partitionType } from "./types.js";
 import { describePartition } from "../_shared/volumes.js";
+import { matching } from "../_shared/text-keys.js";
 
-const position = key.name().map((text) => {
-  if (/^-?(\d+\.?\d*|\.\d+)\s*(%|s|cyl|[kmgt]i?b?|b)?$|^\d+,\d+,\d+$/i.test(text))
-    return text.replace(/\s/g, "");
-  throw new BuildError(`must be a position such as 4MiB, 1G or 100%, not "${text}"`);
-});
+const position = matching(
+  /^-?(\d+\.?\d*|\.\d+)\s*(%|s|cyl|[kmgt]i?b?|b)?$|^\d+,\d+,\d+$/i,
+  "a position such as 4MiB, 1G or 100%",
+).map((text) => text.replace(/\s/g, ""));
 
 export default defineStep({
   name: "mkpart",

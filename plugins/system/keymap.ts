@@ -1,6 +1,7 @@
 import { BuildError, didYouMean, key, type Root, type ImageFiles } from "vmdb2-ts";
 import { withVariables } from "./settings.js";
 import { installMissing } from "../_shared/system.js";
+import { matching } from "../_shared/text-keys.js";
 
 const RULES = "/usr/share/X11/xkb/rules/base.lst";
 const SETTINGS = "/etc/default/keyboard";
@@ -14,10 +15,7 @@ const FORM = /^([\w-]+)(?:\(([\w-]+)\))?$/;
 /** Without this, console-setup takes the console's character set from the build's locale. */
 const PRESEED = "console-setup console-setup/charmap47 select UTF-8";
 
-export const keymap = key.name().map((name) => {
-  if (FORM.test(name)) return name;
-  throw new BuildError(`must be a layout such as gb or de(nodeadkeys), not "${name}"`);
-});
+export const keymap = matching(FORM, "a layout such as gb or de(nodeadkeys)");
 
 /** Sets the layout for the console, X and Wayland, which on Debian all read one file. */
 export async function setKeymap(root: Root, name: string): Promise<void> {

@@ -1,18 +1,18 @@
 import { BuildError, key, nearest, type Root } from "vmdb2-ts";
 import { readHostList } from "./settings.js";
 import { installMissing } from "../_shared/system.js";
+import { matching } from "../_shared/text-keys.js";
 
 const ZONES = "/usr/share/zoneinfo";
 /** The whole database as text. It also names the old zones whose files are in tzdata-legacy. */
 const DATABASE = `${ZONES}/tzdata.zi`;
 const LIST_HINT = "`timedatectl list-timezones` lists the zones";
 
-export const timezone = key.name().map((zone) => {
-  if (/^[\w+ -]+(\/[\w+ -]+)*$/.test(zone)) return zone;
-  throw new BuildError(`must be a zone such as Europe/Helsinki, not "${zone}"`, {
-    hint: LIST_HINT,
-  });
-});
+export const timezone = matching(
+  /^[\w+ -]+(\/[\w+ -]+)*$/,
+  "a zone such as Europe/Helsinki",
+  LIST_HINT,
+);
 
 /**
  * Looks a zone up on the host, while planning. The image's list may be newer, so a new city in a

@@ -1,9 +1,7 @@
 import { BuildError, defineStep, key, type ImageFiles } from "vmdb2-ts";
+import { matching } from "../_shared/text-keys.js";
 
-const account = key.name().map((name) => {
-  if (/^[a-z_][\w.-]{0,31}$/i.test(name)) return name;
-  throw new BuildError(`must be a name of letters, digits, "_", "." and "-", not "${name}"`);
-});
+const account = matching(/^[a-z_][\w.-]{0,31}$/i, 'a name of letters, digits, "_", "." and "-"');
 
 export default defineStep({
   name: "user",
