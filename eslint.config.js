@@ -19,7 +19,7 @@ const IMPORTS = {
   state: "target short-cuts lock network storage cache",
   steps: "state loaders model storage spec",
   publish: "storage",
-  plan: "steps model publish storage spec",
+  plan: "steps model publish lock storage spec",
   check: "state target loaders short-cuts files storage",
   run: "plan check publish steps model state target loaders lock storage",
   inspect: "loaders storage",

@@ -80,7 +80,8 @@ export function differences(manifest: Manifest, ingredients: Ingredients, ours: 
     [EDITS]: reshaped && shown(reshaped),
     [FLAGS]: reflagged && `${FLAGS} of ${shown(reflagged)}`,
   };
-  // A variable that only the entry has is listed with the variables, before the effects that it had.
+  // The first difference is given as the reason for a miss. So a variable that is no longer set goes
+  // among the other variables, ahead of the changes that it may have caused.
   const names = Object.keys(ingredients);
   const gone = Object.keys(manifest.ingredients).filter((name) => !(name in ingredients));
   const changed = names

@@ -9,6 +9,7 @@ import type { Plan } from "./plan.js";
 import { Planner } from "./planner.js";
 import type { Registry } from "../steps/registry.js";
 import type { Settings } from "../steps/step.js";
+import type { LockSettings } from "../lock/lock.js";
 
 /** The options that affect how a spec is checked and rendered. */
 export interface PlanOptions extends Settings, Delivery {
@@ -18,20 +19,11 @@ export interface PlanOptions extends Settings, Delivery {
   readonly strict?: boolean;
 }
 
-/** A build's settings for its lock, as far as planning checks them. */
-interface LockOptions extends Pick<Settings, "lock"> {
-  readonly updateLock?: boolean;
-  readonly updatePackage?: readonly string[];
-  readonly lockMirror?: readonly string[];
-  readonly vendor?: string;
-  readonly offline?: boolean;
-}
-
 /** Checks a whole spec. Throws a SpecError with every problem found, or returns the plan. */
 export async function makePlan(
   spec: SpecFile,
   registry: Registry,
-  options: PlanOptions & LockOptions,
+  options: PlanOptions & LockSettings,
 ): Promise<Plan> {
   const { rootfsTarball, output = options.image, image = options.output } = options;
   const inputs = { "the spec": spec.path, "the rootfs tarball": rootfsTarball };
@@ -64,7 +56,7 @@ export async function makePlan(
 }
 
 function checkLockOptions(
-  { lock, updateLock, updatePackage = [], lockMirror = [], vendor, offline }: LockOptions,
+  { lock, updateLock, updatePackage = [], lockMirror = [], vendor, offline }: LockSettings,
   others: NamedFiles,
 ): void {
   if (lock === "" || vendor === "") throw usageError("--lock and --vendor each need a name");

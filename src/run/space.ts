@@ -4,6 +4,7 @@ import type { Problem } from "../report/errors.js";
 import { formatBytes } from "../report/units.js";
 import { isFat } from "../storage/filesystems.js";
 import { tooSmall, type Mount } from "../storage/volume.js";
+import { USE_LOOP } from "../storage/backend-name.js";
 
 const NO_SPACE =
   /No space left|ENOSPC|EDQUOT|quota exceeded|enough free space|disk full|File too large/i;
@@ -32,8 +33,7 @@ export async function explainSpace(
 ): Promise<Problem> {
   const text = [problem.message, ...(problem.output ?? [])].join("\n");
   if (FLAG_REFUSED.test(text) && mounts.some(({ capacity }) => capacity !== undefined)) {
-    const hint =
-      "a staged volume takes only some chattr flags, and i and a only from root; use --backend loop, which needs root and loop devices";
+    const hint = `a staged volume takes only some chattr flags, and i and a only from root; ${USE_LOOP}`;
     return { ...problem, hint };
   }
   const mentionsSpace = NO_SPACE.test(text);

@@ -93,13 +93,7 @@ export class State {
       host,
       backend === "loop"
         ? new LoopBackend(host, devices, () => this.allVolumes())
-        : new StagedBackend(
-            host,
-            devices,
-            shouldKeep,
-            (volume) => this.storage.fitRequestFor(volume),
-            seed,
-          ),
+        : new StagedBackend(host, devices, shouldKeep, () => this.storage, seed),
       shouldKeep,
       isGood,
       seed,

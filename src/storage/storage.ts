@@ -115,9 +115,12 @@ export class Storage {
     return this.open(path, stats.isBlockDevice());
   }
 
+  isMounted(volume: Volume): boolean {
+    return this.mounts.some((mount) => mount.volume === volume);
+  }
+
   async format(volume: Volume, format: FilesystemOptions): Promise<void> {
-    if (this.mounts.some((mount) => mount.volume === volume))
-      throw new BuildError(`"${volume.tag}" is mounted`);
+    if (this.isMounted(volume)) throw new BuildError(`"${volume.tag}" is mounted`);
     await this.observer?.beforeFormat(volume);
     const ours = await compatibilityOptions(this.host, format);
     const complete = { ...format, options: [...ours, ...(format.options ?? [])] };

@@ -31,6 +31,7 @@ import { Stage, StageMemory } from "./stage.js";
 import { survey } from "./survey.js";
 import { copyIntoImage, empty, VolumeFiles, type VolumeFile } from "./volume-files.js";
 import { type Disk, tooSmall, type Mount, type Volume } from "../volume.js";
+import { USE_LOOP } from "../backend-name.js";
 
 const MBR_SIGNATURE_OFFSET = 440;
 const NO_ROOM = /Could not allocate|No space|not enough|No free space|too small/i;
@@ -40,6 +41,11 @@ const NO_ROOM = /Could not allocate|No space|not enough|No free space|too small/
  * fails, as on a full volume, instead of killing the writer.
  */
 const START_SCRIPT = 'trap "" XFSZ; PATH=$0:$PATH; exec "$@"';
+
+interface StorageView {
+  fitRequestFor(volume: Volume): Promise<FitRequest | undefined>;
+  isMounted(volume: Volume): boolean;
+}
 
 /** Keeps a volume's files in a directory, and makes the filesystem from them at the end. It needs no devices. */
 export class StagedBackend implements Backend {
@@ -53,10 +59,12 @@ export class StagedBackend implements Backend {
     private readonly host: Host,
     private readonly devices: () => Promise<Devices>,
     shouldKeep: () => boolean,
-    private readonly fitRequestFor: (volume: Volume) => Promise<FitRequest | undefined>,
+    private readonly storage: () => StorageView,
     private readonly seed?: Seed,
   ) {
-    this.files = new VolumeFiles(host, devices, shouldKeep);
+    this.files = new VolumeFiles(host, devices, shouldKeep, (volume) =>
+      storage().isMounted(volume),
+    );
     this.lvm = new StagedLvm(this.files, devices, seed);
   }
 
@@ -112,7 +120,7 @@ export class StagedBackend implements Backend {
     const { type } = asked;
     if (!canStage(type))
       throw new BuildError(`the staged back end cannot make ${type}`, {
-        hint: "use --backend loop, which needs root and loop devices",
+        hint: USE_LOOP,
       });
     const part = await this.files.clear(volume);
     const isLazy = isExt(type) && volume.isEncrypted();
@@ -139,7 +147,6 @@ export class StagedBackend implements Backend {
     if (!format || format.type === "swap")
       throw new BuildError(`cannot mount "${mount.volume.tag}"`);
     mount.capacity = size;
-    part.isMounted = true;
     if (isFat(format.type)) {
       const name = await this.announce(mount.volume, uuid);
       return stageFat(host, mount, part.file, { name, epoch: seed?.epoch });
@@ -166,7 +173,6 @@ export class StagedBackend implements Backend {
   async stage(mount: Mount, uuid: string, room: number): Promise<Stage> {
     const name = await this.announce(mount.volume, uuid);
     const part = await this.files.ofLeaf(mount.volume);
-    part.isMounted = true;
     const stage = await Stage.open(this.host, mount, name, room, part.place ?? this.memory);
     this.stages.add(stage);
     return stage;
@@ -206,14 +212,14 @@ export class StagedBackend implements Backend {
   ): Promise<void> {
     const { host, seed } = this;
     const { first: mount, subvolumes } = staged;
-    const request = await this.fitRequestFor(mount.volume);
+    const request = await this.storage().fitRequestFor(mount.volume);
     // A script may have changed the UUID or the label since mkfs ran.
     const { uuid } = await mount.volume.filesystem();
     const format = { ...made, label: await mount.volume.exactLabel() };
     if ((await stat(part.file)).mtimeMs !== part.formatted)
       host.warn(
         `of what a script wrote to the device of "${mount.volume.tag}", only a new label or UUID is kept`,
-        "give the settings to the mkfs step, or use --backend loop, which needs root and loop devices",
+        `give the settings to the mkfs step, or ${USE_LOOP}`,
       );
     const directory = await staged.assemble();
     const ext = isExt(format.type);

@@ -9,6 +9,7 @@ import { isReadOnly } from "../filesystems.js";
 import { merge, type Range } from "./ranges.js";
 import { clampTimes, splitTime } from "../times.js";
 import type { Mount } from "../volume.js";
+import { USE_LOOP } from "../backend-name.js";
 
 const PROGRAM = fileURLToPath(new URL("./survey.pl", import.meta.url));
 const NAMES_IN_MESSAGE = 3;
@@ -84,7 +85,7 @@ function causeOfLoss({ type, capacity }: Mount): [cause: string, hint?: string] 
   // The loop back end makes any other filesystem from its files only to fit it to them.
   return capacity === undefined
     ? ["with size: auto", "give mkimg a size"]
-    : [`on staged ${type}`, "use --backend loop, which needs root and loop devices"];
+    : [`on staged ${type}`, USE_LOOP];
 }
 
 async function readRecords(host: Host, directory: string): Promise<string[]> {

@@ -9,6 +9,7 @@ import { Volume, type Disk, type Mapping } from "../volume.js";
 import { copyOut } from "./mapped/copy-out.js";
 import type { StagePlace } from "./stage.js";
 import type { StagedVolume } from "./staged-volume.js";
+import { USE_LOOP } from "../backend-name.js";
 
 /** Writes whole sectors of a volume into the image, through each layer that lies between. */
 export type VolumeWriter = (offset: number, bytes: Buffer) => Promise<void>;
@@ -28,7 +29,6 @@ export interface VolumeFile {
   readonly place?: StagePlace;
   /** The LUKS volume or the volume group that it holds, in words. */
   holds?: string;
-  isMounted?: boolean;
   format?: FilesystemOptions;
   /** The modification time of the file when it was formatted. */
   formatted?: number;
@@ -50,12 +50,13 @@ export class VolumeFiles {
     private readonly host: Host,
     private readonly devices: () => Promise<Devices>,
     private readonly shouldKeep: () => boolean,
+    private readonly isMounted: (volume: Volume) => boolean,
   ) {}
 
   diskDevice(disk: Disk): Promise<string> {
     if (!disk.isNew)
       throw new BuildError(`the staged back end cannot change ${disk.path}, which exists`, {
-        hint: "use --backend loop, which needs root and loop devices",
+        hint: USE_LOOP,
       });
     const name = `vmdb2-ts-disk${this.disks.size}`;
     const device =
@@ -91,7 +92,7 @@ export class VolumeFiles {
   /** Empties a volume for a new use. Throws if a kernel would find it busy. */
   async clear(volume: Volume): Promise<VolumeFile> {
     const part = await this.ofLeaf(volume);
-    if (part.isMounted) throw new BuildError(`"${volume.tag}" is mounted`);
+    if (this.isMounted(volume)) throw new BuildError(`"${volume.tag}" is mounted`);
     await empty(part);
     part.format = undefined;
     return part;

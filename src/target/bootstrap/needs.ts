@@ -1,8 +1,10 @@
+import { existsSync } from "node:fs";
 import { compressionByName } from "../../host/files/compression.js";
 import { emulatorTools } from "../../host/emulation/needs.js";
 import { speedUp, tool, type Tool } from "../../host/machine/tools.js";
 import type { BootstrapOptions } from "./bootstrap-options.js";
 import { describeSuite, keyringTool } from "../../network/suite.js";
+import { APT_HELPER } from "../../network/host-settings.js";
 
 /**
  * The tools that the host needs for `Root.bootstrap`. Return them from a step's `needs`. Without
@@ -18,7 +20,7 @@ export function bootstrapTools({
     tool("debootstrap"),
     speedUp("mmdebstrap"),
     speedUp("zstd"),
-    tool("wget"),
+    ...(existsSync(APT_HELPER) ? [] : [tool("wget")]),
     tool("gpgv"),
     ...(keyring || !checkSignature ? [] : [keyringTool(describeSuite(suite, architecture))]),
     ...emulatorTools(architecture),

@@ -18,7 +18,7 @@ const isBlank = (piece: string[] | undefined): boolean =>
 export function wrap(text: string, width: number, cutsWords: boolean, hyphens: boolean): string[] {
   if (width < 1) fail("the width must be at least 1");
   const words = text.split(hyphens ? SPACES_AND_HYPHENS : SPACES).filter(Boolean);
-  // Each cut moves the rest of its word.
+  // A long word is copied each time that a line is cut from it, so the work grows with its square.
   for (const word of words) checkCount(word.length ** 2 / width / 100);
   const waiting = words.map((word) => Array.from(word)).reverse();
   const lines: string[] = [];

@@ -6,6 +6,7 @@ import { BuildError } from "../../../report/errors.js";
 import { read64, write64, type Item } from "../../read/btrfs/format.js";
 import { inBlocks, merge, totalLength, type Range } from "../ranges.js";
 import type { StagedFile } from "../survey.js";
+import { USE_LOOP } from "../../backend-name.js";
 
 // mkfs.btrfs fills every hole with zeros. So a sparse file is first packed: each piece of its data
 // is moved to where mkfs.btrfs will begin an extent. Afterwards the extents are moved back.
@@ -79,7 +80,7 @@ export function unpack(
 ): void {
   const unexpected = (): BuildError =>
     new BuildError("this mkfs.btrfs stores files in a way that cannot be given holes", {
-      hint: "use --backend loop, which needs root and loop devices",
+      hint: USE_LOOP,
     });
   if (extents.length !== pieces.length) throw unexpected();
   for (const [index, { key, data }] of extents.entries()) {

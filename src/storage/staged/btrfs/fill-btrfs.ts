@@ -22,6 +22,7 @@ import { warnOfLoss, type StagedFile } from "../survey.js";
 import { splitTime } from "../../times.js";
 import { tooSmall, type Mount } from "../../volume.js";
 import { splitDeviceNumber } from "../../../host/devices/device-number.js";
+import { USE_LOOP } from "../../backend-name.js";
 
 const TOP_INODE = 256;
 const ITEM = { inode: 1, attribute: 24, entry: 96, extent: 108, extentRecord: 168 };
@@ -112,7 +113,7 @@ export async function fillBtrfs(
   if (!usesCrc32c) {
     host.warn(
       `with these mkfs options, "${mount.volume.tag}" may lose chattr flags, device numbers, and its top directory's mode and owner`,
-      "use --backend loop, which needs root and loop devices",
+      USE_LOOP,
     );
     return made;
   }
