@@ -63,14 +63,10 @@ export default defineStep({
     const fault = overlapError(area, [...(await occupiedAreas(host, disk)), ...earlier]);
     if (fault) throw fault;
 
-    const file = await open(disk.path, "r+");
-    try {
-      for (let done = 0; done < bytes.length;)
-        done += (await file.write(bytes, done, bytes.length - done, start + done)).bytesWritten;
-      if (disk.isDevice) await file.datasync();
-    } finally {
-      await file.close();
-    }
+    await using file = await open(disk.path, "r+");
+    for (let done = 0; done < bytes.length;)
+      done += (await file.write(bytes, done, bytes.length - done, start + done)).bytesWritten;
+    if (disk.isDevice) await file.datasync();
     state.get(WRITTEN).push({ ...area, disk });
     defer(`keep ${name} on the disk`, async () => {
       // On a disk that had no table, the file may have brought one of its own.

@@ -6,7 +6,7 @@ import { BuildError } from "../report/errors.js";
 import { didYouMean } from "../report/suggest.js";
 import { keepOpen, withScratch } from "./scratch.js";
 import { virtualSize } from "./inspect.js";
-import { readStart } from "../inspect/image/formats.js";
+import { readStart } from "../host/files/read-at.js";
 
 export const BOARD_TOOLS: readonly Tool[] = [tool("qemu-img", "qemu-utils")];
 

@@ -3,8 +3,8 @@ import { resolve } from "node:path";
 import { readPartitions } from "../host/devices/partition-table.js";
 import type { Runner } from "../host/process/runner.js";
 import { tool, type Tool } from "../host/machine/tools.js";
-import { readStart } from "../inspect/image/formats.js";
 import { withScratch } from "./scratch.js";
+import { readStart } from "../host/files/read-at.js";
 
 /** With `none`, qemu starts the image's kernel itself. */
 export type Firmware = "bios" | "uefi" | "ieee1275" | "none";

@@ -114,12 +114,8 @@ export class ImageFiles {
 
   /** Like `write`, with the contents of a file on the host. Its holes are kept. */
   async copyIn(source: string, path: string, attributes: Attributes = {}): Promise<void> {
-    const input = await fs.open(nameToBytes(source));
-    try {
-      await this.replace(path, attributes, (file) => copyContents(input, file, this.signal()));
-    } finally {
-      await input.close();
-    }
+    await using input = await fs.open(nameToBytes(source));
+    await this.replace(path, attributes, (file) => copyContents(input, file, this.signal()));
   }
 
   /** Makes `path` a symbolic link, in place of any file or link there. */

@@ -55,15 +55,11 @@ export class TarballLookup {
 
   private async findEarly(path: string, signal: AbortSignal): NonNullable<typeof this.early> {
     if (!(await stat(path)).isFile()) return undefined;
-    const tarball = await open(path);
-    try {
-      const [stamp, cache] = [await stampOf(tarball), await this.cache()];
-      if (!stamp || !cache) return undefined;
-      const key = tarballKey(await digestFile(tarball, signal));
-      return { stamp, known: await findEntry(cache, key, signal) };
-    } finally {
-      await tarball.close();
-    }
+    await using tarball = await open(path);
+    const [stamp, cache] = [await stampOf(tarball), await this.cache()];
+    if (!stamp || !cache) return undefined;
+    const key = tarballKey(await digestFile(tarball, signal));
+    return { stamp, known: await findEntry(cache, key, signal) };
   }
 }
 

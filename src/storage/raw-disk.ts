@@ -15,13 +15,9 @@ export async function withRawDisk<T>(
   { path, isDevice }: Disk,
   use: (raw: RawDisk) => Promise<T>,
 ): Promise<T> {
-  const file = await open(path);
-  try {
-    if (!isDevice) return await use({ file, size: (await file.stat()).size, sector: 512 });
-    const geometry = await runner.read(["blockdev", "--getsize64", "--getss", path]);
-    const [size = 0, sector = 512] = geometry.split("\n").map(Number);
-    return await use({ file, size, sector });
-  } finally {
-    await file.close();
-  }
+  await using file = await open(path);
+  if (!isDevice) return await use({ file, size: (await file.stat()).size, sector: 512 });
+  const geometry = await runner.read(["blockdev", "--getsize64", "--getss", path]);
+  const [size = 0, sector = 512] = geometry.split("\n").map(Number);
+  return await use({ file, size, sector });
 }

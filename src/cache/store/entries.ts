@@ -66,26 +66,22 @@ export class Entries {
     const length = Buffer.byteLength(text);
     const zstd = which("zstd") !== undefined;
     await this.directory.write(`${key}-${manifest.id}${SUFFIX}`, async (path) => {
-      const file = await open(path, "wx+", 0o600);
-      try {
-        await file.writeFile(" ".repeat(HEADER_BYTES) + text);
-        const copy = zstd ? withLowPriority(["zstd", "-cq", "-1", "-T0", "--no-check"]) : ["cat"];
-        if (tar)
-          await runner.run(["sh", "-c", 'exec "$@" >&3', "sh", ...copy, tar], {
-            files: [file.fd],
-            label: `writing in ${this.directory.path}`,
-          });
-        const digests = [
-          digestOf(text),
-          await digestFile(file, runner.signal, HEADER_BYTES + length),
-        ];
-        await file.write(
-          `vmdb2-ts step ${String(length).padStart(12, "0")} ${digests.join(" ")} ${zstd ? "zstd" : "none"}\n`,
-          0,
-        );
-      } finally {
-        await file.close();
-      }
+      await using file = await open(path, "wx+", 0o600);
+      await file.writeFile(" ".repeat(HEADER_BYTES) + text);
+      const copy = zstd ? withLowPriority(["zstd", "-cq", "-1", "-T0", "--no-check"]) : ["cat"];
+      if (tar)
+        await runner.run(["sh", "-c", 'exec "$@" >&3', "sh", ...copy, tar], {
+          files: [file.fd],
+          label: `writing in ${this.directory.path}`,
+        });
+      const digests = [
+        digestOf(text),
+        await digestFile(file, runner.signal, HEADER_BYTES + length),
+      ];
+      await file.write(
+        `vmdb2-ts step ${String(length).padStart(12, "0")} ${digests.join(" ")} ${zstd ? "zstd" : "none"}\n`,
+        0,
+      );
     });
   }
 }

@@ -66,26 +66,22 @@ export async function findTrace(
 async function compressedPart(
   path: Buffer | string,
 ): Promise<{ start: number; command?: string[] } | undefined> {
-  const file = await open(path);
-  try {
-    for (let start = 0; ;) {
-      const { buffer, bytesRead } = await file.read(
-        Buffer.alloc(CPIO_HEADER_BYTES),
-        0,
-        CPIO_HEADER_BYTES,
-        start,
-      );
-      if (bytesRead === 0) return undefined;
-      const header = buffer.toString("latin1");
-      const field = (index: number): number =>
-        parseInt(header.slice(6 + index * 8, 14 + index * 8), 16);
-      const padded = (length: number): number => Math.ceil(length / 4) * 4;
-      if (header.startsWith("\0\0\0\0")) start += 4;
-      else if (/^07070[12][\da-f]{104}$/i.test(header))
-        start += padded(CPIO_HEADER_BYTES + field(11)) + padded(field(6));
-      else return { start, command: compressionByContent(buffer)?.command() };
-    }
-  } finally {
-    await file.close();
+  await using file = await open(path);
+  for (let start = 0; ;) {
+    const { buffer, bytesRead } = await file.read(
+      Buffer.alloc(CPIO_HEADER_BYTES),
+      0,
+      CPIO_HEADER_BYTES,
+      start,
+    );
+    if (bytesRead === 0) return undefined;
+    const header = buffer.toString("latin1");
+    const field = (index: number): number =>
+      parseInt(header.slice(6 + index * 8, 14 + index * 8), 16);
+    const padded = (length: number): number => Math.ceil(length / 4) * 4;
+    if (header.startsWith("\0\0\0\0")) start += 4;
+    else if (/^07070[12][\da-f]{104}$/i.test(header))
+      start += padded(CPIO_HEADER_BYTES + field(11)) + padded(field(6));
+    else return { start, command: compressionByContent(buffer)?.command() };
   }
 }

@@ -54,23 +54,19 @@ export function partitionReader(runner: Runner, path: string): () => Promise<Par
 
 /** An image file's size and both its ends. Undefined unless its whole table lies there. */
 async function tableBytes(path: string): Promise<Buffer | undefined> {
-  const file = await open(path).catch(() => undefined);
+  await using file = await open(path).catch(() => undefined);
   if (!file) return undefined;
-  try {
-    const stats = await file.stat();
-    if (!stats.isFile() || stats.size < END_BYTES) return undefined;
-    const head = await readAt(file, 0, END_BYTES);
-    const tail = await readAt(file, stats.size - END_BYTES, END_BYTES);
-    const types = [0, 1, 2, 3].map((index) => head.readUInt8(446 + index * 16 + 4));
-    // Some boards move a GPT's entries further on, to make room for a loader.
-    const isWhole =
-      head.readUInt16BE(510) === 0x55aa &&
-      !types.some((type) => NESTING_TYPES.includes(type)) &&
-      (!types.includes(0xee) || gptAt(bytesOf(file.fd, END_BYTES), SECTOR, SECTOR));
-    return isWhole ? Buffer.concat([Buffer.from(String(stats.size)), head, tail]) : undefined;
-  } finally {
-    await file.close();
-  }
+  const stats = await file.stat();
+  if (!stats.isFile() || stats.size < END_BYTES) return undefined;
+  const head = await readAt(file, 0, END_BYTES);
+  const tail = await readAt(file, stats.size - END_BYTES, END_BYTES);
+  const types = [0, 1, 2, 3].map((index) => head.readUInt8(446 + index * 16 + 4));
+  // Some boards move a GPT's entries further on, to make room for a loader.
+  const isWhole =
+    head.readUInt16BE(510) === 0x55aa &&
+    !types.some((type) => NESTING_TYPES.includes(type)) &&
+    (!types.includes(0xee) || gptAt(bytesOf(file.fd, END_BYTES), SECTOR, SECTOR));
+  return isWhole ? Buffer.concat([Buffer.from(String(stats.size)), head, tail]) : undefined;
 }
 
 /** The partitions of an image file or a block device, in order of number. `options` are for partx. */

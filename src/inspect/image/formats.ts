@@ -1,10 +1,10 @@
-import { rm, stat, open } from "node:fs/promises";
+import { rm, stat } from "node:fs/promises";
 import { resolve } from "node:path";
 import { compressionByContent, type Compression } from "../../host/files/compression.js";
 import { tool } from "../../host/machine/tools.js";
 import { BuildError } from "../../report/errors.js";
 import type { Workspace } from "../../storage/read/workspace.js";
-import { readAt } from "../../host/files/read-at.js";
+import { readStart } from "../../host/files/read-at.js";
 
 /** qemu-img check found nothing, found only leaked clusters, or has no check for the format. */
 const SOUND = [0, 3, 63];
@@ -22,11 +22,6 @@ const MAGIC: readonly (readonly [string, number, string])[] = [
 export async function formatOf(image: string): Promise<string> {
   const start = (await readStart(image)).toString("latin1");
   return MAGIC.find(([, offset, magic]) => start.startsWith(magic, offset))?.[0] ?? "raw";
-}
-
-export async function readStart(image: string, length = 512): Promise<Buffer> {
-  const file = await open(image);
-  return readAt(file, 0, length).finally(() => file.close());
 }
 
 export interface RawImage {

@@ -71,17 +71,13 @@ export async function supplyStandIns(
  * chroot, and find, tar and rsync do not follow it, so no script copies the stand-ins by accident.
  */
 async function linkTo(host: Host, directory: string): Promise<string> {
-  const handle = await open(directory);
-  try {
-    // cat ends when its input does, so it cannot outlive the build.
-    const stdio = ["pipe", "ignore", "ignore", handle.fd] as Options["stdio"];
-    const holder = execa("cat", { stdio, detached: true, reject: false });
-    host.defer("release the stand-ins", async () => {
-      holder.stdin?.end();
-      await holder;
-    });
-    return `/proc/${holder.pid ?? 0}/fd`;
-  } finally {
-    await handle.close();
-  }
+  await using handle = await open(directory);
+  // cat ends when its input does, so it cannot outlive the build.
+  const stdio = ["pipe", "ignore", "ignore", handle.fd] as Options["stdio"];
+  const holder = execa("cat", { stdio, detached: true, reject: false });
+  host.defer("release the stand-ins", async () => {
+    holder.stdin?.end();
+    await holder;
+  });
+  return `/proc/${holder.pid ?? 0}/fd`;
 }

@@ -54,10 +54,6 @@ export async function stageFat(
 }
 
 export async function withFat<T>(device: string, use: (fat: FatTable) => Promise<T>): Promise<T> {
-  const file = await open(device, "r+");
-  try {
-    return await use(await FatTable.read(file));
-  } finally {
-    await file.close();
-  }
+  await using file = await open(device, "r+");
+  return await use(await FatTable.read(file));
 }

@@ -53,16 +53,12 @@ export async function extractFat(fat: FatTable, listing: Listing, target: string
 }
 
 async function extractFile(fat: FatTable, entry: Entry, path: string): Promise<void> {
-  const file = await open(path, "wx");
-  try {
-    let left = entry.size;
-    for (const { offset, length } of fat.extents(fat.chain(entry.cluster))) {
-      const bytes = await fat.readAt(offset, Math.min(length, left));
-      await file.writeFile(bytes);
-      left -= bytes.length;
-    }
-    if (left > 0) throw damaged(`${entry.name} has too few clusters for its size`);
-  } finally {
-    await file.close();
+  await using file = await open(path, "wx");
+  let left = entry.size;
+  for (const { offset, length } of fat.extents(fat.chain(entry.cluster))) {
+    const bytes = await fat.readAt(offset, Math.min(length, left));
+    await file.writeFile(bytes);
+    left -= bytes.length;
   }
+  if (left > 0) throw damaged(`${entry.name} has too few clusters for its size`);
 }

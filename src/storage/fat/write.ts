@@ -110,15 +110,11 @@ function dotSlots(directory: FatNode, parent: number): Buffer {
 
 async function copyIn(fat: FatTable, { source }: FatNode, chain: number[]): Promise<void> {
   if (!source || chain.length === 0) return;
-  const file = await open(source.path);
-  try {
-    for (const { offset, length } of fat.extents(chain)) {
-      const bytes = Buffer.alloc(length);
-      await file.read(bytes, 0, length);
-      await fat.writeAt(offset, bytes);
-    }
-  } finally {
-    await file.close();
+  await using file = await open(source.path);
+  for (const { offset, length } of fat.extents(chain)) {
+    const bytes = Buffer.alloc(length);
+    await file.read(bytes, 0, length);
+    await fat.writeAt(offset, bytes);
   }
 }
 

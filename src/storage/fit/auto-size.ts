@@ -5,7 +5,8 @@ import { BuildError } from "../../report/errors.js";
 import { isExt, isFat, type FilesystemOptions } from "../filesystems.js";
 import { SFDISK } from "../sfdisk.js";
 import type { Disk, Mount, Volume } from "../volume.js";
-import { canFit, readStart, wholeMiB, type FitRequest } from "./fit.js";
+import { canFit, wholeMiB, type FitRequest } from "./fit.js";
+import { readStart } from "../../host/files/read-at.js";
 
 const SECTOR = 512;
 /** Offsets and lengths in an ext superblock. */

@@ -1,5 +1,4 @@
-import { open, truncate, writeFile } from "node:fs/promises";
-import { readAt } from "../../host/files/read-at.js";
+import { truncate, writeFile } from "node:fs/promises";
 import { CommandError } from "../../host/process/runner.js";
 import { BuildError, messageOf } from "../../report/errors.js";
 import { isExt, isFat, type FilesystemOptions } from "../filesystems.js";
@@ -32,11 +31,6 @@ export function canFit(type: string): boolean {
 export async function emptyFile(path: string, size: number): Promise<void> {
   await writeFile(path, "");
   await truncate(path, size);
-}
-
-export async function readStart(device: string, length: number): Promise<Buffer> {
-  const file = await open(device);
-  return readAt(file, 0, length).finally(() => file.close());
 }
 
 /** What a command printed before it failed, or another error's message. */

@@ -12,7 +12,8 @@ import { warnOfLosses } from "../staged/staged-losses.js";
 import { survey } from "../staged/survey.js";
 import { fitExt } from "../staged/ext/fit-ext.js";
 import { fitFat } from "../fat/fit-fat.js";
-import { lostLoader, readStart, type FitRequest } from "../fit/fit.js";
+import { lostLoader, type FitRequest } from "../fit/fit.js";
+import { readStart } from "../../host/files/read-at.js";
 
 /** chattr's flag C, which the option nodatacow gives to every file. */
 const NO_COW = 0x800000;

@@ -1,11 +1,10 @@
 import { readdirSync } from "node:fs";
 import { mkdir, open, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { readAt } from "../../host/files/read-at.js";
+import { readAt, readStart } from "../../host/files/read-at.js";
 import type { Host } from "../../host/host.js";
 import { BuildError } from "../../report/errors.js";
 import { formatBytes } from "../../report/units.js";
-import { readStart } from "../fit/fit.js";
 import { runMkfs } from "../mkfs.js";
 import { crc32c } from "../../host/files/crc32.js";
 import type { StagedFile } from "../staged/survey.js";
@@ -79,20 +78,16 @@ function requireMountable({ volume, kernels }: MakeRequest, blockSize: number): 
 
 /** Debian 12's mkfs.erofs has no option for the label. One that the spec's options set is kept. */
 async function writeLabel(path: string, label: string, blockSize: number): Promise<void> {
-  const file = await open(path, "r+");
-  try {
-    // The checksum covers the rest of the superblock's block.
-    const block = await readAt(file, SUPERBLOCK, blockSize - (SUPERBLOCK % blockSize));
-    if (block[FIELDS.label] !== 0) return;
-    block.write(label, FIELDS.label, LABEL_BYTES);
-    if (block.readUInt32LE(FIELDS.features) & HAS_CHECKSUM) {
-      block.writeUInt32LE(0, FIELDS.checksum);
-      block.writeUInt32LE(~crc32c(block) >>> 0, FIELDS.checksum);
-    }
-    await file.write(block, 0, block.length, SUPERBLOCK);
-  } finally {
-    await file.close();
+  await using file = await open(path, "r+");
+  // The checksum covers the rest of the superblock's block.
+  const block = await readAt(file, SUPERBLOCK, blockSize - (SUPERBLOCK % blockSize));
+  if (block[FIELDS.label] !== 0) return;
+  block.write(label, FIELDS.label, LABEL_BYTES);
+  if (block.readUInt32LE(FIELDS.features) & HAS_CHECKSUM) {
+    block.writeUInt32LE(0, FIELDS.checksum);
+    block.writeUInt32LE(~crc32c(block) >>> 0, FIELDS.checksum);
   }
+  await file.write(block, 0, block.length, SUPERBLOCK);
 }
 
 /** A tarball of an ext filesystem has an empty lost+found, which erofs has no use for. */

@@ -116,20 +116,16 @@ export class Content implements Source {
 
   /** Writes a sparse copy. */
   async saveAs(path: string, signal: AbortSignal): Promise<void> {
-    const file = await open(path, "wx");
-    try {
-      await file.truncate(this.size);
-      const buffer = Buffer.allocUnsafe(CHUNK);
-      for (let at = this.nextData(0); at < this.size; at = this.nextData(at + CHUNK)) {
-        await pause(signal);
-        const part = buffer.subarray(0, this.size - at);
-        this.readInto(part, at);
-        if (part.equals(ZEROS.subarray(0, part.length))) continue;
-        for (let done = 0; done < part.length;)
-          done += (await file.write(part, done, undefined, at + done)).bytesWritten;
-      }
-    } finally {
-      await file.close();
+    await using file = await open(path, "wx");
+    await file.truncate(this.size);
+    const buffer = Buffer.allocUnsafe(CHUNK);
+    for (let at = this.nextData(0); at < this.size; at = this.nextData(at + CHUNK)) {
+      await pause(signal);
+      const part = buffer.subarray(0, this.size - at);
+      this.readInto(part, at);
+      if (part.equals(ZEROS.subarray(0, part.length))) continue;
+      for (let done = 0; done < part.length;)
+        done += (await file.write(part, done, undefined, at + done)).bytesWritten;
     }
   }
 

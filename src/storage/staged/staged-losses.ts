@@ -1,13 +1,12 @@
-import { open } from "node:fs/promises";
 import type { Host } from "../../host/host.js";
 import { isExt } from "../filesystems.js";
 import { subtract } from "./ranges.js";
 import { warnOfLoss, type StagedFile } from "./survey.js";
 import type { Mount } from "../volume.js";
+import { readStart } from "../../host/files/read-at.js";
 
 /** The flags that chattr can set. The others say how the host stores a file. */
 const SETTABLE_FLAGS = 0x6283c4ff;
-const SWAP_SIGNATURE = { text: "SWAPSPACE2", at: 4086 };
 
 /** Warns of what the filesystem that is made from a stage will lack. */
 export async function warnOfLosses(
@@ -34,10 +33,5 @@ export async function warnOfLosses(
 async function isSwap({ stats, hasZeros, hostPath }: StagedFile): Promise<boolean> {
   // The first block of a swap file is zeros.
   if (!stats.isFile() || !hasZeros) return false;
-  const { text, at } = SWAP_SIGNATURE;
-  const file = await open(hostPath);
-  const { buffer } = await file
-    .read(Buffer.alloc(text.length), 0, text.length, at)
-    .finally(() => file.close());
-  return buffer.toString() === text;
+  return (await readStart(hostPath, 4096)).toString("latin1").endsWith("SWAPSPACE2");
 }

@@ -102,13 +102,9 @@ async function withTarball<T>(
   path: string,
   use: (file: FileHandle, decompress?: string[]) => Promise<T>,
 ): Promise<T> {
-  const file = await open(path);
-  try {
-    const { buffer } = await file.read(Buffer.alloc(8), 0, 8, 0);
-    return await use(file, compressionByContent(buffer)?.command());
-  } finally {
-    await file.close();
-  }
+  await using file = await open(path);
+  const { buffer } = await file.read(Buffer.alloc(8), 0, 8, 0);
+  return await use(file, compressionByContent(buffer)?.command());
 }
 
 async function endsProperly(file: FileHandle): Promise<boolean> {

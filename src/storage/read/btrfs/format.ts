@@ -68,52 +68,48 @@ export async function editBtrfs(
   path: string,
   edit: (itemsOf: (tree: number) => Promise<Item[]>) => Promise<void>,
 ): Promise<void> {
-  const file = await open(path, "r+");
-  try {
-    const superblock = await readAt(file, SUPERBLOCK.at, SUPERBLOCK.size);
-    let chunks = systemChunks(superblock);
-    const load = async (address: number): Promise<Node> => {
-      const [position = 0] = positionsOf(chunks, address);
-      const bytes = await readAt(file, position, superblock.readUInt32LE(148));
-      if (bytes.readUInt32LE() !== crc32c(bytes.subarray(CHECKSUM)))
-        throw new Error(`the btrfs node at ${address} has a wrong checksum`);
-      const children = [];
-      for (const pointer of isLeaf(bytes) ? [] : slots(bytes))
-        children.push(await load(read64(pointer, KEY)));
-      return { address, bytes, children };
-    };
-    const save = async ({ address, bytes, children }: Node): Promise<void> => {
-      for (const child of children) await save(child);
-      // A node repeats the first key of each child.
-      for (const [index, pointer] of slots(bytes).entries())
-        children[index]?.bytes.copy(pointer, 0, NODE_HEADER, NODE_HEADER + KEY);
-      bytes.writeUInt32LE(crc32c(bytes.subarray(CHECKSUM)));
-      for (const position of positionsOf(chunks, address)) {
-        await file.write(bytes, 0, bytes.length, position);
-      }
-    };
+  await using file = await open(path, "r+");
+  const superblock = await readAt(file, SUPERBLOCK.at, SUPERBLOCK.size);
+  let chunks = systemChunks(superblock);
+  const load = async (address: number): Promise<Node> => {
+    const [position = 0] = positionsOf(chunks, address);
+    const bytes = await readAt(file, position, superblock.readUInt32LE(148));
+    if (bytes.readUInt32LE() !== crc32c(bytes.subarray(CHECKSUM)))
+      throw new Error(`the btrfs node at ${address} has a wrong checksum`);
+    const children = [];
+    for (const pointer of isLeaf(bytes) ? [] : slots(bytes))
+      children.push(await load(read64(pointer, KEY)));
+    return { address, bytes, children };
+  };
+  const save = async ({ address, bytes, children }: Node): Promise<void> => {
+    for (const child of children) await save(child);
+    // A node repeats the first key of each child.
+    for (const [index, pointer] of slots(bytes).entries())
+      children[index]?.bytes.copy(pointer, 0, NODE_HEADER, NODE_HEADER + KEY);
+    bytes.writeUInt32LE(crc32c(bytes.subarray(CHECKSUM)));
+    for (const position of positionsOf(chunks, address)) {
+      await file.write(bytes, 0, bytes.length, position);
+    }
+  };
 
-    chunks = items(await load(read64(superblock, 88)))
-      .filter(({ type }) => type === CHUNK_ITEM)
-      .map(({ key, data }) => parseChunk(key, data));
-    const roots = items(await load(read64(superblock, 80)));
-    const addressOf = (tree: number): number | undefined => {
-      if (tree === CHUNK_TREE) return read64(superblock, 88);
-      const root = roots.find(({ id, type }) => id === tree && type === ROOT_ITEM);
-      return root && read64(root.data, 176);
-    };
-    const opened = new Map<number, Node>();
-    await edit(async (tree) => {
-      const address = addressOf(tree);
-      if (address === undefined) return [];
-      const top = opened.get(tree) ?? (await load(address));
-      opened.set(tree, top);
-      return items(top);
-    });
-    for (const top of opened.values()) await save(top);
-  } finally {
-    await file.close();
-  }
+  chunks = items(await load(read64(superblock, 88)))
+    .filter(({ type }) => type === CHUNK_ITEM)
+    .map(({ key, data }) => parseChunk(key, data));
+  const roots = items(await load(read64(superblock, 80)));
+  const addressOf = (tree: number): number | undefined => {
+    if (tree === CHUNK_TREE) return read64(superblock, 88);
+    const root = roots.find(({ id, type }) => id === tree && type === ROOT_ITEM);
+    return root && read64(root.data, 176);
+  };
+  const opened = new Map<number, Node>();
+  await edit(async (tree) => {
+    const address = addressOf(tree);
+    if (address === undefined) return [];
+    const top = opened.get(tree) ?? (await load(address));
+    opened.set(tree, top);
+    return items(top);
+  });
+  for (const top of opened.values()) await save(top);
 }
 
 /** Makes a new btrfs on one device, and its file, `size` bytes long. No tool does this unmounted. */
@@ -122,19 +118,15 @@ export async function growBtrfs(path: string, size: number): Promise<void> {
     for (const { type, data } of await itemsOf(CHUNK_TREE))
       if (type === DEVICE_ITEM) write64(data, 8, size);
   });
-  const file = await open(path, "r+");
-  try {
-    await file.truncate(size);
-    const bytes = await readAt(file, SUPERBLOCK.at, SUPERBLOCK.size);
-    // The superblock has the size of the filesystem, and that of its own device.
-    for (const offset of [112, 209]) write64(bytes, offset, size);
-    for (const at of SUPERBLOCK_COPIES.filter((copy) => copy + SUPERBLOCK.size < size)) {
-      write64(bytes, 48, at);
-      bytes.writeUInt32LE(crc32c(bytes.subarray(CHECKSUM)));
-      await file.write(bytes, 0, bytes.length, at);
-    }
-  } finally {
-    await file.close();
+  await using file = await open(path, "r+");
+  await file.truncate(size);
+  const bytes = await readAt(file, SUPERBLOCK.at, SUPERBLOCK.size);
+  // The superblock has the size of the filesystem, and that of its own device.
+  for (const offset of [112, 209]) write64(bytes, offset, size);
+  for (const at of SUPERBLOCK_COPIES.filter((copy) => copy + SUPERBLOCK.size < size)) {
+    write64(bytes, 48, at);
+    bytes.writeUInt32LE(crc32c(bytes.subarray(CHECKSUM)));
+    await file.write(bytes, 0, bytes.length, at);
   }
 }
 

@@ -7,6 +7,8 @@ import { read64, write64, type Item } from "../../read/btrfs/format.js";
 import { inBlocks, merge, totalLength, type Range } from "../ranges.js";
 import type { StagedFile } from "../survey.js";
 import { USE_LOOP } from "../../backend-name.js";
+import { readAt } from "../../../host/files/read-at.js";
+import { writeAt } from "../../../host/files/write-at.js";
 
 // mkfs.btrfs fills every hole with zeros. So a sparse file is first packed: each piece of its data
 // is moved to where mkfs.btrfs will begin an extent. Afterwards the extents are moved back.
@@ -56,19 +58,11 @@ export async function pack(host: Host, files: ReadonlyMap<StagedFile, Range[]>):
 }
 
 async function copyPieces(from: Buffer, to: string, pieces: readonly Range[]): Promise<void> {
-  const source = await open(from);
-  const target = await open(to, "w");
-  try {
-    for (const [index, [start, end]] of pieces.entries()) {
-      const data = Buffer.alloc(end - start);
-      await source.read(data, 0, data.length, start);
-      await target.truncate(index * EXTENT);
-      const { bytesWritten } = await target.write(data, 0, data.length, index * EXTENT);
-      if (bytesWritten < data.length) throw new BuildError(`No space left for ${to}`);
-    }
-  } finally {
-    await source.close();
-    await target.close();
+  await using source = await open(from);
+  await using target = await open(to, "w");
+  for (const [index, [start, end]] of pieces.entries()) {
+    await target.truncate(index * EXTENT);
+    await writeAt(target, index * EXTENT, await readAt(source, start, end - start));
   }
 }
 

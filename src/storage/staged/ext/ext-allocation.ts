@@ -160,14 +160,9 @@ function replaceExtent(extent: Extent, parts: readonly Extent[]): string[] {
  * skip them.
  */
 async function writeZeros({ image, start }: Debugfs, ranges: readonly Range[]): Promise<void> {
-  const file = await open(image, "r+");
-  try {
-    for (const [from, to] of merge(ranges)) {
-      for (let at = from; at < to;)
-        at += (await file.write(ZEROS, 0, Math.min(ZEROS.length, to - at), start + at))
-          .bytesWritten;
-    }
-  } finally {
-    await file.close();
+  await using file = await open(image, "r+");
+  for (const [from, to] of merge(ranges)) {
+    for (let at = from; at < to;)
+      at += (await file.write(ZEROS, 0, Math.min(ZEROS.length, to - at), start + at)).bytesWritten;
   }
 }

@@ -29,16 +29,12 @@ export async function copyOut(
   source: Source,
   encrypted?: { readonly type?: string },
 ): Promise<void> {
-  const file = await open(source.file);
-  try {
-    const data = await listData(host, file, source.size);
-    const zeros = encrypted && data.length > 0 ? await reliedOn(host, source, encrypted.type) : [];
-    for (const [start, end] of merge([...data, ...zeros]))
-      for (let offset = start; offset < end; offset += CHUNK_BYTES)
-        await source.write(offset, await readAt(file, offset, Math.min(CHUNK_BYTES, end - offset)));
-  } finally {
-    await file.close();
-  }
+  await using file = await open(source.file);
+  const data = await listData(host, file, source.size);
+  const zeros = encrypted && data.length > 0 ? await reliedOn(host, source, encrypted.type) : [];
+  for (const [start, end] of merge([...data, ...zeros]))
+    for (let offset = start; offset < end; offset += CHUNK_BYTES)
+      await source.write(offset, await readAt(file, offset, Math.min(CHUNK_BYTES, end - offset)));
 }
 
 async function reliedOn(host: Host, { file, size }: Source, type = ""): Promise<Range[]> {
