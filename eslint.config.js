@@ -38,7 +38,7 @@ const LAYERS = {
   "src/target":
     "services chroot identity step-cache parts initramfs apt bootstrap tarball root".split(" "),
   "src/loaders": "loader grub all".split(" "),
-  "src/check": "disk boot".split(" "),
+  "src/check": "disk filesystem boot".split(" "),
   "src/inspect": "image system diff".split(" "),
   "src/spec/template": "python syntax builtins".split(" "),
 };

@@ -24,3 +24,13 @@ export async function addUnit(
   for (const target of wantedBy)
     await files.symlink(`../${unit}`, `/etc/systemd/system/${target}.wants/${unit}`);
 }
+
+/** The fields of the line for this name in /etc/passwd, /etc/group or /etc/shadow. */
+export async function entryOf(
+  files: ImageFiles,
+  database: string,
+  name: string,
+): Promise<string[] | undefined> {
+  const lines = ((await files.read(`/etc/${database}`)) ?? "").split("\n");
+  return lines.map((line) => line.split(":")).find(([first]) => first === name);
+}

@@ -7,3 +7,9 @@ export function matching(pattern: RegExp, wanted: string, hint?: string): Key<st
     throw new BuildError(`must be ${wanted}, not "${text}"`, { hint });
   });
 }
+
+/** A list whose items may each hold several words, since a template gives one text. */
+export const wordList = key
+  .list(key.name())
+  .default([])
+  .map((items) => items.flatMap((item) => item.trim().split(/\s+/)));

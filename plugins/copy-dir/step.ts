@@ -1,6 +1,7 @@
 import { BuildError, defineStep, key, type ImageFiles } from "vmdb2-ts";
 import { fatTest } from "../_shared/fat.js";
 import { handleLink, replaceLink } from "../_shared/links.js";
+import { entryOf } from "../_shared/system.js";
 
 export default defineStep({
   name: "copy-dir",
@@ -50,11 +51,7 @@ async function lookUp(
   name?: string,
 ): Promise<number | undefined> {
   if (name === undefined) return undefined;
-  const database = (await files.read(kind === "user" ? "/etc/passwd" : "/etc/group")) ?? "";
-  const id = database
-    .split("\n")
-    .map((line) => line.split(":"))
-    .find(([entry]) => entry === name)?.[2];
+  const id = (await entryOf(files, kind === "user" ? "passwd" : "group", name))?.[2];
   if (id === undefined)
     throw new BuildError(`the image has no ${kind} "${name}"`, {
       key: kind,

@@ -1,5 +1,6 @@
 import { basename } from "node:path";
-import { BuildError, key, nearest, type ImageFiles } from "vmdb2-ts";
+import { BuildError, nearest, type ImageFiles } from "vmdb2-ts";
+import { wordList } from "../_shared/text-keys.js";
 
 /** Where systemd looks for units, first to last. */
 const DIRECTORIES = ["/etc", "/usr/local/lib", "/usr/lib", "/lib"].map(
@@ -9,10 +10,7 @@ const TYPE = /\.(service|socket|timer|target|path|mount|automount|swap|slice|dev
 const INSTANCE = /(?<=@).+(?=\.\w+$)/;
 
 /** A list of units' full names. As for systemctl, a name without a type is a service's. */
-export const unitList = key
-  .list(key.name())
-  .default([])
-  .map((items) => items.flatMap((item) => item.trim().split(/\s+/)).map(fullName));
+export const unitList = wordList.map((names) => names.map(fullName));
 
 function fullName(name: string): string {
   if (!/^[\w:\\.-]+(@[\w:\\.@-]*)?$/.test(name))

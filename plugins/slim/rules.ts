@@ -1,4 +1,5 @@
-import { BuildError, key } from "vmdb2-ts";
+import { BuildError } from "vmdb2-ts";
+import { wordList } from "../_shared/text-keys.js";
 
 export const DOC = "/usr/share/doc";
 export const MAN = "/usr/share/man";
@@ -21,17 +22,11 @@ export const DOCUMENTATION_RULES = [
 
 const NAME = /^([a-z]{2,3})(_[A-Za-z\d]+)?(?:\.[\w-]+)?(@\w+)?$/;
 
-export const localeList = key
-  .list(key.name())
-  .default([])
-  .map((items) =>
-    items
-      .flatMap((item) => item.trim().split(/\s+/))
-      .map((name) => {
-        if (NAME.test(name)) return name;
-        throw new BuildError(`must hold names such as de or pt_BR, not "${name}"`);
-      }),
-  );
+export const localeList = wordList.map((names) => {
+  const wrong = names.find((name) => !NAME.test(name));
+  if (wrong === undefined) return names;
+  throw new BuildError(`must hold names such as de or pt_BR, not "${wrong}"`);
+});
 
 /** The directories in which gettext looks for these locales: `de_AT.UTF-8` falls back on `de`. */
 export function translationsFor(locales: readonly string[]): string[] {

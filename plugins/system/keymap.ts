@@ -1,4 +1,4 @@
-import { BuildError, didYouMean, key, type Root, type ImageFiles } from "vmdb2-ts";
+import { BuildError, didYouMean, type Root, type ImageFiles } from "vmdb2-ts";
 import { withVariables } from "./settings.js";
 import { installMissing } from "../_shared/system.js";
 import { matching } from "../_shared/text-keys.js";

@@ -1,4 +1,4 @@
-import { BuildError, key, nearest, type Root } from "vmdb2-ts";
+import { BuildError, nearest, type Root } from "vmdb2-ts";
 import { readHostList } from "./settings.js";
 import { installMissing } from "../_shared/system.js";
 import { matching } from "../_shared/text-keys.js";

@@ -1,5 +1,6 @@
 import { BuildError, defineStep, key, type ImageFiles } from "vmdb2-ts";
 import { matching } from "../_shared/text-keys.js";
+import { entryOf } from "../_shared/system.js";
 
 const account = matching(/^[a-z_][\w.-]{0,31}$/i, 'a name of letters, digits, "_", "." and "-"');
 
@@ -98,15 +99,6 @@ export default defineStep({
     );
   },
 });
-
-async function entryOf(
-  files: ImageFiles,
-  database: string,
-  name: string,
-): Promise<string[] | undefined> {
-  const lines = ((await files.read(`/etc/${database}`)) ?? "").split("\n");
-  return lines.map((line) => line.split(":")).find(([first]) => first === name);
-}
 
 async function authorize(files: ImageFiles, user: string, keys: readonly string[]): Promise<void> {
   const [, , uid, gid, , home = "/"] = (await entryOf(files, "passwd", user)) ?? [];

@@ -1,10 +1,11 @@
-import { open, truncate } from "node:fs/promises";
+import { truncate } from "node:fs/promises";
 import { resolve } from "node:path";
 import { readPartitions } from "../host/devices/partition-table.js";
 import type { Runner } from "../host/process/runner.js";
 import { tool, type Tool } from "../host/machine/tools.js";
 import { withScratch } from "./scratch.js";
 import { readStart } from "../host/files/read-at.js";
+import { pathsOnFat } from "../storage/fat/read.js";
 
 /** With `none`, qemu starts the image's kernel itself. */
 export type Firmware = "bios" | "uefi" | "ieee1275" | "none";
@@ -32,7 +33,6 @@ const LOADERS = {
 export function inspectionTools(format: string): Tool[] {
   return [
     tool("partx", "util-linux"),
-    tool("mdir", "mtools"),
     ...(format === "raw" ? [] : [tool("qemu-img", "qemu-utils")]),
   ];
 }
@@ -77,15 +77,8 @@ async function inspectRaw(
   const partitions = await readPartitions(runner, image);
   for (const { start, size } of partitions.filter(({ role }) => role === "esp")) {
     await copyStart(start + size);
-    // mtools would take "@@" in the image's name for an offset.
-    const file = await open(image);
-    const options = { files: [file.fd], mayFail: true, env: { MTOOLS_SKIP_CHECK: "1" } };
-    const listing = await runner
-      .read(["mdir", "-b", "-i", `/dev/fd/3@@${start}`, "::/EFI/BOOT"], options)
-      .finally(() => file.close());
-    const found = Object.entries(LOADERS).find(([name]) =>
-      listing.toUpperCase().includes(`/${name}.EFI`),
-    );
+    const paths = (await pathsOnFat(image, start)).map((path) => path.toUpperCase());
+    const found = Object.entries(LOADERS).find(([name]) => paths.includes(`/EFI/BOOT/${name}.EFI`));
     if (found) return { firmware: "uefi", architecture: found[1] };
   }
   if (partitions.some(({ role }) => role === "prep"))

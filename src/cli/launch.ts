@@ -1,6 +1,5 @@
 import { hostname } from "node:os";
 import { defaultCacheDirectory } from "../cache/store/directory.js";
-import { mayMount } from "../host/machine/capabilities.js";
 import { sweepWorkDirectories } from "../host/work-directory.js";
 import { BuildFailure, type Problem } from "../report/errors.js";
 import { installNeeds } from "./dependencies.js";
@@ -9,6 +8,7 @@ import { preflight } from "../plan/preflight.js";
 import { runJob, type Job } from "./job.js";
 import type { Reporter } from "./reporter.js";
 import { Supervisor } from "./supervise.js";
+import { isRootless } from "../plan/backend-choice.js";
 
 /**
  * Checks that the host can build a plan, and builds it. The build runs in a worker with namespaces
@@ -27,7 +27,7 @@ export async function launch(
   if (problems.some(({ severity }) => severity === "error")) throw new BuildFailure(problems);
   for (const problem of problems) reporter.emit({ type: "problem", problem });
 
-  const rootless = backend === "staged" && !mayMount();
+  const rootless = isRootless(backend);
   const supervisor =
     early?.rootless === rootless
       ? early

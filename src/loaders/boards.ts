@@ -78,19 +78,12 @@ async function fromExtlinux(volume: BootVolume): Promise<BootEntry | undefined> 
   return undefined;
 }
 
-/** The default entry of an extlinux.conf file, or else its first. */
+/** The default entry of an extlinux.conf file. */
 export function parseExtlinux(
   text: string,
 ): { kernel: string; initramfs: string[]; append?: string } | undefined {
-  const field = (section: string, name: string): string | undefined =>
-    new RegExp(`^[ \\t]*(?:${name})[ \\t]+(.*\\S)`, "im").exec(section)?.[1];
-  const [head = "", ...sections] = `\n${text}`.split(/\n(?=[ \t]*label[ \t])/i);
-  const wanted = field(text, "default");
-  const section =
-    sections.find((candidate) => /^\s*menu\s+default\b/im.test(candidate)) ??
-    sections.find((candidate) => field(candidate, "label") === wanted) ??
-    sections[0] ??
-    "";
+  const lines = text.split(/\r?\n/).map((line) => ({ place: "", text: line }));
+  const [head, section] = extlinuxMenu({ lines }).filter(({ isOwn }) => isOwn);
   const kernel = field(section, "linux|kernel");
   if (!kernel) return undefined;
   const append = field(section, "append") ?? field(head, "append");
@@ -98,15 +91,24 @@ export function parseExtlinux(
   return { kernel, initramfs: initramfs?.split(",") ?? [], append };
 }
 
-function extlinuxMenu({ lines, text }: BootFile): MenuEntry[] {
-  const labels = [...text.matchAll(/^\s*label\s+(.*\S)/gim)].map(([, label]) => label);
-  const named = /^\s*default\s+(.*\S)/im.exec(text)?.[1];
-  const chosen = labels.includes(named) ? named : labels[0];
-  const entries: MenuEntry[] = [{ lines: [], isOwn: true }];
+/** The lines before the first label, and each entry. The default is the marked one, else the named one, else the first. */
+function extlinuxMenu({ lines }: Pick<BootFile, "lines">): MenuEntry[] {
+  const all: MenuEntry[] = [{ lines: [] }];
   for (const line of lines) {
-    const label = /^\s*label\s+(.*\S)/i.exec(line.text)?.[1];
-    if (label !== undefined) entries.push({ lines: [], isOwn: label === chosen || undefined });
-    entries.at(-1)?.lines.push(line);
+    if (/^\s*label\s/i.test(line.text)) all.push({ lines: [] });
+    all.at(-1)?.lines.push(line);
   }
-  return entries;
+  const named = field({ lines: [...lines] }, "default");
+  const chosen =
+    all
+      .slice(1)
+      .find((entry) => entry.lines.some(({ text }) => /^\s*menu\s+default\b/i.test(text))) ??
+    all.slice(1).find((entry) => field(entry, "label") === named) ??
+    all[1];
+  return all.map((entry, at) => ({ ...entry, isOwn: at === 0 || entry === chosen || undefined }));
+}
+
+function field(entry: MenuEntry | undefined, name: string): string | undefined {
+  const pattern = new RegExp(`^\\s*(?:${name})\\s+(.*\\S)`, "i");
+  return entry?.lines.map(({ text }) => pattern.exec(text)?.[1]).find(Boolean);
 }

@@ -3,13 +3,10 @@ import { basename, join } from "node:path";
 import { BUILDER_MOUNT } from "../cache/runtime.js";
 import { ARCHIVE } from "../cache/store/packages.js";
 import { digestFile } from "../host/files/digest.js";
-import type { Host } from "../host/host.js";
 import { BuildError, ifPresent } from "../report/errors.js";
-import { LISTS } from "../network/lists.js";
-import type { ImageFiles } from "../files/files.js";
+import { LISTS, type ListsParts } from "../network/lists.js";
 import type { ArchiveSource } from "../network/archive.js";
 import { parseLogins } from "../network/logins.js";
-import type { Network } from "../network/network.js";
 import type { PackageId } from "./contents.js";
 import { installedPackages, measure } from "./installed.js";
 import type { Lock } from "./lock.js";
@@ -30,12 +27,6 @@ const DERIVED = [
 const LOGINS = "/etc/apt/auth.conf.d";
 const AVAILABLE = "/var/lib/dpkg/available";
 
-export interface SystemLockParts {
-  readonly host: Host;
-  readonly files: ImageFiles;
-  readonly network: Network;
-}
-
 /** Connects one system, and every apt that works on it, to the build's lock. */
 export class SystemLock {
   private readonly name: string;
@@ -46,7 +37,7 @@ export class SystemLock {
   private onHost?: Promise<string[]>;
 
   constructor(
-    private readonly parts: SystemLockParts,
+    private readonly parts: ListsParts,
     readonly build: Lock,
   ) {
     this.name = `lock-${build.nextNumber()}`;

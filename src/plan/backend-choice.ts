@@ -71,9 +71,14 @@ export function backendObstacles(
   ];
 }
 
+/** Whether a build runs in a user namespace. */
+export function isRootless(backend?: BackendName): boolean {
+  return backend === "staged" && !mayMount();
+}
+
 /** Why the host would refuse a build its namespaces. Only trying tells, and a real build does that anyway. */
 export async function namespaceObstacles(backend?: BackendName): Promise<Problem[]> {
-  const rootless = backend === "staged" && !mayMount();
+  const rootless = isRootless(backend);
   const lacksIds = idsObstacle() !== undefined || !(isRoot() || which("newuidmap"));
   if (!backend || (rootless ? lacksIds : !appArmorProfile())) return [];
   return isolation(new Runner(), rootless).then(

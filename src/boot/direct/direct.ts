@@ -78,7 +78,7 @@ async function extract(
     throw new UnbootableError(
       `the image cannot boot: it is to start ${path}, which is missing or empty`,
       {
-        hint: `that name comes from ${entry.source}, on partition ${entry.volume.area.number}`,
+        hint: `that name comes from ${entry.source}, on partition ${entry.volume.found.area.number}`,
       },
     );
   };
@@ -93,10 +93,11 @@ async function extract(
   const parts = [];
   for (const path of entry.initramfs) parts.push(await read(path));
 
-  // Failing a volume that shows a system, it is the last one that cannot be looked into.
+  // Failing a volume that shows a system, it is the last one that cannot be read, or whose
+  // system may be in a subvolume.
   const root =
     volumes.find((volume) => volume.list("/etc").includes("passwd")) ??
-    volumes.findLast(({ type, unreadable }) => unreadable ?? type === "btrfs");
+    volumes.findLast(({ type, found }) => found.unreadable ?? type === "btrfs");
   const fstab = (await root?.text("/etc/fstab")) ?? "";
   const original = entry.commandLine ?? (await root?.text("/etc/kernel/cmdline")) ?? "";
   const serialPort = architecture.startsWith("arm") ? "ttyAMA0" : "ttyS0";
@@ -108,7 +109,7 @@ async function extract(
     commandLine: adaptCommandLine(original, {
       serialPort,
       fstab,
-      rootPartition: root?.area.number,
+      rootPartition: root?.found.area.number,
     }),
     note:
       `starting ${entry.kernel} (from ${entry.source}) on qemu's generic ${architecture} machine; ` +
@@ -117,7 +118,7 @@ async function extract(
 }
 
 function noKernel(volumes: readonly ImageVolume[]): BuildError {
-  const closed = volumes.flatMap(({ area, unreadable }) =>
+  const closed = volumes.flatMap(({ found: { area, unreadable } }) =>
     unreadable ? `partition ${area.number} was not searched, since ${unreadable}; ` : [],
   );
   return new BuildError("the image has no boot loader that qemu can start, and no kernel", {

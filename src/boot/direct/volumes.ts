@@ -4,14 +4,10 @@ import { decode, find, typeOf, type Node } from "../../storage/read/tree.js";
 
 /** A volume of an image, with its files as firmware would find them. */
 export class ImageVolume implements BootVolume {
-  readonly type: string;
-  readonly area: Volume["area"];
-  readonly unreadable?: string;
+  constructor(readonly found: Volume) {}
 
-  constructor(private readonly volume: Volume) {
-    this.type = volume.area.type ?? "";
-    this.area = volume.area;
-    this.unreadable = volume.unreadable;
+  get type(): string {
+    return this.found.area.type ?? "";
   }
 
   /** The names in a directory; none if it is not there. */
@@ -33,7 +29,7 @@ export class ImageVolume implements BootVolume {
   }
 
   private find(text: string): Node | undefined {
-    const { root, defaultRoot = root } = this.volume.filesystem ?? {};
+    const { root, defaultRoot = root } = this.found.filesystem ?? {};
     const path = Buffer.from(text).toString("latin1");
     if (this.type !== "vfat") return defaultRoot && find(defaultRoot, path);
     const child = (parent: Node | undefined, name: string): Node | undefined =>

@@ -1,14 +1,13 @@
 import { readdir, stat } from "node:fs/promises";
 import { join, basename } from "node:path";
-import { which } from "../../host/process/environment.js";
 import { mountAt } from "../../host/devices/mount-table.js";
-import type { Runner } from "../../host/process/runner.js";
 import type { Mount, Volume } from "../../storage/volume.js";
 import type { ImageFiles } from "../../files/files.js";
 import type { State } from "../../state/state.js";
 import { ESP_PATHS } from "../../host/devices/esp-paths.js";
 import { LOADERS } from "../../loaders/all.js";
 import { installedIn } from "../../host/files/dpkg-status.js";
+import { pathsOnFat } from "../../storage/fat/read.js";
 
 const WITHOUT_ESP = LOADERS.flatMap(({ withoutEsp = [] }) => withoutEsp);
 
@@ -24,7 +23,7 @@ function isBootable(path: string): boolean {
  * Reports a fault if a system has an EFI loader installed and has an ESP, but no loader is on the
  * ESP.
  */
-export async function checkEsp(runner: Runner, state: State, root: Mount): Promise<string[]> {
+export async function checkEsp(state: State, root: Mount): Promise<string[]> {
   const loader = await installedLoader(state.rootAt(root).files);
   if (!loader) return [];
   const empty = [];
@@ -34,7 +33,7 @@ export async function checkEsp(runner: Runner, state: State, root: Mount): Promi
       ESP_PATHS.includes(mount?.path ?? "") || (await volume.partition())?.role === "esp";
     // On GPT, parted's boot flag makes any partition an ESP.
     if (!isEsp || (await volume.probe())?.type !== "vfat") continue;
-    const names = await filesOn(runner, volume, mount);
+    const names = await filesOn(volume, mount);
     if (!names || names.some(isBootable)) return [];
     empty.push(`${loader} is installed, but the ESP "${volume.tag}" holds no boot loader`);
   }
@@ -54,23 +53,13 @@ async function installedLoader(files: ImageFiles): Promise<string | undefined> {
 }
 
 /** The names of a FAT volume's files, less empty ones if it is mounted. Undefined if unknown. */
-async function filesOn(
-  runner: Runner,
-  volume: Volume,
-  mount?: Mount,
-): Promise<string[] | undefined> {
-  if (mount) {
-    if (!mountAt(mount.directory)) return undefined;
-    const names = [];
-    for (const name of await readdir(mount.directory, { recursive: true })) {
-      const stats = await stat(join(mount.directory, name)).catch(() => undefined);
-      if (stats?.isFile() && stats.size > 0) names.push(name);
-    }
-    return names;
+async function filesOn(volume: Volume, mount?: Mount): Promise<string[] | undefined> {
+  if (!mount) return pathsOnFat(await volume.device());
+  if (!mountAt(mount.directory)) return undefined;
+  const names = [];
+  for (const name of await readdir(mount.directory, { recursive: true })) {
+    const stats = await stat(join(mount.directory, name)).catch(() => undefined);
+    if (stats?.isFile() && stats.size > 0) names.push(name);
   }
-  if (!which("mdir")) return undefined;
-  const command = ["mdir", "-i", await volume.device(), "-/", "-a", "-b", "::"];
-  const env = { MTOOLS_SKIP_CHECK: "1", MTOOLSRC: "/dev/null" };
-  // It fails on an empty volume.
-  return (await runner.read(command, { env, mayFail: true })).split("\n");
+  return names;
 }

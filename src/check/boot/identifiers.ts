@@ -1,7 +1,7 @@
 import type { Runner } from "../../host/process/runner.js";
 import type { State } from "../../state/state.js";
 import { probeAt, type Probed } from "../../host/devices/probe.js";
-import type { Reference } from "./references.js";
+import type { Reference } from "../../host/devices/fstab.js";
 
 const CONTAINERS = ["crypto_LUKS", "LVM2_member", "linux_raid_member"];
 

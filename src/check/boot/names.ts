@@ -1,7 +1,7 @@
 import type { Mount } from "../../storage/volume.js";
 import { eachLine, type KnownLoader, type MenuEntry } from "../../loaders/loader.js";
 import type { SystemFile } from "./boot-files.js";
-import type { Reference } from "./references.js";
+import type { Reference } from "../../host/devices/fstab.js";
 import { crypttabUses, fstabUses, loaderUses, vitalMappings, type Use } from "./uses.js";
 
 type IsKnown = (reference: Reference) => boolean;

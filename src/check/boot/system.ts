@@ -35,7 +35,7 @@ export async function checkSystem(
     if (found) refuse(found.faults, found.hint);
   }
   refuse(
-    await checkEsp(host, state, root),
+    await checkEsp(state, root),
     "mount the ESP before the loader is installed, and use a grub step or run bootctl install",
   );
 }

@@ -1,6 +1,5 @@
 import type { KnownLoader, Line } from "../../loaders/loader.js";
-import { parameters, parseReference, type Reference } from "./references.js";
-import { fields } from "../../host/devices/fstab.js";
+import { fields, parseReference, type Reference } from "../../host/devices/fstab.js";
 
 /** A place where a volume is named. */
 export interface Use {
@@ -28,7 +27,7 @@ export function isOptional(text: string): boolean {
 export function fstabUses({ place, text }: Line, ownPoints: readonly string[]): Use[] {
   const [source = "", directory = ""] = fields(text);
   const point = directory.replace(/(?<=.)\/+$/, "");
-  const reference = parseReference(source);
+  const reference = referenceOf(source);
   const isNeeded = !isOptional(text) || point === "/" || point === "/usr";
   if (!reference || !isNeeded) return [];
   const isVital = [...VITAL_POINTS, ...ownPoints].includes(point) || reference.value === "";
@@ -45,7 +44,7 @@ export function vitalMappings(fstab: readonly Line[]): string[] {
 
 export function crypttabUses({ place, text }: Line, vitalNames: readonly string[]): Use[] {
   const [name = "", source = ""] = fields(text);
-  const reference = parseReference(source);
+  const reference = referenceOf(source);
   if (!reference || isOptional(text)) return [];
   return [{ place, reference, role: vitalNames.includes(name) ? "vital" : "other" }];
 }
@@ -53,12 +52,25 @@ export function crypttabUses({ place, text }: Line, vitalNames: readonly string[
 /** The volumes in a kernel's command line, or in a command of the loader. */
 export function loaderUses({ place, text }: Line, loader?: KnownLoader): Use[] {
   const search = loader?.search?.(text);
-  const sought = search && parseReference(search.source);
+  const sought = search && referenceOf(search.source);
   if (sought) return [{ place, reference: sought, role: search.isRoot ? "vital" : "other" }];
   return [...parameters(text)].flatMap(([name, value]): Use[] => {
-    const reference = parseReference(name === "cryptdevice" ? value.replace(/:.*/, "") : value);
+    const reference = referenceOf(name === "cryptdevice" ? value.replace(/:.*/, "") : value);
     if (!reference) return [];
     if (name.toLowerCase() === "resume") return [{ place, reference, role: "resume" }];
     return [{ place, reference, role: VITAL_PARAMETERS.includes(name) ? "vital" : "other" }];
   });
+}
+
+/** The kernel parameters in a line, which may stand within a quoted setting. The last of each wins. */
+function parameters(line: string): Map<string, string> {
+  const parameter =
+    /(?<![\w.-])(root|rootdev|mount\.usr|resume|cryptdevice|ROOTPART|RESUME)=((?:"[^"]*"|'[^']*')(?!\S)|[A-Z]+="[^"\s][^"]*"|[^\s;]*)/g;
+  const found = [...line.matchAll(parameter)];
+  return new Map(found.map(([, name = "", value = ""]) => [name, value.replace(/["']/g, "")]));
+}
+
+/** What a variable or a command will give cannot be known. */
+function referenceOf(source: string): Reference | undefined {
+  return /[$`]/.test(source) ? undefined : parseReference(source);
 }

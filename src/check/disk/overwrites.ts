@@ -6,11 +6,12 @@ import type { Storage } from "../../storage/storage.js";
 import type { Disk, Mount, Volume } from "../../storage/volume.js";
 import { BoundaryWatcher } from "./boundary.js";
 import { probeAt } from "../../host/devices/probe.js";
-import { clip, includes, totalBytes, type Range } from "./ranges.js";
+import { clip, includes, totalBytes } from "./ranges.js";
 import { withRawDisk, type RawDisk } from "../../storage/raw-disk.js";
 import { Snapshot } from "./snapshot.js";
 import { inspectTable } from "./table.js";
 import { countWrites } from "./write-counter.js";
+import type { Range } from "../../host/devices/gpt.js";
 
 /**
  * The start of a partition, which holds the superblock or the FAT. A tool that edits a filesystem

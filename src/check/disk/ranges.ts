@@ -1,7 +1,5 @@
 import type { Range } from "../../host/devices/gpt.js";
 
-export type { Range };
-
 /** The parts of `ranges` that lie within `bounds`. */
 export function clip(ranges: readonly Range[], bounds: Range): Range[] {
   return ranges

@@ -1,8 +1,8 @@
 /// <reference lib="es2024.arraybuffer" />
 import { listData } from "../../host/files/list-data.js";
 import type { Runner } from "../../host/process/runner.js";
-import type { Range } from "./ranges.js";
 import type { RawDisk } from "../../storage/raw-disk.js";
+import type { Range } from "../../host/devices/gpt.js";
 
 const SECTOR = 512;
 const CHUNK = 1024 * 1024;

@@ -1,7 +1,6 @@
 import { formatBytes } from "../../report/units.js";
 import { readAt } from "../../host/files/read-at.js";
-import type { Range } from "./ranges.js";
-import { bytesOf, gptAt } from "../../host/devices/gpt.js";
+import { bytesOf, gptAt, type Range } from "../../host/devices/gpt.js";
 import type { RawDisk } from "../../storage/raw-disk.js";
 
 const PROTECTIVE = 0xee;

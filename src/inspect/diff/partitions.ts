@@ -81,7 +81,7 @@ export async function compareDisks(
         change !== "changed" || TABLE_FIELDS.some((field) => differences.includes(field)),
     );
   const taken = [old, current].flatMap((disk) => [
-    ...(isExplained ? disk.ranges : []),
+    ...(isExplained ? disk.ranges : []).map(({ start, end }) => [start, end] as const),
     ...disk.areas
       .filter(({ role }) => role !== "extended")
       .map((area) => [area.start, area.start + area.size] as const),

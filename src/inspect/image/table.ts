@@ -1,11 +1,10 @@
 import { BuildError } from "../../report/errors.js";
 import type { Content } from "../../storage/read/content.js";
-import { gptAt } from "../../host/devices/gpt.js";
+import { gptAt, type Range } from "../../host/devices/gpt.js";
 
 export const SECTOR = 512;
-const DISK_ID = 440;
-
-export type Range = readonly [start: number, end: number];
+/** The MBR from the disk's id on. The bytes before that are boot code. */
+const MBR = { start: 440, end: SECTOR };
 
 export interface TableBytes {
   /** The ranges that hold the table itself. */
@@ -23,13 +22,7 @@ export function checkGpt(disk: Content): TableBytes {
   if (!primary) throw new BuildError("its primary GPT is damaged");
   const backup = gptAt(disk, primary.other, SECTOR);
   return {
-    ranges: [
-      [DISK_ID, SECTOR],
-      ...[...primary.ranges, ...(backup?.ranges ?? [])].map(({ start, end }): Range => [
-        start,
-        end,
-      ]),
-    ],
+    ranges: [MBR, ...primary.ranges, ...(backup?.ranges ?? [])],
     mbr: describeMbr(disk),
     fault: backup ? undefined : "the backup GPT is damaged or missing",
   };
@@ -41,14 +34,14 @@ export function checkMsdos(
   extended: number | undefined,
   sector: number,
 ): TableBytes {
-  const ranges: Range[] = [[DISK_ID, SECTOR]];
+  const ranges = [MBR];
   for (let at = extended; extended && at;) {
     const record = at + SECTOR <= disk.size ? disk.read(at, SECTOR) : undefined;
     // Some tools write no record into an extended partition that is empty.
     if (at === extended && record?.every((byte) => byte === 0)) break;
-    if (record?.readUInt16BE(510) !== 0x55aa || ranges.some(([start]) => start === at))
+    if (record?.readUInt16BE(510) !== 0x55aa || ranges.some(({ start }) => start === at))
       throw new BuildError("its chain of logical partitions is damaged");
-    ranges.push([at, at + SECTOR]);
+    ranges.push({ start: at, end: at + SECTOR });
     const next = record.readUInt32LE(470);
     at = next && extended + next * sector;
   }

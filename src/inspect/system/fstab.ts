@@ -1,7 +1,6 @@
-import { unescapeHex } from "../../host/devices/partition-table.js";
 import type { Area } from "../image/disk.js";
 import { decode, find, readFile, type Filesystem, type Node } from "../../storage/read/tree.js";
-import { fields } from "../../host/devices/fstab.js";
+import { fields, parseReference } from "../../host/devices/fstab.js";
 
 /** A partition of the first disk, under the names that kernels give it. */
 const DEVICE = /^\/dev\/(?:(?:[shv]|xv)da|mmcblk\dp|nvme0n1p)(\d+)$/;
@@ -27,22 +26,11 @@ export async function readFstab(root: Node): Promise<FstabEntry[]> {
 }
 
 export function namesArea({ source }: FstabEntry, area: Area): boolean {
-  const [, tag, value = ""] =
-    /^(\w+)=(.*)$/s.exec(source) ??
-    /^\/dev\/disk\/by-(\w+)\/(.*)$/s.exec(unescapeHex(source)) ??
-    [];
-  switch (tag?.toUpperCase()) {
-    case "UUID":
-      return value.toLowerCase() === area.uuid?.toLowerCase();
-    case "PARTUUID":
-      return value.toLowerCase() === area.partitionUuid;
-    case "LABEL":
-      return value === area.label;
-    case "PARTLABEL":
-      return value === area.name;
-    default:
-      return Number(DEVICE.exec(source)?.[1]) === area.number;
-  }
+  const { kind, value = "" } = parseReference(source) ?? {};
+  if (!kind) return Number(DEVICE.exec(source)?.[1]) === area.number;
+  if (kind === "UUID") return value.toLowerCase() === area.uuid?.toLowerCase();
+  if (kind === "PARTUUID") return value.toLowerCase() === area.partitionUuid;
+  return value === (kind === "LABEL" ? area.label : area.name);
 }
 
 /** The directory of a filesystem that an entry mounts: its top, or a subvolume. */

@@ -2,21 +2,16 @@ import { existsSync } from "node:fs";
 import { mkdir, open, readdir, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { execa, type Options } from "execa";
-import type { Cache } from "../../cache/store/cache.js";
 import type { Host } from "../../host/host.js";
 import type { Runner } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
 import type { ArchiveSource } from "../../network/archive.js";
 import { APT_HELPER } from "../../network/host-settings.js";
-import type { Network } from "../../network/network.js";
 import { fetchStandIns } from "./fetch.js";
 import { StoredStandIns } from "./store.js";
+import type { InstallParts } from "../installs/request.js";
 
-export interface SupplyParts {
-  readonly host: Host;
-  readonly network: Network;
-  readonly cache: () => Promise<Cache | undefined>;
-}
+export type SupplyParts = Pick<InstallParts, "host" | "network" | "cache">;
 
 /** The stand-ins for one system, in memory on the host. */
 export interface Supply {

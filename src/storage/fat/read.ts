@@ -1,7 +1,7 @@
 import { mkdir, open, utimes } from "node:fs/promises";
 import { join } from "node:path";
 import { decodeDirectory, DIRECTORY, type Entry } from "./slots.js";
-import { damaged, type FatTable } from "./table.js";
+import { damaged, FatTable } from "./table.js";
 
 /** What is on a FAT volume. */
 export interface Listing {
@@ -61,4 +61,13 @@ async function extractFile(fat: FatTable, entry: Entry, path: string): Promise<v
     left -= bytes.length;
   }
   if (left > 0) throw damaged(`${entry.name} has too few clusters for its size`);
+}
+
+/** The paths on a FAT volume that starts at this offset of a file. None if it is damaged, or no FAT. */
+export async function pathsOnFat(path: string, start = 0): Promise<string[]> {
+  await using file = await open(path);
+  const listing = await FatTable.read(file, start)
+    .then(listFat)
+    .catch(() => undefined);
+  return [...(listing?.entries.keys() ?? [])];
 }
