@@ -5,7 +5,7 @@ import { defaultCacheDirectory } from "../../src/cache/store/directory.js";
 import { hostMirror } from "../../src/host/machine/mirror.js";
 import { Runner } from "../../src/host/process/runner.js";
 import { toData } from "../../src/spec/node.js";
-import { expect, sh } from "../support/index.js";
+import { expect, sh, diskSteps } from "../support/index.js";
 
 /** Rootfs tarballs are kept here between runs. */
 const TARBALLS = "/var/tmp/vmdb2-ts-slow";
@@ -47,11 +47,14 @@ export async function buildSpec(box, spec, ...values) {
   return stdout;
 }
 
-/** The tarball of examples/base.vmdb, which is built if need be. */
+/** The tarball of the examples' usual system, which is built if need be. */
 export async function baseTarball(box) {
   const path = tarball("base");
-  if (!existsSync(path))
-    await buildSpec(box, inCheckout("examples/base.vmdb"), "--rootfs-tarball", path);
+  const steps = [
+    ...diskSteps({ size: "3G" }),
+    { include: inCheckout("examples/common/debian.vmdb") },
+  ];
+  if (!existsSync(path)) await buildSpec(box, box.spec(steps), "--rootfs-tarball", path);
   return path;
 }
 
