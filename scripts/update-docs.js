@@ -5,7 +5,7 @@ import { format, resolveConfig } from "prettier";
 import { createProgram } from "../dist/src/cli/program.js";
 import { keyTable } from "../dist/src/steps/describe.js";
 import { Registry } from "../dist/src/steps/registry.js";
-import { apiPage, missingComments } from "./api/page.js";
+import { apiPages, missingComments } from "./api/page.js";
 import { readApi } from "./api/read.js";
 import { manualPage } from "./manual-page.js";
 
@@ -26,7 +26,7 @@ await replaceTable("docs/steps.md", ["Step", "What it does"], index);
 update("docs/vmdb2-ts.1", manualPage(createProgram(), steps));
 
 const api = readApi({ "vmdb2-ts": "src/index.ts", "vmdb2-ts/testing": "src/testing/index.ts" });
-await updateMarkdown("docs/api.md", apiPage(api));
+for (const [name, text] of apiPages(api)) await updateMarkdown(`docs/${name}`, text);
 for (const message of missingComments(api)) {
   console.error(message);
   process.exitCode = 1;

@@ -1,35 +1,75 @@
-// Writes docs/api.md from the entries that read.js finds.
+// Writes the API reference from the entries that read.js finds.
 
-const INTRODUCTION = `# API reference
+const GENERATED = `\`npm run docs\` makes this page from the doc comments in the source, so make any change there.`;
+const INTRODUCTIONS = {
+  "api.md": `# API reference
 
-This page lists everything that a plugin, its tests or a program that builds images can use.
-[Writing a step](plugins.md) is the place to start. \`npm run docs\` makes this page from the doc
-comments in the source, so make any change there.`;
+This page lists what a plugin and its tests need. [Writing a step](plugins.md) is the place to start, and
+[the rest of the API](api-rest.md) has a page of its own. ${GENERATED}`,
+  "api-rest.md": `# The rest of the API
+
+This page lists what a program needs to [build images](plugins.md#building-from-code), and what serves single
+built-in steps. All of it stays as it is, but [few plugins need it](api.md). ${GENERATED}`,
+};
+
+/** What goes on the second page. */
+const REST =
+  `build plan BuildOptions BuildResult BuiltImage BuildEvent BuildFailure SpecError Plan PlanEntry
+  OmittedStep BackendChoice Listener StepTime Problem Place formatProblem Secrets LockChange LockResult
+  Reference Role Reading KeyShape SpecNode Scalar List Entry Source
+  bootstrapTools BootstrapOptions AptSource UpdateOptions tarballTools PackOptions rootfsFingerprint
+  ROOTFS_UNPACKED btrfsObstacle canFit canStage FitOptions FILESYSTEM_TYPES filesystemTools Lvm LuksOptions
+  Root.bootstrap Root.baseSource Root.addUpdates Root.resume Root.fingerprintOf Root.unpack Root.pack
+  Root.mountVirtualFilesystems Apt.expect Disk.gptRanges`.split(/\s+/);
 
 const UNEXPORTED = "Types that are not exported";
 
-/** The page, as Markdown that has yet to be formatted. */
-export function apiPage(entries) {
-  const sorted = entries.toSorted((a, b) => a.name.localeCompare(b.name, "en"));
+/** The pages by their names, as Markdown that has yet to be formatted. */
+export function apiPages(entries) {
   const headings = headingsOf(entries);
-  const link = (symbol) => {
-    const anchor = headings.get(symbol).toLowerCase().replaceAll(" ", "-");
-    return `[${symbol.name}](#${anchor})`;
-  };
+  const isRest = ({ name, place }) =>
+    REST.includes(name) || (name === "Mapping" && place.includes("spec/"));
+  const homes = new Map(
+    entries.map((entry) => [entry.symbol, isRest(entry) ? "api-rest.md" : "api.md"]),
+  );
+  const pageOf = (entry, member) =>
+    REST.includes(`${entry.name}.${member.name}`) ? "api-rest.md" : homes.get(entry.symbol);
 
-  const contents = [];
-  const sections = [];
-  for (const module of new Set(entries.map((entry) => entry.module))) {
-    const own = sorted.filter((entry) => entry.module === module);
-    const title = module ? `Exports of \`${module}\`` : UNEXPORTED;
-    contents.push(`**${title}:** ${own.map(({ symbol }) => link(symbol)).join(", ")}.`);
-    sections.push(`## ${title}`);
-    if (!module)
-      sections.push("The exports above lead to these types, but you cannot import them.");
-    for (const entry of own)
-      sections.push(`### ${headings.get(entry.symbol)}`, ...body(entry, link));
-  }
-  return [INTRODUCTION, ...contents, ...sections].filter(Boolean).join("\n\n");
+  return Object.entries(INTRODUCTIONS).map(([page, introduction]) => {
+    const link = (symbol, target = homes.get(symbol)) => {
+      const anchor = headings.get(symbol).toLowerCase().replaceAll(" ", "-");
+      return `[${symbol.name}](${target === page ? "" : target}#${anchor})`;
+    };
+    const shown = entries
+      .toSorted((a, b) => a.name.localeCompare(b.name, "en"))
+      .map((entry) => ({
+        ...entry,
+        members: entry.members.filter((member) => pageOf(entry, member) === page),
+      }))
+      .filter(({ symbol, members }) => homes.get(symbol) === page || members.length > 0);
+    const contents = [];
+    const sections = [];
+    for (const module of new Set(entries.map((entry) => entry.module))) {
+      const own = shown.filter((entry) => entry.module === module);
+      if (own.length === 0) continue;
+      const title = module ? `Exports of \`${module}\`` : UNEXPORTED;
+      contents.push(`**${title}:** ${own.map(({ symbol }) => link(symbol, page)).join(", ")}.`);
+      sections.push(`## ${title}`);
+      if (!module) sections.push("The exports lead to these types, but you cannot import them.");
+      for (const entry of own) {
+        const further = {
+          comment: `Further members of ${link(entry.symbol)}.`,
+          members: entry.members,
+          uses: new Set(),
+        };
+        sections.push(
+          `### ${headings.get(entry.symbol)}`,
+          ...body(homes.get(entry.symbol) === page ? entry : further, link),
+        );
+      }
+    }
+    return [page, [introduction, ...contents, ...sections].filter(Boolean).join("\n\n")];
+  });
 }
 
 /** A message for each type and member that has no doc comment. */
@@ -57,7 +97,7 @@ function body({ comment, code, members, uses }, link) {
     comment,
     code && `\`\`\`ts\n${code}\n\`\`\``,
     members.map(listItem).join("\n"),
-    uses.size > 0 && `See also ${[...uses].map(link).join(", ")}.`,
+    uses.size > 0 && `See also ${[...uses].map((symbol) => link(symbol)).join(", ")}.`,
   ];
 }
 
