@@ -45,7 +45,9 @@ export async function refit(host: Host, request: FitRequest): Promise<number> {
     label: `writing "${volume.tag}"`,
   });
   await rm(file);
-  if (type === "btrfs") await host.run(["btrfstune", "-f", "-U", uuid, device]);
+  // For some seconds, the host's cache of blkid may still have this id for the old filesystem.
+  const env = { BLKID_FILE: "/dev/null" };
+  if (type === "btrfs") await host.run(["btrfstune", "-f", "-U", uuid, device], { env });
   return size;
 }
 
