@@ -16,7 +16,7 @@ buildTest(
     sh("echo >>other/plugins/apt/README.md", box.directory);
     expect(version).toMatch(new RegExp(`^\\d+\\.\\d+\\.\\d+\\+${id()}$`));
     sh(
-      "cd other; echo >>src/target/apt/shims/run-parts.sh; scripts/code-id >dist/code-id",
+      "cd other; echo >>src/network/wget.sh; scripts/code-id >dist/code-id",
       box.directory,
     );
     expect(version).not.toContain(id());

@@ -189,7 +189,7 @@ export class ExtReader implements Reader {
     if (requests.length === 0) return [];
     const { space, descriptor, start } = this.volume;
     const { bytes, errors } = await space.capture(
-      ["debugfs", "-f", "-", `/dev/fd/3?offset=${start}`],
+      ["debugfs", "-f", "-", `/proc/self/fd/3?offset=${start}`],
       {
         input: requests.map((request) => `${request}\n${space.marker}\n`).join(""),
         files: [descriptor],

@@ -6,7 +6,7 @@ import type { Workspace } from "./workspace.js";
 export interface RawVolume {
   readonly space: Workspace;
   readonly partition: number;
-  /** The raw image, and where in it the volume starts. Tools get it as /dev/fd/3, whatever its name. */
+  /** The raw image, and where in it the volume starts. Tools get it as /proc/self/fd/3, whatever its name. */
   readonly descriptor: number;
   readonly start: number;
   readonly content: Content;
