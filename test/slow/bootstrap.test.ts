@@ -131,9 +131,8 @@ buildTest(
       env: { SOURCE_DATE_EPOCH: "1700000000" },
     });
     const log = readFileSync(box.path("log"), "utf8");
-    expect([log.match(/Generating \/boot/g).length, log.includes("hook-functions")]).toEqual([
-      2,
-      true,
-    ]);
+    // The kernel's hook, initramfs-tools' trigger and the script each make one.
+    expect(log.match(/Generating \/boot/g)).toHaveLength(3);
+    expect(log).toMatch(/Dir::Bin::dpkg=\S+scratch/);
   },
 );
