@@ -15,10 +15,7 @@ buildTest(
     const { stdout: version } = await box.run(["--version"]);
     sh("echo >>other/plugins/apt/README.md", box.directory);
     expect(version).toMatch(new RegExp(`^\\d+\\.\\d+\\.\\d+\\+${id()}$`));
-    sh(
-      "cd other; echo >>src/network/wget.sh; scripts/code-id >dist/code-id",
-      box.directory,
-    );
+    sh("cd other; echo >>src/network/wget.sh; scripts/code-id >dist/code-id", box.directory);
     expect(version).not.toContain(id());
 
     const status =
