@@ -1,5 +1,5 @@
 import { readdir, stat } from "node:fs/promises";
-import { join, basename } from "node:path";
+import { join } from "node:path";
 import { mountAt } from "../../host/devices/mount-table.js";
 import type { Mount, Volume } from "../../storage/volume.js";
 import type { ImageFiles } from "../../files/files.js";
@@ -10,14 +10,9 @@ import { installedIn } from "../../host/files/dpkg-status.js";
 import { pathsOnFat } from "../../storage/fat/read.js";
 
 const WITHOUT_ESP = LOADERS.flatMap(({ withoutEsp = [] }) => withoutEsp);
-
-/** Whether firmware starts this file from an ESP, or a board from a partition so flagged. */
-function isBootable(path: string): boolean {
-  const name = basename(path).toLowerCase();
-  return (
-    /\.efi$|^startup\.nsh$/.test(name) || WITHOUT_ESP.some((other) => basename(other) === name)
-  );
-}
+/** What firmware starts from an ESP, or a Raspberry Pi or U-Boot from a partition so flagged. */
+const BOOTABLE =
+  /(\.efi|(^|\/)(startup\.nsh|config\.txt|extlinux\.conf|boot\.scr|syslinux\.cfg))$/i;
 
 /**
  * Reports a fault if a system has an EFI loader installed and has an ESP, but no loader is on the
@@ -34,7 +29,7 @@ export async function checkEsp(state: State, root: Mount): Promise<string[]> {
     // On GPT, parted's boot flag makes any partition an ESP.
     if (!isEsp || (await volume.probe())?.type !== "vfat") continue;
     const names = await filesOn(volume, mount);
-    if (!names || names.some(isBootable)) return [];
+    if (!names || names.some((name) => BOOTABLE.test(name))) return [];
     empty.push(`${loader} is installed, but the ESP "${volume.tag}" holds no boot loader`);
   }
   return empty;
