@@ -5,8 +5,7 @@ import { SCRATCH_MOUNT } from "../../short-cuts/installs/scratch.js";
 import { LOAN_MARK, RESOLVER_FILES } from "../../target/chroot/resolver.js";
 import type { BootFile } from "../../loaders/loader.js";
 import { isOptional } from "./uses.js";
-
-const BUILD_DEVICE = /(?<![\w/])\/dev\/(?:mapper\/(?:loop\d|vmdb2-ts-)|loop\d|vmdb2-ts-)[\w-]*/;
+import { BUILD_DEVICE } from "../../host/devices/build-device.js";
 
 /** The builder's own files that are still in a system. */
 export async function leftovers(files: ImageFiles): Promise<string[]> {

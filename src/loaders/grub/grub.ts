@@ -5,6 +5,7 @@ import type { KnownLoader } from "../loader.js";
 import { lendToGrub, takeBackFromGrub } from "./loan.js";
 import { grubMenu, grubSearch } from "./menu.js";
 import { unreachableGrub } from "./reach.js";
+import { BUILD_DEVICE } from "../../host/devices/build-device.js";
 
 const GRUB_CONFIG = "/boot/grub/grub.cfg";
 
@@ -45,7 +46,7 @@ export const grub: KnownLoader = {
  */
 async function nameRootByUuid(files: ImageFiles, root: Mount): Promise<void> {
   const config = await files.read(GRUB_CONFIG);
-  if (!config?.includes("/dev/")) return;
+  if (!config || !BUILD_DEVICE.test(config)) return;
   const deviceName = basename(await root.volume.device());
   const device = `/dev/(?:mapper/)?${deviceName}\\b`;
   const { uuid } = await root.volume.filesystem();
