@@ -10,7 +10,9 @@ export default defineStep({
   name: "apt",
   summary: "Install, remove or upgrade packages.",
   keys: {
-    apt: key.choice("install", "remove", "purge", "upgrade").about("What to do."),
+    apt: key
+      .choice("install", "remove", "purge", "upgrade")
+      .about("What to do, as in `apt: install` with `packages: [vim]`."),
     packages: key
       .list(key.name())
       .default([])

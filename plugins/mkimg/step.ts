@@ -14,9 +14,16 @@ export default defineStep({
       .size({ mayBeZero: true })
       .optional()
       .about("For `size: auto`: the room to leave in the last partition. By default none."),
+    format: key.name().optional().about("Ignored. The option `--format` chooses the format."),
   },
   effects: ({ mkimg, size }) => [{ kind: "image", disk: mkimg, size }],
-  check({ size, free }, checker) {
+  check({ size, free, format }, checker) {
+    if (format !== undefined)
+      checker.warn(
+        "format",
+        'the key "format" is ignored',
+        `the image is built raw, and converted at the end if you pass --format ${format}`,
+      );
     if (size !== "auto" && free !== undefined)
       checker.warn("free", '"free" is ignored, since the size is fixed', 'use "size: auto"');
   },

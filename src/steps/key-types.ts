@@ -1,5 +1,5 @@
 import { splitWords } from "../host/process/shell.js";
-import { didYouMean } from "../report/suggest.js";
+import { nearest } from "../report/suggest.js";
 import { describeNode, toData, type Data, type Scalar, type SpecNode } from "../spec/node.js";
 import { parseSwitch } from "../spec/template/switches.js";
 import { Key, ValueError, type KeyShape, type Role } from "./key.js";
@@ -166,9 +166,10 @@ export const key = {
         const wanted = choices.join(", ").replace(/, (?!.*,)/, " or ");
         const { text } = scalar(node, wanted);
         const choice = choices.find((candidate) => candidate === text);
-        if (choice === undefined)
-          throw mustBe(node, wanted, didYouMean(text, choices, "choose from"));
-        return choice;
+        if (choice !== undefined) return choice;
+        // The message lists the choices, so without a near one the key's description is the hint.
+        const meant = nearest(text, choices);
+        throw mustBe(node, wanted, meant && `did you mean "${meant}"?`);
       },
     }),
 

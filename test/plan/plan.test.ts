@@ -1,5 +1,5 @@
 import { formatProblem } from "vmdb2-ts";
-import { expect, planText, problemsOf, test } from "../support/index.js";
+import { diskSteps, expect, planText, problemsOf, test } from "../support/index.js";
 
 const START = `steps:
   - mkpart: primary
@@ -148,4 +148,12 @@ test.for([
   expect(await problemsOf(spec)).toMatchObject(
     Array(count).fill({ severity: "warning", message, place: { line: 5 } }),
   );
+});
+
+test.for([
+  [{ apt: "vim", tag: "root" }, "`apt: install` with `packages"],
+  [{ mkimg: "other.img", size: "1G", format: "qcow2" }, "--format qcow2"],
+])("%j points to today's way", async ([step, hint]) => {
+  const problems = await problemsOf(JSON.stringify({ steps: [...diskSteps(), step] }));
+  expect(problems).toMatchObject([{ hint: expect.stringContaining(hint) }]);
 });
