@@ -2,7 +2,7 @@ import { BuildError, type PlanModel } from "vmdb2-ts";
 
 export function noBiosPartition(): BuildError {
   return new BuildError("on GPT, GRUB for BIOS needs a partition of its own", {
-    hint: 'add a 1 MiB partition, and give it "flag: bios_grub" with a set_part_flag step',
+    hint: 'add a 1 MiB partition, and give its mkpart step "type: bios_grub"',
   });
 }
 
@@ -12,7 +12,7 @@ export function lacksBiosPartition(before: PlanModel, named?: string): boolean {
   if (!table || others.length > 0 || before.may("repartition")) return false;
   const hasOne =
     before.all("flag").some(({ flag }) => flag === "bios_grub") ||
-    before.all("partition").some(({ type = "" }) => /^(ef02|21686148-)/.test(type));
+    before.all("partition").some(({ type = "" }) => /^(bios_grub|ef02|21686148-)/.test(type));
   return before.disk(named ?? table.disk).table === "gpt" && !hasOne;
 }
 

@@ -25,13 +25,36 @@ const MSDOS_CODES = new Map([
   ["xbootldr", "ea"],
   ["swap", "82"],
   ["linux-generic", "83"],
+  ["lvm", "8e"],
+  ["raid", "fd"],
+  ["luks", "e8"],
+  ["prep", "41"],
 ]);
 const EXTENDED_CODES = ["05", "0f", "85"];
 
+/** The names of types that the specification lacks. Most are parted's flags too. */
+const OTHER_TYPES = new Map([
+  ["bios_grub", "21686148-6449-6e6f-744e-656564454649"],
+  ["luks", "ca7d7ccb-63ed-4c53-861c-1742536059cc"],
+  ["lvm", "e6d6d379-f507-44c2-a23c-238f2a3df928"],
+  ["msftdata", "ebd0a0a2-b9e5-4433-87c0-68b6b72699c7"],
+  ["prep", "9e1a2d38-c612-4316-aa26-8b49521e5a8b"],
+  ["raid", "a19d880f-05fc-4d3b-a006-743f0f84911e"],
+]);
+
+/** Other tools' names. */
+const ALIASES = new Map([
+  ["linux", "linux-generic"],
+  ["efi", "esp"],
+  ["uefi", "esp"],
+  ["bios-grub", "bios_grub"],
+  ["bls_boot", "xbootldr"],
+]);
+
 /** gdisk's usual codes, each with a name or a GUID. */
 const GDISK_CODES = new Map([
-  ["0700", "ebd0a0a2-b9e5-4433-87c0-68b6b72699c7"],
-  ["4100", "9e1a2d38-c612-4316-aa26-8b49521e5a8b"],
+  ["0700", "msftdata"],
+  ["4100", "prep"],
   ["8200", "swap"],
   ["8300", "linux-generic"],
   ["8301", "8da63339-0007-60c0-c436-083ac8230908"],
@@ -41,26 +64,30 @@ const GDISK_CODES = new Map([
   ["8305", "root-arm64"],
   ["8306", "srv"],
   ["8307", "root-arm"],
-  ["8309", "ca7d7ccb-63ed-4c53-861c-1742536059cc"],
-  ["8e00", "e6d6d379-f507-44c2-a23c-238f2a3df928"],
+  ["8309", "luks"],
+  ["8e00", "lvm"],
   ["ea00", "xbootldr"],
   ["ef00", "esp"],
-  ["ef02", "21686148-6449-6e6f-744e-656564454649"],
-  ["fd00", "a19d880f-05fc-4d3b-a006-743f0f84911e"],
+  ["ef02", "bios_grub"],
+  ["fd00", "raid"],
 ]);
 
 export const guid = key.name().map(parseGuid);
 
 /** A GUID, a name, or a code of two or four hexadecimal digits; each in lower case. */
 export const partitionType = key.name().map((written) => {
-  const text = written.toLowerCase();
+  const text = ALIASES.get(written.toLowerCase()) ?? written.toLowerCase();
   const code = /^(?:0x)?([\da-f]{1,2}|[\da-f]{4})$/.exec(text)?.[1]?.padStart(2, "0");
   if (code) return code;
   if (/^[\da-f]{6,}-|^[\da-f]{20,}$/.test(text)) return parseGuid(written);
   const name = text.replace(/(?<=^(?:root|usr)-)\w+/, (word) => ARCHITECTURES.get(word) ?? word);
-  if (NATIVE.test(name) || DISCOVERABLE.has(name)) return name;
+  if (NATIVE.test(name) || DISCOVERABLE.has(name) || OTHER_TYPES.has(name)) return name;
   throw new BuildError(`must be a code, a GUID or a name such as root or esp, not "${written}"`, {
-    hint: didYouMean(text, ["root", "usr", ...DISCOVERABLE.keys()], "the names are"),
+    hint: didYouMean(
+      text,
+      ["root", "usr", ...OTHER_TYPES.keys(), ...DISCOVERABLE.keys()],
+      "the names are",
+    ),
   });
 });
 
@@ -88,7 +115,7 @@ export function gptType(type: string, architecture: () => string): string {
       [kind, "-", ARCHITECTURES.get(debian) ?? debian, suffix].join(""),
     );
   }
-  const found = DISCOVERABLE.get(name);
+  const found = DISCOVERABLE.get(name) ?? OTHER_TYPES.get(name);
   if (found) return found;
   if (type.length === 2)
     throw refusal(`${type} is a code for msdos, and the table is GPT`, "use a GUID or a name");

@@ -142,3 +142,18 @@ test("a flag that would replace the type is warned of", async () => {
     '5 warning: the flag "boot" replaces the type that mkpart gave "t1"',
   ]);
 });
+
+buildTest.for(["gpt", "msdos"])(
+  "on %s, a type's name gives what parted's flag does",
+  async (label, { box }) => {
+    const names = label === "gpt" ? ["lvm", "raid", "bios_grub", "prep"] : ["lvm", "raid", "prep"];
+    const parts = [...names, "linux"].map((type, at) => ({
+      ...part("primary", `${at + 1}MiB`, `${at + 2}MiB`),
+      "fs-type": "fat32",
+      type,
+    }));
+    await box.build([{ mkimg: device, size: "8M" }, { mklabel: label, device }, ...parts]);
+    const rows = sh("parted -ms test.img print", box.directory).split("\n").slice(2);
+    expect(rows.map((row) => row.replace(/.*:|;/g, ""))).toEqual([...names, ""]);
+  },
+);
