@@ -1,5 +1,5 @@
 import { mkdir, open, rm } from "node:fs/promises";
-import { BuildError, tool, type Host, type Tool } from "vmdb2-ts";
+import { BuildError, CommandError, tool, type Host, type Tool } from "vmdb2-ts";
 import { checkMembers, tarMembers, zipMembers } from "./members.js";
 
 /** The tool that each ending calls for, beyond tar and gzip. */
@@ -51,11 +51,20 @@ export async function withUnpacked(
     const extract = isZip
       ? ["unzip", "-q", "-o", "-P", "", archive]
       : [...tar, "--extract", "--no-same-owner", "--no-same-permissions", "--touch"];
-    await host.run(extract, { env, cwd: directory, label: "unpacking the archive" });
+    await host
+      .run(extract, { env, cwd: directory, label: "unpacking the archive" })
+      .catch((error: unknown) => {
+        if (!(error instanceof CommandError && isOnlyWarning(error))) throw error;
+      });
     await use(directory);
   } finally {
     await rm(directory, { recursive: true, force: true });
   }
+}
+
+/** unzip reads a zip from Windows well, but remarks on its backslashes and exits with status 1. */
+function isOnlyWarning({ output }: CommandError): boolean {
+  return output.length > 0 && output.every((line) => line.includes("appears to use backslashes"));
 }
 
 async function startsWith(path: string, magic: string): Promise<boolean> {

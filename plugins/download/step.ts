@@ -1,3 +1,4 @@
+import { dirname } from "node:path";
 import { BuildError, defineStep, key } from "vmdb2-ts";
 import { archiveTools, withUnpacked } from "./archive.js";
 import { fatTest } from "../_shared/fat.js";
@@ -26,8 +27,11 @@ export default defineStep({
       .about("The file's checksum, as `sha256sum` prints it."),
     unpack: key.boolean().default(false).about("Unpack it, as a tar or zip archive."),
     perm: key.mode().optional().about("The file's mode. By default `0644`. Not for `unpack`."),
-    uid: key.integer().default(0).about("The owner of all that is written."),
-    gid: key.integer().default(0).about("The group of all that is written."),
+    uid: key
+      .integer()
+      .default(0)
+      .about("The owner of what is written. Missing parents are root's."),
+    gid: key.integer().default(0).about("Its group."),
     "replace-link": replaceLink,
     cache: key
       .boolean()
@@ -58,6 +62,7 @@ export default defineStep({
         await beforeFile(path);
         return files.copyIn(file, path, { mode, uid, gid });
       }
+      await files.mkdir(dirname(await files.realPath(path)));
       // The archive is unpacked aside, where no link of the image's can lead tar to the host.
       return withUnpacked(host, file, (directory) =>
         root.copyTree(directory, path, {

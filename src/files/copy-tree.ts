@@ -60,6 +60,8 @@ export class TreeCopy {
     for (const name of names.map(nameFromBytes).sort()) {
       const [from, path] = [join(source, name), join(target, name)];
       const stats = await fs.lstat(nameToBytes(from), { bigint: true });
+      // This may remove a link, which then leads nowhere.
+      if (stats.isFile()) await this.options.beforeFile(path);
       if (this.options.confined && !stats.isSymbolicLink()) await this.confine(path);
       if (stats.isSymbolicLink()) await this.copySymlink(from, path);
       else if (stats.isFile()) await this.copyFile(from, path, stats);
@@ -93,7 +95,6 @@ export class TreeCopy {
   }
 
   private async copyFile(from: string, path: string, stats: BigIntStats): Promise<void> {
-    await this.options.beforeFile(path);
     await (stats.nlink > 1
       ? this.linkOrCopy(from, path, stats)
       : this.files.copyIn(from, path, this.attributes(Number(stats.mode))));

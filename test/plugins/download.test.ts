@@ -91,3 +91,43 @@ test.for([
   );
   expect(existsSync(box.path("outside/f"))).toBe(false);
 });
+
+buildTest(
+  "a zip from Windows replaces a link, and only its own directory gets the owner",
+  async ({ box, needs }) => {
+    needs("unzip", "python:zipfile");
+    box.write(
+      "make.py",
+      String.raw`import zipfile
+with zipfile.ZipFile("a.zip", "w") as archive:
+    for name in ["empty\\", "sub\\deep\\a.txt", "linked"]:
+        member = zipfile.ZipInfo(name)
+        member.create_system, member.external_attr = 0, 0x10 if name == "empty\\" else 0x20
+        archive.writestr(member, "" if name == "empty\\" else "text")`,
+    );
+    sh("/usr/bin/python3 make.py", box.directory);
+    const body = readFileSync(box.path("a.zip"));
+    const proxy = await startProxy(() => ({ body }));
+    const zip = { url: "http://files.invalid/a.zip", sha256: sum(body), unpack: true, uid: 7 };
+    const image = await box.steps(
+      [
+        onHost("mkdir $ROOT/old; ln -s /outside $ROOT/old/linked"),
+        { download: "/old", ...zip, "replace-link": true },
+        { download: "/new/parent/app", ...zip },
+      ],
+      [],
+      { env: { http_proxy: proxy.url } },
+    );
+    expect([image.read("/old/sub/deep/a.txt"), image.read("/old/linked")]).toEqual([
+      "text",
+      "text",
+    ]);
+    expect([image.list("/old"), image.list("/old/empty")]).toEqual([
+      ["empty", "linked", "sub"],
+      [],
+    ]);
+    expect(image.list("/")).not.toContain("outside");
+    const owners = ["", "/parent", "/parent/app"].map((path) => image.stat(`/new${path}`).uid);
+    expect(owners).toEqual([0, 0, 7]);
+  },
+);
