@@ -47,11 +47,13 @@ function pinsFor(name: string, own: readonly Index[], others: readonly Index[]):
     fetched.some((fields) =>
       fields.every(([letter, value]) => release?.[letter]?.toLowerCase() === value.toLowerCase()),
     );
-  const twin = fetched.length === 0 ? neighbour : others.find(matches);
+  // A Release file that says nothing of itself, as is usual in a flat repository, matches any other.
+  const isNameless = fetched.length === 0 || fetched.some((fields) => fields.length === 0);
+  const twin = isNameless ? neighbour : [neighbour, ...others].find(matches);
   if (twin)
     throw new BuildError(`the priority of "${name}" would also apply to a source in ${twin.file}`, {
       key: "priority",
-      hint: "apt can tell sources on one server apart only by the Origin, Label, Suite or Codename in their Release files",
+      hint: `apt tells sources on one server apart only by their Release files, so give that of "${name}" an Origin or a Label of its own`,
     });
   // A pin has no way to quote a comma, but it takes wildcards.
   const term = ([letter, value]: [string, string]): string =>

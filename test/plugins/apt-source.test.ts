@@ -3,6 +3,9 @@ import { toKeyring } from "../../plugins/apt-source/keyring.js";
 import { debianTest } from "../support/debian.js";
 import { diskSteps, expect, problemsOf, sh, test, THOROUGH } from "../support/index.js";
 import { makeKey } from "../support/signing.js";
+import { sourcesFile } from "../../plugins/apt-source/indexes.js";
+import { renewPins, startPin } from "../../plugins/apt-source/pins.js";
+import { ImageFiles } from "../../src/files/files.js";
 
 debianTest(
   "pins one of two signed flat repositories on one server, and refuses the wrong key",
@@ -90,4 +93,19 @@ test.for([
   expect(problems).toMatchObject([
     { severity: "error", message: expect.stringContaining(message) },
   ]);
+});
+
+test("a pin that cannot be told from its neighbour on the server names that one", async ({
+  box,
+}) => {
+  const files = new ImageFiles(box.directory);
+  await startPin(files, "flat", 900);
+  const indexes = (release) => [
+    { file: "/etc/apt/sources.list", site: "mirror.invalid", release: { o: "Debian" } },
+    { file: sourcesFile("other"), site: "own.invalid", release: {} },
+    { file: sourcesFile("flat"), site: "own.invalid", release },
+  ];
+  await expect(renewPins(files, indexes({}))).rejects.toThrow(/source in \S+other.sources$/);
+  await renewPins(files, indexes({ l: "Flat" }));
+  expect(await files.read("/etc/apt/preferences.d/flat.pref")).toContain("Pin: release l=Flat\n");
 });
