@@ -181,3 +181,48 @@ test("the contents of debs count in a tarball's fingerprint", async ({ box }) =>
   expect(await fingerprint("2")).not.toBe(first);
   expect(await fingerprint("1")).toBe(first);
 });
+
+debianTest(
+  "a source on localhost is reached without /etc/hosts, which no package then finds",
+  THOROUGH,
+  async ({ box, debian, repository }) => {
+    repository.add("one", "1", { postinst: "test ! -e /etc/hosts; echo 10.0.0.1 own >/etc/hosts" });
+    repository.add("two", "1", { postinst: "cp /etc/hosts /seen" });
+    repository.url = repository.url.replace("127.0.0.1", "localhost");
+    const install = (name) => ({ apt: "install", tag: "root", packages: name });
+    await box.build(
+      [
+        ...debian.steps,
+        onHost("rm -f $ROOT/etc/hosts"),
+        repository.step,
+        install("one"),
+        install("two"),
+      ],
+      debian.flags,
+    );
+    const image = box.image();
+    expect([image.read("/seen"), image.read("/etc/hosts")]).toEqual(
+      Array(2).fill("10.0.0.1 own\n"),
+    );
+    expect(image.list("/etc").filter((name) => name.includes("vmdb2"))).toEqual([]);
+  },
+);
+
+debianTest(
+  "a package that misses a file which slim left out is explained",
+  THOROUGH,
+  async ({ box, debian, repository }) => {
+    const path = "/usr/share/doc/one/examples/one.conf";
+    repository.add("one", "1", { files: { [path]: "a" }, postinst: `cp ${path} /etc` });
+    const { stderr } = await box.attempt(
+      [
+        ...debian.steps,
+        repository.step,
+        { slim: "root" },
+        { apt: "install", tag: "root", packages: "one" },
+      ],
+      debian.flags,
+    );
+    expect(stderr).toContain(`hint: /etc/dpkg/dpkg.cfg.d/slim leaves ${path} out`);
+  },
+);

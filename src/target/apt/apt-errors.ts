@@ -1,5 +1,8 @@
 import { CommandError } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
+import type { ImageFiles } from "../../files/files.js";
+
+const DPKG_SETTINGS = "/etc/dpkg/dpkg.cfg.d";
 
 /** Puts the cause that apt printed into the message. */
 export function explainApt(error: unknown, updateFailure?: string): unknown {
@@ -32,6 +35,24 @@ export function explainApt(error: unknown, updateFailure?: string): unknown {
       output,
       hint: "copy the repository's key to /etc/apt/trusted.gpg.d, or set install_keyring on the debootstrap step",
     });
+  }
+  return error;
+}
+
+/** Adds a hint if the output names a missing file that dpkg's settings leave out of packages. */
+export async function explainExcluded(files: ImageFiles, error: unknown): Promise<unknown> {
+  if (!(error instanceof CommandError)) return error;
+  const { message, output } = error;
+  const paths = output.join("\n").match(/\/usr\/[\w./+@-]*\w/g) ?? [];
+  for (const name of await files.list(DPKG_SETTINGS)) {
+    const settings = `${DPKG_SETTINGS}/${name}`;
+    const starts = (await files.read(settings))?.match(/(?<=^path-exclude[= ])[^*?[\n]+/gm) ?? [];
+    for (const path of paths)
+      if (starts.some((start) => path.startsWith(start)) && !(await files.exists(path)))
+        return new BuildError(message, {
+          output,
+          hint: `${settings} leaves ${path} out of the image; install the package before the step that writes those rules`,
+        });
   }
   return error;
 }

@@ -1,7 +1,7 @@
 import { CommandError } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
 import { isInstalled } from "../../host/files/dpkg-status.js";
-import { explainApt } from "./apt-errors.js";
+import { explainApt, explainExcluded } from "./apt-errors.js";
 import { retrying, TRANSIENT } from "../../network/retry.js";
 import { checkLists } from "../../network/lists.js";
 import { withLocalInputs } from "./local-inputs.js";
@@ -16,6 +16,7 @@ import { packageEnvironment, warnOfWithheld } from "../chroot/package-environmen
 import { PACKAGE_PATH } from "../chroot/script-environment.js";
 import type { SystemParts } from "../parts.js";
 import { LOADERS } from "../../loaders/all.js";
+import { withHostNames } from "./host-names.js";
 
 const SETTINGS = [
   "Acquire::Retries=2",
@@ -115,8 +116,8 @@ export class Apt {
       chroot.enter({ network: true, kernelFilesystems }, async () => {
         const start = Date.now();
         await withLocalInputs(this.parts, request, () => this.carryOut(request)).catch(
-          (error: unknown) => {
-            throw explainApt(error, this.updateFailure);
+          async (error: unknown) => {
+            throw await explainExcluded(files, explainApt(error, this.updateFailure));
           },
         );
         if (request.clean ?? true) await this.aptGet(["clean"]);
@@ -155,12 +156,15 @@ export class Apt {
       return kind !== undefined;
     };
     const settings = SETTINGS.flatMap((setting) => ["-o", setting]);
-    await chroot.run(["sh", "-c", 'exec apt-get "$@" 4>&1', "sh", ...settings, ...command], {
-      label: `apt-get ${command[0] ?? ""}`,
-      env: { ...(await packageEnvironment(host)), ...(await chroot.packageEmulation()) },
-      network: true,
-      onLine,
-    });
+    const env = { ...(await packageEnvironment(host)), ...(await chroot.packageEmulation()) };
+    await withHostNames(this.parts, (more) =>
+      chroot.run(["sh", "-c", 'exec apt-get "$@" 4>&1', "sh", ...settings, ...more, ...command], {
+        label: `apt-get ${command[0] ?? ""}`,
+        env,
+        network: true,
+        onLine,
+      }),
+    );
     return warnings;
   }
 }
