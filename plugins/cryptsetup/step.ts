@@ -17,6 +17,15 @@ export default defineStep({
       .body()
       .optional()
       .about("A shell command whose first line of output is the passphrase."),
+    pbkdf: key
+      .choice("argon2id", "pbkdf2")
+      .optional()
+      .about("How the key is derived. By default Argon2, unless GRUB must open the volume."),
+    "pbkdf-memory": key.size().optional().about("The memory that Argon2 takes. By default `128M`."),
+    "pbkdf-iterations": key
+      .integer({ min: 4 })
+      .optional()
+      .about("By default 8 for Argon2, and 600000 for PBKDF2."),
   },
   effects: ({ cryptsetup, name }) => [{ kind: "mapping", tag: name, on: [cryptsetup] }],
   check(values, checker) {
@@ -37,6 +46,22 @@ export default defineStep({
         "use letters, digits, _ and -",
       );
   },
+  checkPlan(values, checker) {
+    const { pbkdf, "pbkdf-memory": memory, "pbkdf-iterations": iterations = Infinity } = values;
+    if (pbkdf === "argon2id" && isOpenedByLoader(checker.plan, values.name))
+      checker.error(
+        "pbkdf",
+        "GRUB must open this volume, and has no Argon2",
+        "mount a plain volume at /boot",
+      );
+    if (!usesPbkdf2(values, checker.plan)) {
+      if (memory !== undefined && (memory < 2 ** 20 || memory > 2 ** 32))
+        checker.error("pbkdf-memory", '"pbkdf-memory" must be from 1M to 4G');
+    } else if (memory !== undefined)
+      checker.warn("pbkdf-memory", '"pbkdf-memory" is ignored, since this volume uses PBKDF2');
+    else if (iterations < 1000)
+      checker.error("pbkdf-iterations", "PBKDF2 needs at least 1000 iterations");
+  },
   needs: (_, { backend }) => [...mapperNeeds(backend), tool("cryptsetup", "cryptsetup-bin")],
   async run(values, { state, host, plan }) {
     const file = values["key-file"];
@@ -46,8 +71,13 @@ export default defineStep({
     if (secret.length === 0) throw new BuildError("the key is empty");
     host.keepSecret(secret.toString());
     const { name } = values;
-    const forGrub = loaderOpensLuks(plan);
-    const volume = await state.encrypt(values.cryptsetup, { name, key: secret, forGrub });
+    const volume = await state.encrypt(values.cryptsetup, {
+      name,
+      key: secret,
+      forGrub: usesPbkdf2(values, plan),
+      memory: values["pbkdf-memory"],
+      iterations: values["pbkdf-iterations"],
+    });
     state.tag(name, volume);
   },
 });
@@ -57,10 +87,19 @@ async function firstLine(host: Host, command: string): Promise<string> {
   return stdout.split(/\r?\n/, 1)[0] ?? "";
 }
 
-/** Whether a boot loader has to read /boot from a LUKS or logical volume. */
-function loaderOpensLuks(plan: PlanModel): boolean {
+function usesPbkdf2({ name, pbkdf }: { name: string; pbkdf?: string }, plan: PlanModel): boolean {
+  return pbkdf ? pbkdf === "pbkdf2" : isOpenedByLoader(plan, name);
+}
+
+/** Whether a boot loader has to read /boot from this opened volume, or from one that may be made of it. */
+function isOpenedByLoader(plan: PlanModel, name: string): boolean {
+  const restsOnIt = (tag: string): boolean =>
+    tag === name ||
+    plan
+      .all("mapping")
+      .some((made) => made.tag === tag && (made.on.length === 0 || made.on.some(restsOnIt)));
   return plan.all("loader").some(({ root, readsBoot }) => {
     const boot = holderOf(plan.system(root).mounts, "/boot/grub");
-    return readsBoot && boot && plan.volume(boot.volume).isMapped;
+    return readsBoot && boot && restsOnIt(boot.volume);
   });
 }

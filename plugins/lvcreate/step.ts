@@ -9,7 +9,13 @@ export default defineStep({
     name: key.newTag().about("The logical volume's name, which is also its tag."),
     size: key.name().about("Its size, such as `2G` or `50%VG`; or `fill` for all that is left."),
   },
-  effects: ({ name }) => [{ kind: "mapping", tag: name, on: [] }],
+  effects: ({ lvcreate, name }, before) => [
+    {
+      kind: "mapping",
+      tag: name,
+      on: before.all("group").find((made) => made.name === lvcreate)?.on ?? [],
+    },
+  ],
   check({ lvcreate, size }, checker) {
     if (!/^(fill|\d+%[a-z]+|[\d.]+([bskmgtpe](i?b)?)?)$/i.test(size)) {
       checker.error("size", `"size" must be a size such as 2G, or fill, not "${size}"`);

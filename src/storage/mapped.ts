@@ -10,6 +10,10 @@ export interface LuksOptions {
   readonly key: string | Uint8Array;
   /** Derive the key with PBKDF2, so that GRUB can open the volume. GRUB does not support Argon2. */
   readonly forGrub?: boolean;
+  /** The bytes of memory that Argon2 takes to derive the key. By default 128 MiB. */
+  readonly memory?: number;
+  /** The iterations of the derivation. By default 8 of Argon2, or 600,000 of PBKDF2. */
+  readonly iterations?: number;
 }
 
 /** The volume groups in the image. A group may share its name with one on the host. */
@@ -25,9 +29,24 @@ export interface Lvm {
   activate(group: string, name: string): Promise<Volume>;
 }
 
-/** The command that writes a LUKS2 header, without its device. It reads the key on standard input. */
-export function luksFormatCommand({ forGrub }: LuksOptions): string[] {
-  const kdf = forGrub ? ["--pbkdf=pbkdf2", "--iter-time=500"] : [];
+/**
+ * The command that writes a LUKS2 header, without its device. It reads the key on standard input.
+ * Every cost is given, since cryptsetup would measure this host, which is not the one that boots.
+ */
+export function luksFormatCommand({
+  forGrub,
+  memory = 128 << 20,
+  iterations,
+}: LuksOptions): string[] {
+  const argon2 = [
+    "--pbkdf=argon2id",
+    `--pbkdf-memory=${Math.ceil(memory / 1024)}`,
+    "--pbkdf-parallel=1",
+  ];
+  const kdf = [
+    ...(forGrub ? ["--pbkdf=pbkdf2"] : argon2),
+    `--pbkdf-force-iterations=${iterations ?? (forGrub ? 600_000 : 8)}`,
+  ];
   return ["cryptsetup", "luksFormat", "--batch-mode", "--type=luks2", ...kdf, "--key-file=-"];
 }
 

@@ -284,3 +284,27 @@ buildTest(
     expect(stderr).toContain('GRUB for i386-pc cannot open "root", which holds /boot/grub');
   },
 );
+
+buildTest(
+  "the cost of a LUKS key is the spec's or a fixed one, whatever the host",
+  async ({ box, needs }) => {
+    needs("cryptsetup");
+    const steps = [
+      ...partitionSteps("gpt", ["a", "b", "c"], [1, 20, 40, 60]),
+      luks("a", "usual"),
+      { ...luks("b", "small"), "pbkdf-memory": "2M", "pbkdf-iterations": 5 },
+      { ...luks("c", "old"), pbkdf: "pbkdf2", "pbkdf-iterations": 1234 },
+    ];
+    await box.build(steps, STAGED);
+    const costs = [1, 2, 3].map((number) => {
+      extractPartition(box, number, "part");
+      return JSON.parse(sh("cryptsetup luksDump --dump-json-metadata part", box.directory))
+        .keyslots[0].kdf;
+    });
+    expect(costs).toMatchObject([
+      { type: "argon2id", memory: 128 * 1024, time: 8, cpus: 1 },
+      { type: "argon2id", memory: 2048, time: 5 },
+      { type: "pbkdf2", iterations: 1234 },
+    ]);
+  },
+);
