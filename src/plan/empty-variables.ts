@@ -1,7 +1,7 @@
-import { SpecError } from "../report/errors.js";
-import { Findings } from "../spec/findings.js";
-import { childrenOf, type Data, type Scalar, type SpecNode } from "../spec/node.js";
-import { Renderer, type Variables } from "../spec/template/renderer.js";
+import type { Findings } from "../spec/findings.js";
+import type { Data, Scalar, SpecNode } from "../spec/node.js";
+import type { Variables } from "../spec/template/renderer.js";
+import { templatesIn, Trial, wordsIn } from "./trial.js";
 
 /** Filters such as `upper` change the case of the word. */
 const NONE = /None|NONE|none/g;
@@ -13,32 +13,26 @@ const TEST_FOR_NONE = /(\bis\s+(not\s+)?|[=!]=\s*)none\b/gi;
  * condition, and sees whether a "None" goes away.
  */
 export class EmptyVariables {
-  /**
-   * Renders the second time. Its errors are not the spec's, so they go to a list that nobody reads.
-   */
-  private readonly renderer = new Renderer(new Findings());
+  private readonly trial = new Trial();
   private readonly reported = new Set<string>();
 
   constructor(private readonly findings: Findings) {}
 
   check(written: SpecNode, rendered: SpecNode, variables: Variables): void {
-    if (written.kind === "scalar" && rendered.kind === "scalar")
-      return this.checkScalar(written, rendered.text, variables);
-    const results = childrenOf(rendered);
-    for (const [index, child] of childrenOf(written).entries())
-      this.check(child, results[index] ?? child, variables);
+    for (const [template, text] of templatesIn(written, rendered))
+      this.checkScalar(template, text, variables);
   }
 
   private checkScalar(written: Scalar, text: string, variables: Variables): void {
-    if (!/\{[{%]/.test(written.text) || countNone(text) === 0) return;
+    if (countNone(text) === 0) return;
     // A template that asks "is none" and spells the word itself prints it on purpose.
     const untested = written.text.replace(TEST_FOR_NONE, "");
     if (untested !== written.text && countNone(untested) > 0) return;
 
-    for (const name of new Set(written.text.match(/[\p{L}\d_]+/gu))) {
+    for (const name of wordsIn(written)) {
       const value = Object.hasOwn(variables, name) ? variables[name] : undefined;
       if (value === undefined || !holdsEmpty(value) || this.reported.has(name)) continue;
-      const trial = this.attempt(written, { ...variables, [name]: withEmptyText(value) });
+      const trial = this.trial.render(written, { ...variables, [name]: withEmptyText(value) });
       if (trial === undefined || countNone(trial) >= countNone(text)) continue;
       this.reported.add(name);
       const subject = value === null ? `the variable "${name}"` : `a value in "${name}"`;
@@ -48,17 +42,6 @@ export class EmptyVariables {
         hint: 'give it a value, or "" for no text; default("VALUE", true) also replaces it',
         linesDown: written.literal ? Math.max(line, 0) : 0,
       });
-    }
-  }
-
-  private attempt(written: Scalar, variables: Variables): string | undefined {
-    try {
-      const result = this.renderer.render(written, variables);
-      return result.kind === "scalar" && !result.broken ? result.text : undefined;
-    } catch (error) {
-      // The extra renderings have used up the limits on templates, which is no fault of the spec.
-      if (error instanceof SpecError) return undefined;
-      throw error;
     }
   }
 }

@@ -41,8 +41,12 @@ export async function makePlan(
   let fatal: readonly Problem[] = [];
   try {
     const variables = { output, image, rootfs_tarball: rootfsTarball, ...options.variables };
-    await planner.addFile({ chain: [spec], variables, conditions: [] });
+    const given = Object.keys(options.variables ?? {});
+    await planner.addFile({ chain: [spec], variables, given, conditions: [] });
     planner.checkPlan();
+    // After an error, some templates may not have been seen.
+    for (const problem of findings.errorCount > 0 ? [] : planner.givenVariables.unread(given))
+      findings.addGeneral(problem);
   } catch (error) {
     if (!(error instanceof ProblemsError)) throw error;
     fatal = error.problems;

@@ -20,14 +20,14 @@ import { TagCheck } from "./tag-check.js";
 import { readValues, warnOfUnknownKeys, type Reference } from "./values.js";
 import { holds, splitWhen } from "./when.js";
 import { PlanModel } from "../model/model.js";
+import { GivenVariables, type Bindings } from "./given-variables.js";
 
 const UNLESS = { unless: key.list(key.name()).default([]) };
 
 /** The file being planned, with the variables and `unless` conditions that it inherits. */
-interface Scope {
+interface Scope extends Bindings {
   /** The top spec, then each included file down to this one. */
   readonly chain: readonly SpecFile[];
-  readonly variables: Variables;
   readonly conditions: PlanEntry["conditions"];
 }
 
@@ -35,6 +35,7 @@ interface Scope {
 export class Planner {
   readonly steps: PlanEntry[] = [];
   readonly omitted: OmittedStep[] = [];
+  readonly givenVariables: GivenVariables;
   private count = 0;
   private readonly renderer: Renderer;
   private readonly emptyVariables: EmptyVariables;
@@ -50,6 +51,7 @@ export class Planner {
   ) {
     this.renderer = new Renderer(findings);
     this.emptyVariables = new EmptyVariables(findings);
+    this.givenVariables = new GivenVariables(findings);
     this.tags = new TagCheck(findings);
     this.includes = new Includes(spec);
   }
@@ -61,13 +63,16 @@ export class Planner {
     this.findings.step = undefined;
     const document = readDocument(file.name, file.bytes, this.findings);
     const variables = { ...scope.variables };
-    for (const [name, { value }] of document.variables?.entries ?? [])
+    const own = { ...scope, variables };
+    for (const [name, { value }] of document.variables?.entries ?? []) {
+      this.givenVariables.noteDefault(name, value);
       if (!Object.hasOwn(variables, name) || variables[name] === undefined)
-        variables[name] = toVariable(this.render(value, variables));
+        variables[name] = toVariable(this.render(value, own));
+    }
     this.secrets.addNamed(variables);
 
     for (const written of document.plugins) {
-      const node = this.render(written, variables);
+      const node = this.render(written, own);
       if (node.kind !== "scalar")
         throw node.source.fatal(
           node.offset,
@@ -81,7 +86,7 @@ export class Planner {
         });
     }
     for (const node of document.steps) {
-      const inner = this.addStep(node, { ...scope, variables });
+      const inner = this.addStep(node, own);
       if (inner) await this.addFile(inner);
     }
   }
@@ -124,11 +129,12 @@ export class Planner {
     const { name } = definition;
     findings.step = { number, name };
     const { when, rest } = splitWhen(definition, found.node);
-    if (when && !holds(this.renderer.renderCondition(when, scope.variables), findings)) {
+    if (when && !holds(this.render(when, scope, true), findings)) {
+      this.givenVariables.noteUses(rest, scope);
       this.omit(definition, rest);
       return undefined;
     }
-    const node = this.render(rest, scope.variables) as Mapping;
+    const node = this.render(rest, scope) as Mapping;
     warnOfUnknownKeys(definition, node, this.registry, findings);
     const { values, nodes, references, valid } = readValues(definition.keys, node, findings);
     const conditions = [...scope.conditions, this.readUnless(node)].filter(
@@ -209,9 +215,12 @@ export class Planner {
     };
   }
 
-  private render(written: SpecNode, variables: Variables): SpecNode {
-    const rendered = this.renderer.render(written, variables);
-    this.emptyVariables.check(written, rendered, variables);
+  private render(written: SpecNode, bindings: Bindings, isCondition = false): SpecNode {
+    const { variables } = bindings;
+    const rendered = this.renderer[isCondition ? "renderCondition" : "render"](written, variables);
+    if (!isCondition) this.emptyVariables.check(written, rendered, variables);
+    this.givenVariables.noteUses(written, bindings);
+    this.givenVariables.checkTypes(written, rendered, bindings, isCondition);
     return rendered;
   }
 
@@ -229,6 +238,9 @@ export class Planner {
         ...scope,
         chain: [...scope.chain, included],
         variables: { ...scope.variables, ...variables },
+        given: scope.given.filter((name) =>
+          [undefined, scope.variables[name]].includes(variables[name]),
+        ),
       };
     } catch (error) {
       if (!(error instanceof BuildError)) throw at.source.fatal(at.offset, messageOf(error));

@@ -48,6 +48,12 @@ export class Findings {
     else this.kept.push(problem);
   }
 
+  /** Adds a warning that has no place in the spec. */
+  addGeneral(warning: Omit<Problem, "severity">): void {
+    const severity = this.strict ? "error" : "warning";
+    if (++this.counts[severity] <= MOST_KEPT) this.kept.push({ ...warning, severity });
+  }
+
   /** The problems in the order of the spec. */
   list(): Problem[] {
     const notes = [...this.notes.values()].map(({ problem, places }) =>
