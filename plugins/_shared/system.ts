@@ -1,5 +1,3 @@
-import { basename } from "node:path";
-import { readFile } from "node:fs/promises";
 import type { ImageFiles, Root } from "vmdb2-ts";
 
 /** Installs those of these packages that the system lacks, without what they recommend. */
@@ -13,18 +11,6 @@ export async function installMissing(
   if (missing.length > 0) await root.apt.install(missing, { recommends: false, preseed });
 }
 
-/** Copies a unit of ours into the system, and enables it. */
-export async function addUnit(
-  files: ImageFiles,
-  source: URL,
-  wantedBy: readonly string[],
-): Promise<void> {
-  const unit = basename(source.pathname);
-  await files.write(`/etc/systemd/system/${unit}`, await readFile(source, "utf8"));
-  for (const target of wantedBy)
-    await files.symlink(`../${unit}`, `/etc/systemd/system/${target}.wants/${unit}`);
-}
-
 /** The fields of the line for this name in /etc/passwd, /etc/group or /etc/shadow. */
 export async function entryOf(
   files: ImageFiles,
@@ -33,4 +19,13 @@ export async function entryOf(
 ): Promise<string[] | undefined> {
   const lines = ((await files.read(`/etc/${database}`)) ?? "").split("\n");
   return lines.map((line) => line.split(":")).find(([first]) => first === name);
+}
+
+/** What starts the system's services. sysvinit stands for all that run LSB scripts, such as OpenRC. */
+export async function initOf(files: ImageFiles): Promise<"systemd" | "sysvinit" | undefined> {
+  const isOther =
+    (await files.exists("/sbin/init")) &&
+    !(await files.realPath("/sbin/init")).endsWith("/systemd");
+  if (isOther && (await files.exists("/sbin/insserv"))) return "sysvinit";
+  return (await files.exists("/lib/systemd/systemd")) ? "systemd" : undefined;
 }

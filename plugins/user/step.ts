@@ -1,6 +1,9 @@
-import { BuildError, defineStep, key, type ImageFiles } from "vmdb2-ts";
+import { BuildError, defineStep, key, type Context } from "vmdb2-ts";
 import { matching } from "../_shared/text-keys.js";
 import { entryOf } from "../_shared/system.js";
+import { adoptHome, authorize } from "./home.js";
+import { allowSudo, renewSudo } from "./sudo.js";
+import { barriersFor, SERVICE_ACCOUNTS, type Access } from "./ways-in.js";
 
 const account = matching(/^[a-z_][\w.-]{0,31}$/i, 'a name of letters, digits, "_", "." and "-"');
 
@@ -16,7 +19,7 @@ export default defineStep({
     groups: key
       .list(account)
       .default([])
-      .about("More groups to be in. Those that are missing are made."),
+      .about("More groups to be in. Those that are missing are made, as system groups."),
     "password-hash": key
       .secret()
       .map((hash) => {
@@ -50,13 +53,31 @@ export default defineStep({
     "login-shell": key.name().alias("shell").optional().about("By default `/bin/bash`."),
     uid: key.integer().optional().about("By default the first free one."),
   },
-  effects: () => [],
+  effects: ({ user, tag }) => [{ kind: "account", root: tag, name: user }],
   check(values, checker) {
     if (values["empty-password"] && values["password-hash"] !== undefined)
       checker.error("empty-password", 'give "empty-password" or "password-hash", not both');
   },
+  checkPlan(values, checker) {
+    const { user } = values;
+    const isOnlyStep = checker.plan.all("account").filter(({ name }) => name === user).length === 1;
+    const { password, keys, choseShell } = accessOf(values);
+    if (
+      SERVICE_ACCOUNTS.includes(user) &&
+      (password || keys) &&
+      !choseShell &&
+      isOnlyStep &&
+      !checker.plan.mentions(user)
+    )
+      checker.warn(
+        "user",
+        `Debian has a system account "${user}" already, whose shell is nologin`,
+        'choose another name, or set "login-shell"',
+      );
+  },
 
-  async run(values, { state }) {
+  async run(values, context) {
+    const { state, plan } = context;
     const {
       user,
       groups,
@@ -77,9 +98,15 @@ export default defineStep({
     const existing = await entryOf(files, "passwd", user);
     if (!existing) {
       const group = (await entryOf(files, "group", user)) ? `--gid=${user}` : "--user-group";
+      const hadHome = await files.exists(`/home/${user}`);
       await root.run(["useradd", "--create-home", group, "--shell=/bin/bash", ...settings, user]);
+      if (hadHome) await adoptHome(root, user);
     }
-    for (const group of groups) await root.run(["groupadd", "--force", group]);
+    for (const group of groups) {
+      // A package's "addgroup --system" fails if the group is there with an ordinary number.
+      const isUsers = plan.all("account").some(({ name }) => name === group);
+      await root.run(["groupadd", "--force", ...(isUsers ? [] : ["--system"]), group]);
+    }
     const changes = [
       ...(existing ? settings : []),
       ...(groups.length > 0 ? ["--append", `--groups=${groups.join(",")}`] : []),
@@ -89,22 +116,37 @@ export default defineStep({
     if (values["empty-password"]) await root.run(["passwd", "--delete", user]);
 
     if (keys.length > 0) await authorize(files, user, keys);
-    if (!values.sudo) return;
-    const hasPassword = (await entryOf(files, "shadow", user))?.[1]?.startsWith("$");
-    // sudo skips a file with a dot in its name.
-    await files.write(
-      `/etc/sudoers.d/${user.replaceAll(".", "%")}`,
-      `"${user}" ALL=(ALL:ALL) ${hasPassword ? "" : "NOPASSWD: "}ALL\n`,
-      { mode: 0o440 },
-    );
+    if (values.sudo) await allowSudo(files, user);
+    finishLater(values, context);
   },
+  skipped: (values, context) => finishLater(values, context),
 });
 
-async function authorize(files: ImageFiles, user: string, keys: readonly string[]): Promise<void> {
-  const [, , uid, gid, , home = "/"] = (await entryOf(files, "passwd", user)) ?? [];
-  const owner = { uid: Number(uid), gid: Number(gid) };
-  const path = `${home}/.ssh/authorized_keys`;
-  await files.mkdir(`${home}/.ssh`, { ...owner, mode: 0o700 });
-  const lines = new Set([...((await files.read(path)) ?? "").split("\n").filter(Boolean), ...keys]);
-  await files.write(path, `${[...lines].join("\n")}\n`, { ...owner, mode: 0o600 });
+interface Choices {
+  readonly user: string;
+  readonly tag?: string;
+  readonly sudo: boolean;
+  readonly "password-hash"?: string;
+  readonly "empty-password": boolean;
+  readonly "ssh-keys": readonly string[];
+  readonly "login-shell"?: string;
+}
+
+function accessOf(values: Choices): Access {
+  return {
+    password: values["empty-password"] || (values["password-hash"]?.startsWith("$") ?? false),
+    keys: values["ssh-keys"].length > 0,
+    choseShell: values["login-shell"] !== undefined,
+  };
+}
+
+/** Later steps may set a password, install the shell or a server, or spoil the home. */
+function finishLater(values: Choices, { state, host, during }: Context): void {
+  const { user } = values;
+  const { files } = state.root(values.tag);
+  if (values.sudo) during("changes", () => renewSudo(files, user));
+  during("checks", async () => {
+    for (const { message, hint } of await barriersFor(files, user, accessOf(values)))
+      host.warn(message, hint);
+  });
 }

@@ -25,7 +25,7 @@ export interface Effects {
   existing: { disk?: string; tags: readonly string[] };
   /** It makes or opens an LVM volume group. */
   group: { name: string; on: readonly string[] };
-  /** It makes a LUKS or logical volume. */
+  /** It makes a LUKS or logical volume. `on` is empty if what holds it is not known. */
   mapping: { tag: string; on: readonly string[] };
   /** It makes a filesystem, or swap space. */
   filesystem: { volume: string; type: string; label?: string; options: readonly string[] };
@@ -47,6 +47,8 @@ export interface Effects {
   packages: { root?: string; names: readonly string[]; recommends?: boolean };
   /** It puts a file, or a whole tree, into the image. Files of settings need no mention. */
   file: { path: string; isTree?: boolean };
+  /** It makes a user, with a group of the same name, unless the system has that user. */
+  account: { root?: string; name: string };
   /** It sets the default locale. */
   locale: { root: string; name: string };
   /**

@@ -50,3 +50,53 @@ test("a plain password, a key's file name and an odd name are refused", async ()
   );
   expect(JSON.stringify(problems)).not.toContain("hunter2");
 });
+
+debianTest(
+  "earlier and later steps leave a user a home, a group and the right sudo",
+  THOROUGH,
+  async ({ box, debian }) => {
+    const { stderr } = await box.build(
+      [
+        ...debian.steps,
+        { "create-file": "/usr/bin/sudo", contents: "" },
+        inImage(
+          "echo HOME_MODE 0700 >>/etc/login.defs; mkdir /etc/skel/.config; touch /etc/skel/.config/b",
+        ),
+        { "create-file": "/home/alice/.config/a", contents: "" },
+        { "create-file": "/home/alice/.bashrc", contents: "own" },
+        { user: "alice", groups: ["sensors", "bob"], sudo: true, "ssh-keys": KEY },
+        { user: "bob" },
+        { user: "alice", "password-hash": HASH },
+        inImage(`cd /home/alice; { stat -c '%U %a' .; find . ! -user alice; ls .config .profile; cat .bashrc
+        echo; getent group sensors bob | cut -d: -f3; } >/seen`),
+      ],
+      debian.flags,
+    );
+    expect(box.image().read("/seen")).toBe(
+      "alice 700\n.profile\n\n.config:\na\nb\nown\n999\n1001\n",
+    );
+    expect(box.image().read("/etc/sudoers.d/alice")).toBe('"alice" ALL=(ALL:ALL) ALL\n');
+    expect(stderr).toBe("");
+  },
+);
+
+debianTest("whoever could not log in is named", THOROUGH, async ({ box, debian }) => {
+  const { stderr } = await box.build(
+    [
+      ...debian.steps,
+      { user: "backup", "password-hash": HASH },
+      { user: "zed", shell: "/bin/zsh" },
+      { user: "late", shell: "/bin/late" },
+      { user: "tunnel", shell: "/usr/sbin/nologin", "ssh-keys": KEY },
+      { user: "open", "ssh-keys": KEY },
+      inImage("chmod 777 /home/open; ln -s sh /bin/late"),
+    ],
+    debian.flags,
+  );
+  expect(stderr.match(/(?<=warning: step \d+ \(user\): ).*/g)).toEqual([
+    'Debian has a system account "backup" already, whose shell is nologin',
+    '"backup" cannot log in: the account was there already, and its shell is /usr/sbin/nologin',
+    '"zed" cannot log in: the image lacks the shell /bin/zsh',
+    '"open" cannot log in by SSH: anyone may write to /home/open',
+  ]);
+});
