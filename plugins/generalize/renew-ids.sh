@@ -2,6 +2,7 @@
 # Makes the ids and keys that were cleared from the image, once, at this machine's first boot.
 set -eu
 pending=/var/lib/renew-ids
+[ -e $pending ] && [ -w /etc ] || exit 0
 read -r uuid </proc/sys/kernel/random/uuid
 
 while read -r path; do

@@ -13,4 +13,9 @@ elif [ "$number" -gt 4 ]; then
 fi
 grow "$number"
 partx --update --nr "$number" "$disk"
-@GROW_FILESYSTEM@
+case $(findmnt --noheadings --output FSTYPE /) in
+btrfs) btrfs filesystem resize max / ;;
+xfs) xfs_growfs / ;;
+*) resize2fs "$partition" ;;
+esac
+rm -f /etc/systemd/system/multi-user.target.wants/resize-rootfs.service /etc/init.d/resize-rootfs /etc/rcS.d/S??resize-rootfs

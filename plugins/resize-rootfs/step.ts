@@ -1,22 +1,17 @@
-import { readFile } from "node:fs/promises";
-import { BuildError, defineStep, key } from "vmdb2-ts";
-import { addUnit, installMissing } from "../_shared/system.js";
+import { BuildError, defineStep, key, type Context } from "vmdb2-ts";
+import { addBootTask, checkBootTask } from "../_shared/boot-task.js";
+import { installMissing } from "../_shared/system.js";
 
 const NAME = "resize-rootfs";
+const UNIT = new URL(`${NAME}.service`, import.meta.url);
 
-interface Resizer {
-  readonly package: string;
-  /** Grows the mounted root. It becomes the last line of resize-rootfs.sh. */
-  readonly command: string;
-}
-
-const EXT: Resizer = { package: "e2fsprogs", command: 'resize2fs "$partition"' };
-const RESIZERS: Readonly<Record<string, Resizer>> = {
-  ext3: EXT,
-  ext4: EXT,
-  btrfs: { package: "btrfs-progs", command: "btrfs filesystem resize max /" },
-  xfs: { package: "xfsprogs", command: "xfs_growfs /" },
-};
+/** For each type that can grow while it is mounted, the program that grows it and its package. */
+const RESIZERS = new Map([
+  ["ext3", { program: "/sbin/resize2fs", package: "e2fsprogs" }],
+  ["ext4", { program: "/sbin/resize2fs", package: "e2fsprogs" }],
+  ["btrfs", { program: "/bin/btrfs", package: "btrfs-progs" }],
+  ["xfs", { program: "/usr/sbin/xfs_growfs", package: "xfsprogs" }],
+]);
 
 export default defineStep({
   name: NAME,
@@ -25,7 +20,8 @@ export default defineStep({
     [NAME]: key.mountedTag().about("The root filesystem. It must be on the disk's last partition."),
   },
   effects: () => [],
-  async run({ [NAME]: tag }, { state, host }) {
+  async run({ [NAME]: tag }, context) {
+    const { state, host } = context;
     if (state.mountOf(tag)?.options?.includes("ro"))
       host.warn(`"${tag}" is mounted read-only at boot, so its filesystem cannot grow`);
     const volume = state.volume(tag);
@@ -35,17 +31,25 @@ export default defineStep({
       throw new BuildError(`"${tag}" is not the disk's last partition, so it cannot grow`);
     }
     const { type } = await volume.filesystem();
-    const resizer = RESIZERS[type];
+    const resizer = RESIZERS.get(type);
     if (!resizer)
       throw new BuildError(`${type} cannot grow while it is mounted`, {
-        hint: `use ${Object.keys(RESIZERS).join(", ")}`,
+        hint: `use ${[...RESIZERS.keys()].join(", ")}`,
       });
 
     const root = state.root(tag);
     await installMissing(root, ["fdisk", resizer.package]);
-    const template = await readFile(new URL(`${NAME}.sh`, import.meta.url), "utf8");
-    const script = template.replace("@GROW_FILESYSTEM@", () => resizer.command);
-    await root.files.write(`/usr/local/sbin/${NAME}`, script, { mode: 0o755 });
-    await addUnit(root.files, new URL(`${NAME}.service`, import.meta.url), ["multi-user.target"]);
+    await addBootTask(root, UNIT);
+    finishLater(tag, context);
   },
+  skipped: ({ [NAME]: tag }, context) => finishLater(tag, context),
 });
+
+function finishLater(tag: string, { state, host, during }: Context): void {
+  const root = state.root(tag);
+  const resizer = RESIZERS.get(state.mountOf(tag)?.type ?? "");
+  during("changes", () => addBootTask(root, UNIT));
+  during("checks", () =>
+    checkBootTask(host, root.files, NAME, ["/sbin/sfdisk", ...(resizer ? [resizer.program] : [])]),
+  );
+}

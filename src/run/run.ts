@@ -178,7 +178,7 @@ class Build {
   private async runSteps(): Promise<void> {
     const { host, state, plan } = this;
     this.lock = await state.openLock(this.settings);
-    const context: Context = {
+    const shared: Omit<Context, "after"> = {
       state,
       host,
       defer: host.defer,
@@ -189,13 +189,14 @@ class Build {
       steps: plan.steps,
       plan: new PlanModel(plan.steps),
     };
-    const { rootfsTarball } = context.settings;
+    const { rootfsTarball } = shared.settings;
     const unpacks = plan.steps.some(({ definition }) => definition.sets?.includes(ROOTFS_UNPACKED));
     if (unpacks && rootfsTarball) state.expectTarball(rootfsTarball);
     const overwrites = this.checks?.overwrites;
-    for (const entry of plan.steps) {
+    for (const [index, entry] of plan.steps.entries()) {
       this.signal.throwIfAborted();
       this.current = entry;
+      const context = { ...shared, after: new PlanModel(plan.steps.slice(index + 1)) };
       this.times.push(await runStep(entry, { plan, context, emit: this.emit, overwrites }));
     }
     this.signal.throwIfAborted();

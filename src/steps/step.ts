@@ -72,6 +72,8 @@ export interface PlanContext {
 export interface Context extends PlanContext {
   /** What the steps so far have made: disks, tagged volumes, root filesystems and flags. */
   readonly state: State;
+  /** What the steps after this one make. */
+  readonly after: PlanModel;
   /** Runs commands on the build machine, and reports to the user. */
   readonly host: Host;
   /**

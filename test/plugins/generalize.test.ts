@@ -1,4 +1,4 @@
-import { buildTest, expect } from "../support/index.js";
+import { buildTest, diskSteps, expect, onHost } from "../support/index.js";
 
 buildTest("ids and host keys go, and a unit takes their place", async ({ box }) => {
   const files = [
@@ -18,4 +18,43 @@ buildTest("ids and host keys go, and a unit takes their place", async ({ box }) 
     ["sshd_config"],
   ]);
   expect(image.list("/etc/systemd/system/ssh.service.wants")).toEqual(["ssh-host-keys.service"]);
+});
+
+const SYSTEM =
+  "cd $ROOT; mkdir -p etc/ssh usr/sbin usr/bin lib/systemd; touch usr/sbin/sshd usr/bin/ssh-keygen";
+const KEY = "/etc/ssh/ssh_host_rsa_key";
+/** Stands for a package: it makes a key without naming it. */
+const INSTALL = `${SYSTEM} lib/systemd/systemd; n=host; echo made >etc/ssh/ssh_\${n}_rsa_key`;
+
+buildTest(
+  "a key that a later package makes goes too, and one that the spec writes stays",
+  async ({ box }) => {
+    const cleared = await box.steps([{ generalize: "root" }, onHost(INSTALL)]);
+    expect([cleared.list("/etc/ssh"), cleared.list("/usr/local/sbin")]).toEqual([
+      [],
+      ["ssh-host-keys"],
+    ]);
+    const kept = await box.steps([{ generalize: "root" }, { "create-file": KEY, contents: "own" }]);
+    expect(kept.read(KEY)).toBe("own");
+  },
+);
+
+buildTest(
+  "on a root that a later fstab makes read-only, the keys' names lead to /var",
+  async ({ box }) => {
+    const fstab = { "create-file": "/etc/fstab", contents: "/dev/sda1 / ext4 noatime,ro 0 1" };
+    const { stderr } = await box.build([
+      ...diskSteps(),
+      onHost(INSTALL),
+      { generalize: "root" },
+      fstab,
+    ]);
+    expect(box.image().stat(KEY).target).toBe(`/var/lib/ssh${KEY}`);
+    expect(stderr).toContain("host keys will be new at each boot");
+  },
+);
+
+buildTest("a system with no init is warned of", async ({ box }) => {
+  const { stderr } = await box.build([...diskSteps(), onHost(SYSTEM), { generalize: "root" }]);
+  expect(stderr).toMatch(/warning: step 7 \(generalize\).*nothing will run ssh-host-keys/);
 });

@@ -1,4 +1,4 @@
-import type { ImageFiles } from "vmdb2-ts";
+import { holderOf, isReadOnly, type ImageFiles, type Mount } from "vmdb2-ts";
 
 const FSTAB = "/etc/fstab";
 
@@ -20,4 +20,19 @@ export async function editFstab(
   const line = change(rows[at]).join(" ");
   if (line === rows[at]?.join(" ")) return;
   await files.write(FSTAB, `${(at < 0 ? [...lines, line] : lines.with(at, line)).join("\n")}\n`);
+}
+
+/** Whether the booted system mounts a path read-only. A line of its fstab wins over the build's mount. */
+export async function isReadOnlyAtBoot(
+  files: ImageFiles,
+  mounts: readonly Mount[],
+  path: string,
+): Promise<boolean> {
+  const rows = ((await files.read(FSTAB)) ?? "").match(/^[ \t]*[^#\s].*/gm) ?? [];
+  const listed = rows.map((row) => {
+    const [, point, type = "", options = ""] = row.trim().split(/\s+/);
+    return { path: point, type, options: options.split(",") };
+  });
+  const { type = "", options = [] } = holderOf([...mounts, ...listed], path) ?? {};
+  return isReadOnly(type) || options.findLast((option) => /^r[ow]$/.test(option)) === "ro";
 }
