@@ -1,9 +1,11 @@
 import { readFile } from "node:fs/promises";
 import { BuildError, defineStep, isReadOnly, key, tool, type Root } from "vmdb2-ts";
-import { editFstab } from "../_shared/edit-fstab.js";
+import { editFstab } from "../_shared/fstab.js";
 import { checkVerity, TYPE_HINT } from "./check.js";
 import { writeTree } from "./tree.js";
 import { installMissing } from "../_shared/system.js";
+import { coverUnchecked, TRUSTABLE } from "./unchecked.js";
+import { matching } from "../_shared/text-keys.js";
 
 /** The root's device in the booted system. The name is the one that systemd would give it. */
 const DEVICE = "/dev/mapper/root";
@@ -16,13 +18,17 @@ export default defineStep({
   keys: {
     verity: key.mountedTag().about("The root filesystem, which must be erofs or squashfs."),
     hash: key.tag().about("The partition for the hash tree. It has no filesystem."),
+    trust: key
+      .list(matching(new RegExp(`^(${TRUSTABLE.join("|")})$`), `one of ${TRUSTABLE.join(", ")}`))
+      .default([])
+      .about("Directories on unchecked volumes whose files may run all the same."),
   },
   effects: ({ verity, hash }) => [{ kind: "verity", root: verity, volume: hash }],
   checkPlan: ({ verity, hash }, checker) => checkVerity(verity, hash, checker),
   needs: () => [tool("veritysetup", "cryptsetup-bin")],
 
-  async run({ verity: tag, hash: hashTag }, context) {
-    const { state, during } = context;
+  async run({ verity: tag, hash: hashTag, trust }, context) {
+    const { state, host, during } = context;
     const [root, mount, hash] = [state.root(tag), state.mountOf(tag), state.volume(hashTag)];
     if (!mount || mount.root || !isReadOnly(mount.type))
       throw new BuildError(`"${tag}" is not a read-only root`, { hint: TYPE_HINT });
@@ -42,6 +48,7 @@ export default defineStep({
         DEVICE,
         ...rest,
       ]);
+      await coverUnchecked(host, root, state.mountsWith(tag), trust);
     });
   },
 });
