@@ -20,6 +20,9 @@ export async function installPackages(root: Root, uki: boolean): Promise<void> {
   const packages = (await apt.isInstalled("systemd-boot"))
     ? []
     : ["systemd-boot", "systemd-boot-efi", "systemd"];
+  // A UKI's stub is in this package, which a script's install of systemd-boot may have left out.
+  if (uki && packages.length === 0 && !(await apt.isInstalled("systemd-boot-efi")))
+    packages.push("systemd-boot-efi");
   if (uki && !(await files.exists(UKIFY_PLUGIN))) {
     await apt.update();
     const { stdout } = await root.run(["apt-cache", "policy", "systemd-ukify"], { capture: true });

@@ -13,8 +13,14 @@ function loaderOf(efiName: string): string {
 export async function keepSigned(root: Root, efiName: string): Promise<void> {
   const hook = await readFile(new URL("./keep-signed.sh", import.meta.url), "utf8");
   await root.files.write(HOOK, hook, { mode: 0o755 });
-  // bootctl prefers this file to the unsigned loader. One of Debian's packages has the same path.
-  await root.run(["dpkg-divert", "--local", "--rename", "--add", `${loaderOf(efiName)}.signed`]);
+  const diverted = [
+    // bootctl prefers this file to the unsigned loader. One of Debian's packages has the same path.
+    `${loaderOf(efiName)}.signed`,
+    // If systemd-boot's package finds shim, it puts that in our loader's place on the ESP.
+    `/usr/lib/shim/shim${efiName}.efi.signed`,
+  ];
+  for (const path of diverted)
+    await root.run(["dpkg-divert", "--local", "--rename", "--add", path]);
 }
 
 interface Programs {

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { BuildError, defineStep, isReadOnly, key, tool, type ImageFiles } from "vmdb2-ts";
-import { editFstab } from "../_shared/edit-fstab.js";
+import { editFstab } from "../_shared/fstab.js";
 import { checkLoader, ESP_PLACES } from "./check.js";
 import { COMMAND_LINE, parametersOf, withRoot } from "./command-line.js";
 import { writeEntries } from "./entries.js";
