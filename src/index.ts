@@ -63,6 +63,7 @@ export type {
   PartitionOptions,
   Volume,
 } from "./storage/volume.js";
+export { rootFlagsOf } from "./storage/mount-options.js";
 export { btrfsObstacle } from "./storage/staged/btrfs/abilities.js";
 export { canFit, type FitOptions } from "./storage/fit/fit.js";
 export type { BackendName } from "./storage/backend-name.js";

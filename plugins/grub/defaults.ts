@@ -6,6 +6,8 @@ const PATH = "/etc/default/grub";
 
 interface Choices {
   readonly parameters: readonly string[];
+  /** The mount options that the root needs from the start. */
+  readonly rootFlags: readonly string[];
   readonly serial: boolean;
   readonly quiet: boolean;
   readonly timeout: number;
@@ -46,6 +48,12 @@ export async function writeDefaults(
       : `${text}${name}=${value}\n`;
   }
   await root.files.write(PATH, text);
+  // The recovery entries need these too, and scripts often set this variable in the main file.
+  if (choices.rootFlags.length > 0)
+    await root.files.write(
+      `${PATH}.d/rootflags.cfg`,
+      `GRUB_CMDLINE_LINUX=${doubleQuote(`rootflags=${choices.rootFlags.join(",")}`)}" $GRUB_CMDLINE_LINUX"\n`,
+    );
 }
 
 /** Quotes text as one line of a shell script. */

@@ -1,4 +1,4 @@
-import { defineStep, key, tool } from "vmdb2-ts";
+import { defineStep, key, rootFlagsOf, tool } from "vmdb2-ts";
 import { biosBytes, lacksBiosPartition, noBiosPartition } from "./bios-partition.js";
 import { writeDefaults } from "./defaults.js";
 import { installLoader } from "./install.js";
@@ -86,6 +86,7 @@ export default defineStep({
         await root.apt.install([platform.package]);
       await writeDefaults(root, platform, {
         parameters: values["kernel-params"],
+        rootFlags: rootFlagsOf(state.mountOf(values.tag) ?? { type: "" }),
         serial: values.console === "serial",
         quiet: values.quiet,
         timeout: values.timeout,

@@ -1,4 +1,4 @@
-import { isReadOnly, type Mount, type Volume } from "vmdb2-ts";
+import { isReadOnly, rootFlagsOf, type Mount, type Volume } from "vmdb2-ts";
 
 export const COMMAND_LINE = "/etc/kernel/cmdline";
 
@@ -21,13 +21,12 @@ export function parametersOf({ type }: Mount, { parameters, serial, quiet }: Cho
 }
 
 /** Puts the root's name before `parameters`, unless they name a root themselves. */
-export async function withRoot(
-  { volume, subvolume }: Mount,
-  parameters: readonly string[],
-): Promise<string[]> {
+export async function withRoot(mount: Mount, parameters: readonly string[]): Promise<string[]> {
+  const { volume, subvolume } = mount;
+  const flags = [...(subvolume ? [`subvol=${subvolume}`] : []), ...rootFlagsOf(mount)];
   return [
     ...unlessGiven(parameters, `root=${await nameOf(volume)}`),
-    ...(subvolume ? unlessGiven(parameters, `rootflags=subvol=${subvolume}`) : []),
+    ...(flags.length > 0 ? unlessGiven(parameters, `rootflags=${flags.join(",")}`) : []),
     ...parameters,
   ];
 }

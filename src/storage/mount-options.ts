@@ -9,6 +9,28 @@ const STORING: Readonly<Record<string, RegExp>> = {
   f2fs: /^(no)?compress_\w+=/,
 };
 
+/** The options that a remount refuses or ignores, by type. data=ordered is ext's default. */
+const FIRST_MOUNT_ONLY: readonly (readonly [RegExp, RegExp])[] = [
+  [
+    /^ext[34]$/,
+    /^(data=(journal|writeback)|(no)?journal_(checksum|async_commit)|dax(=.*)?|noload|norecovery|prjquota)$/,
+  ],
+  [
+    /^xfs$/,
+    /^((usr|grp|prj|[ugp]|no)?quota|[ugp]?qnoenforce|(no)?discard|largeio|swalloc|wsync|filestreams|grpid|(allocsize|logbufs|logbsize|dax)(=.*)?)$/,
+  ],
+  [/^f2fs$/, /^((no)?extent_cache|atgc|compress_cache|nat_bits)$/],
+];
+
+/**
+ * Those of a root's options that must be in the kernel's `rootflags=`. The root is mounted before
+ * fstab is read, and a remount cannot set them.
+ */
+export function rootFlagsOf({ type, options = [] }: Pick<Mount, "type" | "options">): string[] {
+  const pattern = FIRST_MOUNT_ONLY.find(([types]) => types.test(type))?.[1];
+  return options.filter((option) => pattern?.test(option));
+}
+
 /** Those of a mount's options that hold during the build. */
 export function storingOptions({ type, options = [] }: Pick<Mount, "type" | "options">): string[] {
   return options.filter((option) => STORING[type]?.test(option));
