@@ -1,4 +1,4 @@
-import { resolve } from "node:path";
+import { join } from "node:path";
 import {
   holderOf,
   isReadOnly,
@@ -88,15 +88,16 @@ function checkRepeat(
 /** Warns if the mount would hide one that an earlier step always makes. */
 export function checkPlace({ volume, at, subvolume }: Mount, checker: Checker<Keys>): void {
   if (!at) return;
-  const hidden = checker.before.certain
-    .all("mount")
-    .find(
-      (other) => other.at?.on === at.on && resolve("/", other.at.path) === resolve("/", at.path),
-    );
-  if (hidden && (hidden.volume !== volume || subvolume !== undefined))
+  const { certain } = checker.before;
+  const parent = certain.volume(at.on).mount;
+  const within = join(parent?.path ?? "/", at.path, "/");
+  const hidden = certain
+    .system(at.on)
+    .mounts.find(({ path }) => path && `${path}/`.startsWith(within));
+  if (hidden?.at && (hidden.volume !== volume || subvolume !== undefined))
     checker.warn(
       "dirname",
-      `"${hidden.volume}" is mounted at ${at.path} already, and will be hidden`,
+      `"${hidden.volume}" is mounted at ${hidden.path ?? ""} already, and will be hidden`,
     );
 }
 

@@ -16,6 +16,7 @@ import { reserve } from "./in-use.js";
 import { ReadOnlyVolume } from "./read-only/read-only.js";
 import type { Seed } from "./staged/seed.js";
 import type { Disk, Mount, Volume } from "./volume.js";
+import { mountOver } from "./mount-over.js";
 
 export interface MountPoint {
   readonly directory: string;
@@ -36,6 +37,7 @@ export class Storage {
   observer?: VolumeObserver;
   private readonly opened = new Map<string, Disk>();
   private readonly autoSizes = new Map<Disk, AutoSize>();
+  private readonly formatted = new Set<Volume>();
   private readonly readOnly = new Map<Volume, ReadOnlyVolume>();
 
   constructor(
@@ -125,6 +127,7 @@ export class Storage {
     const ours = await compatibilityOptions(this.host, format);
     const complete = { ...format, options: [...ours, ...(format.options ?? [])] };
     this.readOnly.delete(volume);
+    this.formatted.add(volume);
     if (isReadOnly(format.type)) {
       const readOnly = new ReadOnlyVolume(this.host, volume, complete, this.seed);
       this.readOnly.set(volume, readOnly);
@@ -147,7 +150,7 @@ export class Storage {
   ): Promise<Mount> {
     const { host } = this;
     const place = point ?? { directory: host.scratchPath("root"), path: "/" };
-    await mkdir(place.directory, { recursive: true });
+    const wasThere = (await mkdir(place.directory, { recursive: true })) === undefined;
     const { type, uuid } = await volume.filesystem();
     if (settings.subvolume !== undefined && type !== "btrfs")
       throw new BuildError(`"${volume.tag}" is ${type}, and only btrfs has subvolumes`, {
@@ -156,6 +159,16 @@ export class Storage {
     const mount: Mount = { volume, type, ...place, ...settings, implicit: false };
     this.autoSizeOf(volume)?.noteMount(mount);
     await this.observer?.beforeMount(volume, type);
+    // What an existing image hides beneath its mounts is not ours to move.
+    const isNew = this.formatted.has(volume) || volume.disk?.isNew;
+    const attach = (): Promise<void> => this.attach(mount, uuid);
+    await (wasThere && isNew ? mountOver(host, mount, attach) : attach());
+    return mount;
+  }
+
+  private async attach(mount: Mount, uuid: string): Promise<void> {
+    const { host } = this;
+    const { volume, type } = mount;
     const readOnly = this.readOnly.get(volume);
     const unmount = await (readOnly?.format.type === type
       ? readOnly.mount(this.backend, mount, uuid)
@@ -170,7 +183,6 @@ export class Storage {
       this.mounts.splice(this.mounts.indexOf(mount), 1);
       await unmount(this.shouldKeep());
     });
-    return mount;
   }
 
   /** Makes the erofs and squashfs filesystems from their files. The volumes stay mounted. */

@@ -1,0 +1,47 @@
+import { BACKENDS, remarksOn } from "../support/disks.js";
+import { buildTest, expect, onHost, partitionSteps, test, treeOf } from "../support/index.js";
+
+const disk = (type = "ext4") => [
+  ...partitionSteps("msdos", ["root", "data"], [1, 17, 33]),
+  { mkfs: "ext4", partition: "root" },
+  { mkfs: type, partition: "data" },
+  { mount: "root" },
+];
+const mount = (options?) => ({ mount: "data", "mount-on": "root", dirname: "/var", options });
+const system = onHost("mkdir $ROOT/usr");
+const fill =
+  onHost(`mkdir -p $ROOT/var; cd $ROOT/var; chown 3:4 .; chmod 2750 .; mkdir -m 1777 tmp; echo a >tmp/a
+  ln tmp/a hard; ln -s /run run; setfattr -n user.a -v b . hard; setfacl -m u:7:r hard`);
+
+buildTest.for(BACKENDS)(
+  "on %s, a volume that is mounted late equals one that is mounted first",
+  async (backend, { box }) => {
+    await box.build([...disk(), system, mount(), fill], [`--backend=${backend}`]);
+    const first = treeOf(box, "test.img", 2);
+    const { stderr } = await box.build(
+      [...disk(), system, fill, mount()],
+      [`--backend=${backend}`],
+    );
+    expect([stderr, treeOf(box, "test.img", 2).differences(first)]).toEqual(["", []]);
+    expect([box.image().list("/var"), box.image().list("/var/tmp")]).toEqual([["tmp"], []]);
+  },
+);
+
+buildTest("a volume that may be absent gets a copy, and FAT gets a warning", async ({ box }) => {
+  await box.build([...disk(), system, fill, mount("nofail")]);
+  expect([1, 2].map((n) => box.image("test.img", n).read(n === 1 ? "/var/hard" : "/hard"))).toEqual(
+    ["a\n", "a\n"],
+  );
+  const { stderr } = await box.build([...disk("vfat"), system, fill, mount()]);
+  expect(stderr).toContain('"data" hides the files in /var');
+});
+
+test("planning warns of a mount that hides another, and of one that fstab will miss", async () => {
+  const steps = [...disk(), { fstab: "root" }, { ...mount(), dirname: "/var/log" }];
+  expect(await remarksOn(steps)).toEqual([expect.stringContaining("fstab will not list /var/log")]);
+  expect(await remarksOn([...steps, { fstab: "root" }])).toEqual([]);
+  const subvolume = (name, dirname) => ({ ...mount(), subvolume: name, dirname });
+  expect(
+    await remarksOn([...disk("btrfs"), subvolume("a", "/var/log"), subvolume("b", "/var")]),
+  ).toEqual([expect.stringContaining("mounted at /var/log already, and will be hidden")]);
+});
