@@ -12,7 +12,9 @@ export default defineStep({
     hostname: hostname.optional().about("The host name, with or without a domain."),
     timezone: timezone.optional().about("The time zone, such as `Europe/Helsinki` or `UTC`."),
     locale: locale.optional().about("The default locale, such as `en_GB.UTF-8` or `C.UTF-8`."),
-    keymap: keymap.optional().about("The keyboard's XKB layout, such as `gb` or `de(nodeadkeys)`."),
+    keymap: keymap
+      .optional()
+      .about("The keyboard's XKB layouts, such as `gb`, `de(nodeadkeys)` or `us,ru`."),
   },
   effects: ({ system, locale }) => (locale ? [{ kind: "locale", root: system, name: locale }] : []),
   check(values, checker) {
