@@ -9,6 +9,7 @@ import {
 } from "vmdb2-ts";
 import { warnOfLink } from "../_shared/links.js";
 import { plannedFault, sourceOf } from "./sources.js";
+import { installTools } from "./tools.js";
 
 /** Types whose fsck has work to do at boot. */
 const CHECKED = /^(ext[234]|vfat|exfat|f2fs|jfs)$/;
@@ -20,34 +21,45 @@ export default defineStep({
     fstab: key.mountedTag().about("The root filesystem."),
     by: key.choice("uuid", "partuuid", "label").default("uuid").about("How volumes are named."),
   },
-  effects: () => [],
+  effects: () => [{ kind: "file", path: "/etc/fstab" }],
   check({ fstab, by }, checker) {
     const fault = plannedFault(fstab, by, checker.before);
     if (fault) checker.error("by", fault.message, fault.hint);
   },
-  async run({ fstab: tag, by }, { state, host }) {
+  checkPlan({ fstab }, checker) {
+    const { step, plan, after } = checker;
+    const isWrittenAgain =
+      after.mentions("fstab") || after.all("file").some(({ path }) => path === "/etc/fstab");
+    const late = plan.system(fstab).mounts.find((mount) => mount.step.number > step.number);
+    if (late && !isWrittenAgain)
+      checker.warn(
+        "fstab",
+        `fstab will not list ${late.path ?? ""}, which step ${late.step.number} mounts`,
+        "put this step after the last mount step",
+      );
+  },
+  async run({ fstab: tag, by }, { state, host, during }) {
     const source = async (volume: Volume) => escape(await sourceOf(state, volume, by));
     const lines: string[] = [];
-    const listed: Volume[] = [];
-    const early: Volume[] = [];
+    const [early, late, swaps]: [Volume[], Volume[], Volume[]] = [[], [], []];
     for (const mount of state.mountsWith(tag).filter(({ implicit }) => !implicit)) {
       const { volume, path } = mount;
       const { type } = await volume.filesystem();
       const fields = [await source(volume), escape(path), type, escape(optionsOf(mount))];
       lines.push(`${fields.join(" ")} 0 ${fsckPass(type, path)}\n`);
-      listed.push(volume);
-      if (path === "/" || path === "/usr") early.push(volume);
+      (path === "/" || path === "/usr" ? early : late).push(volume);
     }
     for (const volume of state.volumes) {
       const found = await volume.probe();
       if (found?.type !== "swap") continue;
       lines.push(`${await source(volume)} none swap sw 0 0\n`);
-      listed.push(volume);
-      early.push(volume);
+      swaps.push(volume);
     }
-    const { files } = state.root(tag);
+    const root = state.root(tag);
+    const { files } = root;
     await writeTable(host, files, "/etc/fstab", lines.join(""));
-    await writeCrypttab(host, files, listed, early);
+    await writeCrypttab(host, files, [...early, ...late, ...swaps], [...early, ...swaps]);
+    during("packages", () => installTools(host, root, { early, late: [...late, ...swaps] }));
   },
 });
 

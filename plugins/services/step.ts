@@ -23,7 +23,7 @@ export default defineStep({
       for (const name of values[action].filter((unit) => values.enable.includes(unit)))
         checker.error(action, `${name} is under both "enable" and "${action}"`);
   },
-  async run(values, { state, host }) {
+  async run(values, { state, host, during }) {
     const root = state.root(values.services);
     if (
       !(await root.files.exists("/bin/systemctl")) &&
@@ -54,6 +54,13 @@ export default defineStep({
       if (await units.isWanted(name))
         host.warn(`${name} still starts, since its package links it in`, 'list it under "mask"');
     await keepDisabled(root.files, names);
+    during("checks", async () => {
+      const finished = await Units.read(root.files);
+      for (const name of names.enable) {
+        const fault = await finished.faultOf(name);
+        if (fault) host.warn(`${name} will not start, since ${fault}`);
+      }
+    });
   },
 });
 

@@ -56,6 +56,22 @@ export class Units {
     return /^\/(etc|usr\/local)\//.test(this.pathOf(name) ?? "");
   }
 
+  /** Why a unit cannot start: it is gone, or it is the spec's own and lacks its program. */
+  async faultOf(name: string): Promise<string | undefined> {
+    const path = this.pathOf(name);
+    if (path === undefined) return "a later step has removed it";
+    const text = this.isLocal(name) ? ((await this.files.read(path)) ?? "") : "";
+    // A condition may skip the unit, and another root or a mount may bring the program.
+    if (/^(Condition|Root(Directory|Image)=|RequiresMountsFor=|Bind\w*Paths=)/m.test(text))
+      return undefined;
+    for (const program of text.match(/(?<=^ExecStart=[@+!:]*)\/[\w./+-]+(?=\s|$)/gm) ?? []) {
+      const stats = await this.files.stat(program);
+      if (!stats || !(stats.mode & 0o111))
+        return `${program} is ${stats ? "not executable" : "missing"}`;
+    }
+    return undefined;
+  }
+
   /** Whether a link makes another unit start this one. */
   async isWanted(name: string): Promise<boolean> {
     for (const directory of DIRECTORIES)

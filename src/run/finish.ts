@@ -8,16 +8,13 @@ import type { Mount } from "../storage/volume.js";
 import type { Lock } from "../lock/lock.js";
 import { normalise } from "../target/identity/volatile.js";
 import type { State } from "../state/state.js";
-import { markEarlyLuks } from "./luks-initramfs.js";
+import { earlyLuksTest } from "./luks-initramfs.js";
 import { LOADERS } from "../loaders/all.js";
 
 export async function renewInitramfs(host: Host, state: State): Promise<void> {
   for (const mount of systems(state)) {
     const root = state.rootAt(mount);
-    const isStaged = state.storage.backend.name === "staged";
-    await root.initramfs.complete(
-      isStaged ? await markEarlyLuks(host, root, state.storage.mountsOf(mount)) : undefined,
-    );
+    await root.initramfs.complete(await earlyLuksTest(host, root, state.storage.mountsOf(mount)));
   }
 }
 

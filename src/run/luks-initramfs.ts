@@ -10,10 +10,10 @@ const HOOK = "/usr/share/initramfs-tools/hooks/cryptroot";
 const PRINT_CRYPTTAB = new URL("initramfs-crypttab.sh", import.meta.url);
 
 /**
- * Marks the LUKS volumes under a staged system's / and /usr in crypttab, and returns a test that an
- * initramfs opens them. cryptsetup's hook would ask the kernel which they are, and here that knows none.
+ * Returns a test that an initramfs opens the LUKS volumes under / and /usr. Those that the kernel does
+ * not know by their names are marked in crypttab first, since cryptsetup's hook could not find them.
  */
-export async function markEarlyLuks(
+export async function earlyLuksTest(
   host: Host,
   root: Root,
   mounts: readonly Mount[],
@@ -38,7 +38,7 @@ export async function markEarlyLuks(
     }
     wanted.push(fields(lines[at] ?? ""));
     const [name = "", source = "", key = "none", options = "luks"] = lines[at]?.match(/\S+/g) ?? [];
-    if (options.split(",").includes("initramfs")) continue;
+    if (!mapping.renamed || options.split(",").includes("initramfs")) continue;
     lines[at] = `${name} ${source} ${key} ${options},initramfs`;
     await files.write(CRYPTTAB, lines.join("\n"));
   }

@@ -1,5 +1,6 @@
 /** What follows the last step of a build that has gone well, in order. The teardowns come after it. */
 export const PHASES = [
+  "packages",
   "changes",
   "initramfs",
   "clean-up",
@@ -12,6 +13,7 @@ export const PHASES = [
 /**
  * A part of the end of a build. They come in this order, and all volumes stay mounted throughout.
  *
+ * - `packages`: steps install what the finished system turns out to lack.
  * - `changes`: steps make their last changes to any file.
  * - `initramfs`: each initramfs that is out of date is renewed.
  * - `clean-up`: the builder's own files leave each system.

@@ -10,6 +10,7 @@ import { wrongSubvolumes } from "./subvolumes.js";
 import { buildDevices, leftovers } from "./traces.js";
 import { LOADERS } from "../../loaders/all.js";
 import type { Loader } from "../../loaders/loader.js";
+import { startObstacles } from "./startable.js";
 
 /** Cheap checks that catch a system which cannot boot, or which carries traces of the builder. */
 export async function checkSystem(
@@ -38,6 +39,8 @@ export async function checkSystem(
     await checkEsp(state, root),
     "mount the ESP before the loader is installed, and use a grub step or run bootctl install",
   );
+  for (const { message, hint } of await startObstacles({ files, mounts, bootFiles }))
+    host.warn(message, hint);
 }
 
 function refuse([first, ...rest]: readonly string[], hint: string): void {
