@@ -30,6 +30,8 @@ export interface GuestOptions extends MachineOptions {
   readonly password?: string;
   /** For encrypted volumes. */
   readonly passphrase?: string;
+  /** The passphrase as keys of the guest's own keyboard, by the names that qemu's sendkey takes. */
+  readonly passphraseKeys?: readonly string[];
   readonly onConsole?: (bytes: Buffer) => void;
 }
 
@@ -168,7 +170,7 @@ export class Guest {
    */
   private async advance(what: string, wanted = /(?!)/): Promise<void> {
     const { console } = this;
-    const { passphrase } = this.options;
+    const { passphrase, passphraseKeys } = this.options;
     if (this.isRefused) throw this.refusal();
     const refused = /No key available|[Ii]nvalid passphrase|bad password/;
     const event = await console.expect(what, {
@@ -189,9 +191,20 @@ export class Guest {
       throw console.failure("the image did not boot");
     if (event === "refused") throw console.failure("the passphrase was refused");
     if (event !== "locked") return;
+    if (passphraseKeys) return this.press([...passphraseKeys, "ret"]);
     if (passphrase === undefined)
       throw console.failure("the image asks for a passphrase", "pass --passphrase-file");
     console.send(`${passphrase}\n`);
+  }
+
+  private async press(keys: readonly string[]): Promise<void> {
+    for (const key of keys) {
+      this.monitor.send(`sendkey ${key}\n`);
+      // The keyboard's buffer is short, and a slow guest must have time to empty it.
+      await sleep(300);
+    }
+    const unknown = /invalid parameter: (.*)/.exec(this.monitor.text)?.[1];
+    if (unknown) throw new BuildError(`qemu has no key "${unknown}"`);
   }
 
   private refusal(): BuildError {

@@ -46,6 +46,9 @@ export const BUILT_INS: readonly BuiltIn[] = [
     world.configure({ user, password: password || undefined }),
   ),
   action(/^the passphrase (.+)$/i, (world, passphrase) => world.configure({ passphrase })),
+  action(/^the keys for the passphrase are (.+)$/i, (world, keys) =>
+    world.configure({ passphraseKeys: keys.split(" ") }),
+  ),
   action(/^the machine (\S+)$/i, (world, machine) => world.configure({ machine })),
   action(/^Secure Boot(?: with the certificate (\S+))?$/i, (world, path) =>
     world.useSecureBoot(path),

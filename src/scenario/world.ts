@@ -26,7 +26,8 @@ export class World {
   last?: { command: string; status: number; output: string };
   /** What the user should know about how the guests were started. */
   readonly notes = new Set<string>();
-  private choices: Pick<GuestOptions, "user" | "password" | "passphrase"> & MachineChoices = {};
+  private choices: Pick<GuestOptions, "user" | "password" | "passphrase" | "passphraseKeys"> &
+    MachineChoices = {};
   private guest?: Guest;
 
   constructor(
