@@ -88,7 +88,9 @@ debianTest(
         [...flags, `--plugin=${plugin}`],
       );
       expect(stderr.match(/warning: (?!.*only this host).*/g)).toBeNull();
-      return readFileSync(box.path("seen"), "utf8").split("\n").sort();
+      const lines = readFileSync(box.path("seen"), "utf8").split("\n");
+      // After slim, dpkg still makes a package's directories for documentation, and leaves them empty.
+      return lines.filter((line) => !/^\.\/usr\/share\/doc\/\S+ d /.test(line));
     };
 
     const first = await describe(chains.flat());
