@@ -1,6 +1,7 @@
 import { readFile } from "node:fs/promises";
-import { BuildError, defineStep, key, tool, type Host, holderOf, type PlanModel } from "vmdb2-ts";
+import { BuildError, defineStep, key, tool, type Host, type PlanModel } from "vmdb2-ts";
 import { mapperNeeds } from "../_shared/mapper-needs.js";
+import { isOpenedByLoader, lacksCrypttab, warnOfUntypable } from "./at-boot.js";
 
 export default defineStep({
   name: "cryptsetup",
@@ -48,6 +49,12 @@ export default defineStep({
   },
   checkPlan(values, checker) {
     const { pbkdf, "pbkdf-memory": memory, "pbkdf-iterations": iterations = Infinity } = values;
+    if (lacksCrypttab(checker.plan, values.name))
+      checker.warn(
+        "name",
+        `nothing will open "${values.name}" at boot`,
+        "add an fstab step, which writes /etc/crypttab too",
+      );
     if (pbkdf === "argon2id" && isOpenedByLoader(checker.plan, values.name))
       checker.error(
         "pbkdf",
@@ -63,7 +70,8 @@ export default defineStep({
       checker.error("pbkdf-iterations", "PBKDF2 needs at least 1000 iterations");
   },
   needs: (_, { backend }) => [...mapperNeeds(backend), tool("cryptsetup", "cryptsetup-bin")],
-  async run(values, { state, host, plan }) {
+  async run(values, context) {
+    const { state, host, plan, during } = context;
     const file = values["key-file"];
     const secret =
       values.password ??
@@ -79,6 +87,7 @@ export default defineStep({
       iterations: values["pbkdf-iterations"],
     });
     state.tag(name, volume);
+    during("checks", () => warnOfUntypable(context, volume, secret.toString()));
   },
 });
 
@@ -89,17 +98,4 @@ async function firstLine(host: Host, command: string): Promise<string> {
 
 function usesPbkdf2({ name, pbkdf }: { name: string; pbkdf?: string }, plan: PlanModel): boolean {
   return pbkdf ? pbkdf === "pbkdf2" : isOpenedByLoader(plan, name);
-}
-
-/** Whether a boot loader has to read /boot from this opened volume, or from one that may be made of it. */
-function isOpenedByLoader(plan: PlanModel, name: string): boolean {
-  const restsOnIt = (tag: string): boolean =>
-    tag === name ||
-    plan
-      .all("mapping")
-      .some((made) => made.tag === tag && (made.on.length === 0 || made.on.some(restsOnIt)));
-  return plan.all("loader").some(({ root, readsBoot }) => {
-    const boot = holderOf(plan.system(root).mounts, "/boot/grub");
-    return readsBoot && boot && restsOnIt(boot.volume);
-  });
 }

@@ -1,5 +1,6 @@
-import { buildTest, expect, onHost, partitionSteps, THOROUGH } from "../support/index.js";
+import { buildTest, expect, onHost, partitionSteps, test, THOROUGH } from "../support/index.js";
 import { debianTest } from "../support/debian.js";
+import { remarksOn } from "../support/disks.js";
 
 const luks = (tag, name) => ({
   cryptsetup: tag,
@@ -19,6 +20,7 @@ const TOOLS = [
 
 buildTest(
   "each tool that a volume lacks is named, and none once they are there",
+  THOROUGH,
   async ({ box, needs }) => {
     needs("cryptsetup");
     const steps = [
@@ -79,3 +81,38 @@ debianTest(
     expect(result.stderr).not.toContain("will not be reached");
   },
 );
+
+buildTest(
+  "a key file that nobody can type at the prompt is warned of",
+  THOROUGH,
+  async ({ box, needs }) => {
+    needs("cryptsetup");
+    const steps = [
+      ...partitionSteps("gpt", ["a"], [1, 35]),
+      {
+        cryptsetup: "a",
+        name: "root",
+        "key-file": box.write("key", "open sesame\n"),
+        "pbkdf-memory": "1M",
+      },
+      ...[{ mkfs: "ext4", partition: "root" }, { mount: "root" }, { fstab: "root" }],
+    ];
+    const build = async (...more) =>
+      warningsOf(await box.build([...steps, ...more], ["--backend=staged"]));
+    expect(await build()).toEqual([expect.stringContaining("cannot be typed")]);
+    expect(await build(onHost("sed -i 's, none , /key ,' $ROOT/etc/crypttab"))).toEqual([]);
+  },
+);
+
+test("planning names a LUKS volume that nothing opens, and Argon2 where GRUB must open it", async () => {
+  const steps = (more) => [
+    ...partitionSteps("msdos", ["a", "b"], [1, 35, 70]),
+    { ...luks("a", "root"), "pbkdf-memory": undefined, ...more },
+    { ...luks("b", "spare"), pbkdf: "argon2id" },
+    ...[{ mkfs: "ext4", partition: "root" }, { mount: "root" }, { grub: "bios", tag: "root" }],
+  ];
+  expect(await remarksOn(steps({}))).toEqual(['6 warning: nothing will open "root" at boot']);
+  expect(await remarksOn([...steps({ pbkdf: "argon2id" }), { fstab: "root" }])).toEqual([
+    "6 error: GRUB must open this volume, and has no Argon2",
+  ]);
+});
