@@ -4,6 +4,7 @@ import { checkBootTask } from "../_shared/boot-task.js";
 import { isReadOnlyAtBoot } from "../_shared/fstab.js";
 import { clearHostKeys, hostKeysIn } from "./host-keys.js";
 import { clearIds, pendingIds } from "./ids.js";
+import { isInTarball } from "../_shared/tarball.js";
 
 export default defineStep({
   name: "generalize",
@@ -14,7 +15,9 @@ export default defineStep({
     await generalize(tag, context, () => false);
     finishLater(tag, context);
   },
-  skipped: ({ generalize: tag }, context) => finishLater(tag, context),
+  skipped({ generalize: tag }, context) {
+    if (isInTarball(context)) finishLater(tag, context);
+  },
 });
 
 async function generalize(
@@ -33,7 +36,8 @@ async function generalize(
 
 /** Later steps may install an init, or packages that make ids, and may make the root read-only. */
 function finishLater(tag: string, context: Context): void {
-  const { state, host, during, after } = context;
+  const { state, host, during, plan, step } = context;
+  const after = plan.since(step);
   const { files } = state.root(tag);
   during("changes", () =>
     generalize(tag, context, (path) => names(after, path) || mayWrite(after, path)),

@@ -1,6 +1,7 @@
 import { BuildError, defineStep, key, type Context } from "vmdb2-ts";
 import { addBootTask, checkBootTask } from "../_shared/boot-task.js";
 import { installMissing } from "../_shared/system.js";
+import { isInTarball } from "../_shared/tarball.js";
 
 const NAME = "resize-rootfs";
 const UNIT = new URL(`${NAME}.service`, import.meta.url);
@@ -42,7 +43,9 @@ export default defineStep({
     await addBootTask(root, UNIT);
     finishLater(tag, context);
   },
-  skipped: ({ [NAME]: tag }, context) => finishLater(tag, context),
+  skipped({ [NAME]: tag }, context) {
+    if (isInTarball(context)) finishLater(tag, context);
+  },
 });
 
 function finishLater(tag: string, { state, host, during }: Context): void {

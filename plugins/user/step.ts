@@ -4,6 +4,7 @@ import { entryOf } from "../_shared/system.js";
 import { adoptHome, authorize } from "./home.js";
 import { allowSudo, renewSudo } from "./sudo.js";
 import { barriersFor, SERVICE_ACCOUNTS, type Access } from "./ways-in.js";
+import { isInTarball } from "../_shared/tarball.js";
 
 const account = matching(/^[a-z_][\w.-]{0,31}$/i, 'a name of letters, digits, "_", "." and "-"');
 
@@ -119,7 +120,9 @@ export default defineStep({
     if (values.sudo) await allowSudo(files, user);
     finishLater(values, context);
   },
-  skipped: (values, context) => finishLater(values, context),
+  skipped(values, context) {
+    if (isInTarball(context)) finishLater(values, context);
+  },
 });
 
 interface Choices {

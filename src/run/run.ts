@@ -178,7 +178,7 @@ class Build {
   private async runSteps(): Promise<void> {
     const { host, state, plan } = this;
     this.lock = await state.openLock(this.settings);
-    const shared: Omit<Context, "after"> = {
+    const shared: Omit<Context, "step"> = {
       state,
       host,
       defer: host.defer,
@@ -193,10 +193,10 @@ class Build {
     const unpacks = plan.steps.some(({ definition }) => definition.sets?.includes(ROOTFS_UNPACKED));
     if (unpacks && rootfsTarball) state.expectTarball(rootfsTarball);
     const overwrites = this.checks?.overwrites;
-    for (const [index, entry] of plan.steps.entries()) {
+    for (const entry of plan.steps) {
       this.signal.throwIfAborted();
       this.current = entry;
-      const context = { ...shared, after: new PlanModel(plan.steps.slice(index + 1)) };
+      const context = { ...shared, step: entry };
       this.times.push(await runStep(entry, { plan, context, emit: this.emit, overwrites }));
     }
     this.signal.throwIfAborted();

@@ -72,8 +72,8 @@ export interface PlanContext {
 export interface Context extends PlanContext {
   /** What the steps so far have made: disks, tagged volumes, root filesystems and flags. */
   readonly state: State;
-  /** What the steps after this one make. */
-  readonly after: PlanModel;
+  /** This step itself. `plan.since(step)` is what it and the later steps make. */
+  readonly step: PlannedStep;
   /** Runs commands on the build machine, and reports to the user. */
   readonly host: Host;
   /**

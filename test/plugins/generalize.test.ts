@@ -1,4 +1,4 @@
-import { buildTest, diskSteps, expect, onHost } from "../support/index.js";
+import { buildTest, diskSteps, expect, onHost, THOROUGH } from "../support/index.js";
 
 buildTest("ids and host keys go, and a unit takes their place", async ({ box }) => {
   const files = [
@@ -57,4 +57,15 @@ buildTest(
 buildTest("a system with no init is warned of", async ({ box }) => {
   const { stderr } = await box.build([...diskSteps(), onHost(SYSTEM), { generalize: "root" }]);
   expect(stderr).toMatch(/warning: step 7 \(generalize\).*nothing will run ssh-host-keys/);
+});
+
+buildTest("a step that another flag skips clears nothing at the end", THOROUGH, async ({ box }) => {
+  const plugin = box.write(
+    "flag.mjs",
+    `import { defineStep, key } from "vmdb2-ts";
+    export default defineStep({ name: "flag", summary: "Set.", keys: { flag: key.name() }, sets: ["own"],
+      run: (_, { state }) => void state.flags.add("own") });`,
+  );
+  const steps = [onHost(INSTALL), { flag: "own" }, { generalize: "root", unless: "own" }];
+  expect((await box.steps(steps, [`--plugin=${plugin}`])).read(KEY)).toBe("made\n");
 });
