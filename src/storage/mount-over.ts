@@ -26,7 +26,7 @@ export async function mountOver(
     await attach();
     const isEmpty = (await readdir(directory)).every((name) => name === "lost+found");
     // A bootstrap needs an empty target, and what a spec puts there before it is meant to be hidden.
-    const hasSystem = existsSync(`${mount.root?.directory ?? ""}/usr`);
+    const hasSystem = existsSync(`${mount.root?.directory ?? ""}/usr/bin`);
     if (hasSystem && isEmpty && !isFat(mount.type)) {
       await host.run(["cp", "--archive", `${beneath}/.`, directory], {
         label: `moving ${path} to "${volume.tag}"`,

@@ -8,7 +8,7 @@ const disk = (type = "ext4") => [
   { mount: "root" },
 ];
 const mount = (options?) => ({ mount: "data", "mount-on": "root", dirname: "/var", options });
-const system = onHost("mkdir $ROOT/usr");
+const system = onHost("mkdir -p $ROOT/usr/bin");
 const fill =
   onHost(`mkdir -p $ROOT/var; cd $ROOT/var; chown 3:4 .; chmod 2750 .; mkdir -m 1777 tmp; echo a >tmp/a
   ln tmp/a hard; ln -s /run run; setfattr -n user.a -v b . hard; setfacl -m u:7:r hard`);
