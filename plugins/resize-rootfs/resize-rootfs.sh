@@ -18,4 +18,5 @@ btrfs) btrfs filesystem resize max / ;;
 xfs) xfs_growfs / ;;
 *) resize2fs "$partition" ;;
 esac
-rm -f /etc/systemd/system/multi-user.target.wants/resize-rootfs.service /etc/init.d/resize-rootfs /etc/rcS.d/S??resize-rootfs
+rm -f /etc/systemd/system/multi-user.target.wants/resize-rootfs.service
+[ ! -e /etc/init.d/resize-rootfs ] || update-rc.d -f resize-rootfs remove
