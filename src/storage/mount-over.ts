@@ -1,4 +1,4 @@
-import { mkdir, readdir } from "node:fs/promises";
+import { chmod, chown, mkdir, readdir, stat } from "node:fs/promises";
 import { existsSync } from "node:fs";
 import { detachWithin, mountsWithin } from "../host/devices/mount-table.js";
 import type { Host } from "../host/host.js";
@@ -28,9 +28,7 @@ export async function mountOver(
     // A bootstrap needs an empty target, and what a spec puts there before it is meant to be hidden.
     const hasSystem = existsSync(`${mount.root?.directory ?? ""}/usr/bin`);
     if (hasSystem && isEmpty && !isFat(mount.type)) {
-      await host.run(["cp", "--archive", `${beneath}/.`, directory], {
-        label: `moving ${path} to "${volume.tag}"`,
-      });
+      await copyOnto(host, beneath, mount);
       // The directories stay, since services that start before the mount look for some of them.
       if (!options.some((option) => /^no(fail|auto)$/.test(option)))
         await host.run(["find", beneath, "!", "-type", "d", "-delete"]);
@@ -45,4 +43,18 @@ export async function mountOver(
   } finally {
     await detachWithin(host, beneath);
   }
+}
+
+async function copyOnto(
+  host: Host,
+  source: string,
+  { directory, path, volume }: Mount,
+): Promise<void> {
+  const { uid, gid, mode } = await stat(directory);
+  await host.run(["cp", "--archive", `${source}/.`, directory], {
+    label: `moving ${path} to "${volume.tag}"`,
+  });
+  // An owner or a mode that mkfs was told to give the volume wins over the directory's.
+  if (uid !== 0 || gid !== 0) await chown(directory, uid, gid);
+  if ((mode & 0o7777) !== 0o755) await chmod(directory, mode);
 }

@@ -1,5 +1,13 @@
-import { BACKENDS, remarksOn } from "../support/disks.js";
-import { buildTest, expect, onHost, partitionSteps, test, treeOf } from "../support/index.js";
+import { BACKENDS, inPartition, remarksOn } from "../support/disks.js";
+import {
+  buildTest,
+  expect,
+  onHost,
+  partitionSteps,
+  test,
+  THOROUGH,
+  treeOf,
+} from "../support/index.js";
 
 const disk = (type = "ext4") => [
   ...partitionSteps("msdos", ["root", "data"], [1, 17, 33]),
@@ -27,14 +35,18 @@ buildTest.for(BACKENDS)(
   },
 );
 
-buildTest("a volume that may be absent gets a copy, and FAT gets a warning", async ({ box }) => {
-  await box.build([...disk(), system, fill, mount("nofail")]);
-  expect([1, 2].map((n) => box.image("test.img", n).read(n === 1 ? "/var/hard" : "/hard"))).toEqual(
-    ["a\n", "a\n"],
-  );
-  const { stderr } = await box.build([...disk("vfat"), system, fill, mount()]);
-  expect(stderr).toContain('"data" hides the files in /var');
-});
+buildTest(
+  "a volume that may be absent gets a copy, and FAT gets a warning",
+  THOROUGH,
+  async ({ box }) => {
+    await box.build([...disk(), system, fill, mount("nofail")]);
+    expect(
+      [1, 2].map((n) => box.image("test.img", n).read(n === 1 ? "/var/hard" : "/hard")),
+    ).toEqual(["a\n", "a\n"]);
+    const { stderr } = await box.build([...disk("vfat"), system, fill, mount()]);
+    expect(stderr).toContain('"data" hides the files in /var');
+  },
+);
 
 test("planning warns of a mount that hides another, and of one that fstab will miss", async () => {
   const steps = [...disk(), { fstab: "root" }, { ...mount(), dirname: "/var/log" }];
@@ -45,3 +57,23 @@ test("planning warns of a mount that hides another, and of one that fstab will m
     await remarksOn([...disk("btrfs"), subvolume("a", "/var/log"), subvolume("b", "/var")]),
   ).toEqual([expect.stringContaining("mounted at /var/log already, and will be hidden")]);
 });
+
+buildTest(
+  "a late subvolume gets the files, and a volume keeps the owner from its mkfs",
+  THOROUGH,
+  async ({ box }) => {
+    const steps = [
+      ...partitionSteps("msdos", ["root", "data"], [1, 150, 166]),
+      { mkfs: "btrfs", partition: "root" },
+      { mkfs: "ext4", partition: "data", options: "-E root_owner=7:8" },
+      ...[{ mount: "root", subvolume: "@" }, system, fill, onHost("mkdir $ROOT/srv")],
+      { ...mount(), mount: "root", subvolume: "@var" },
+      { ...mount(), dirname: "/srv" },
+    ];
+    await box.build(steps, ["--backend=loop"]);
+    expect(inPartition(box, 1, "stat -c %a @var @var/tmp; cat @var/hard", "subvol=/")).toBe(
+      "2750\n3777\na",
+    );
+    expect(box.image("test.img", 2).stat("/")).toMatchObject({ uid: 7, gid: 8 });
+  },
+);
