@@ -36,9 +36,11 @@ test("every whole spec in the examples and the manual plans without a remark", a
   );
   expect(inPages).not.toEqual([]);
   for (const text of inPages) expect((await planText(text)).problems).toEqual([]);
-  const variables = { admin_key: "ssh-ed25519 AAAAC3" };
-  for (const spec of inDirectory("examples", ".vmdb"))
+  for (const spec of inDirectory("examples", ".vmdb")) {
+    const needsKey = readFileSync(spec, "utf8").includes("admin_key");
+    const variables = needsKey ? { admin_key: "ssh-ed25519 AAAAC3" } : {};
     expect((await plan({ spec, variables, output: "a.img" })).problems).toEqual([]);
+  }
 });
 
 test("the how-to's steps plan without a remark, at the place in the starter spec that it names", async () => {
