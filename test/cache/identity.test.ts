@@ -85,7 +85,8 @@ debianTest(
     const booted = await build(
       { generalize: "root" },
       { "virtual-filesystems": "root" },
-      inImage("renew-ids"),
+      // generalize spares the files that a later script names.
+      inImage(`renew-ids; cd /etc; ls ${paths.join(" ")}`),
     );
     expect(booted.ids.map((id) => form(id))).toEqual([
       ...first.ids.slice(0, 2).map(form),
