@@ -35,6 +35,7 @@ export async function planJob({ spec, flags }: Job): Promise<Plan> {
   return makePlan(spec, await Registry.load([], flags.plugin), {
     ...flags,
     variables: flags.variable,
+    warnOfUnread: true,
   });
 }
 

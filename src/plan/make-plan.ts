@@ -15,6 +15,8 @@ import type { LockSettings } from "../lock/lock.js";
 export interface PlanOptions extends Settings, Delivery {
   /** Template variables, as `--variable` sets them. They override the spec's own defaults. */
   readonly variables?: Readonly<Record<string, string>>;
+  /** Warns of each of `variables` that no template reads, as the command line does. */
+  readonly warnOfUnread?: boolean;
   /** Treats warnings about the spec as errors. */
   readonly strict?: boolean;
 }
@@ -45,8 +47,8 @@ export async function makePlan(
     await planner.addFile({ chain: [spec], variables, given, conditions: [] });
     planner.checkPlan();
     // After an error, some templates may not have been seen.
-    for (const problem of findings.errorCount > 0 ? [] : planner.givenVariables.unread(given))
-      findings.addGeneral(problem);
+    if (options.warnOfUnread && findings.errorCount === 0)
+      for (const problem of planner.givenVariables.unread(given)) findings.addGeneral(problem);
   } catch (error) {
     if (!(error instanceof ProblemsError)) throw error;
     fatal = error.problems;

@@ -1,7 +1,7 @@
 import { expect, problemsOf, test } from "../support/index.js";
 
 const messagesOf = async (spec, variables, more = {}) =>
-  (await problemsOf(JSON.stringify(spec), { variables, ...more })).map(
+  (await problemsOf(JSON.stringify(spec), { variables, warnOfUnread: true, ...more })).map(
     ({ severity, message, hint }) => `${severity}: ${message}; ${hint}`,
   );
 
