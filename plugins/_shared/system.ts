@@ -29,3 +29,7 @@ export async function initOf(files: ImageFiles): Promise<"systemd" | "sysvinit" 
   if (isOther && (await files.exists("/sbin/insserv"))) return "sysvinit";
   return (await files.exists("/lib/systemd/systemd")) ? "systemd" : undefined;
 }
+
+export async function anyExists(files: ImageFiles, paths: readonly string[]): Promise<boolean> {
+  return (await Promise.all(paths.map((path) => files.exists(path)))).includes(true);
+}

@@ -1,5 +1,5 @@
 import type { ImageFiles, Obstacle } from "vmdb2-ts";
-import { entryOf, initOf } from "../_shared/system.js";
+import { anyExists, entryOf, initOf } from "../_shared/system.js";
 import { accountOf } from "./home.js";
 
 /** The accounts that every Debian system has, and that nobody can log in to. */
@@ -57,9 +57,7 @@ export async function barriersFor(
 
   // A system without an init is no machine, and is entered in some other way.
   if (!(await initOf(files))) return found;
-  const hasServer = (await Promise.all(SSH_SERVERS.map((path) => files.exists(path)))).includes(
-    true,
-  );
+  const hasServer = await anyExists(files, SSH_SERVERS);
   if (access.keys && !hasServer)
     add(" by SSH", "the image has no SSH server", "install openssh-server");
   const isEmpty = (await entryOf(files, "shadow", user))?.[1] === "";

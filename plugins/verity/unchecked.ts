@@ -1,5 +1,6 @@
 import { holderOf, type Host, type Mount, type Root } from "vmdb2-ts";
 import { editFstab } from "../_shared/fstab.js";
+import { anyExists } from "../_shared/system.js";
 
 /** Where the root keeps its own copy of each directory. */
 const COPIES = "/usr/lib/sealed";
@@ -28,10 +29,7 @@ export async function coverUnchecked(
   const isExposed = (path: string): boolean =>
     !trusted.includes(path) && holderOf(mounts, path)?.root !== undefined;
   for (const [path, readers] of Object.entries(RUNS_CODE)) {
-    const isRead = (await Promise.all(readers.map((reader) => files.exists(reader)))).includes(
-      true,
-    );
-    if (!isRead || !isExposed(path)) continue;
+    if (!isExposed(path) || !(await anyExists(files, readers))) continue;
     for (const directory of [path, COPIES + path]) await files.mkdir(directory);
     await host.run([
       "cp",
