@@ -56,7 +56,8 @@ export class GivenVariables {
   checkTypes(written: SpecNode, rendered: SpecNode, bindings: Bindings, isCondition = false): void {
     const { variables, given } = bindings;
     for (const [template, result] of templatesIn(written, rendered)) {
-      for (const name of given.filter((one) => wordsIn(template).has(one))) {
+      const words = wordsIn(template);
+      for (const name of given.filter((one) => words.has(one))) {
         const text = variables[name];
         const meant = typeof text === "string" ? this.meaning(name, text, template) : undefined;
         if (typeof text !== "string" || meant === undefined || this.reported.has(name)) continue;
