@@ -2,7 +2,6 @@ import { randomUUID } from "node:crypto";
 import { open, type FileHandle } from "node:fs/promises";
 import { digestFile, digestOf } from "../../host/files/digest.js";
 import { which } from "../../host/process/environment.js";
-import { withLowPriority } from "../../host/process/priority.js";
 import type { Runner } from "../../host/process/runner.js";
 import { ifPresent } from "../../report/errors.js";
 import type { CacheDirectory, CachedFile } from "./directory.js";
@@ -68,7 +67,7 @@ export class Entries {
     await this.directory.write(`${key}-${manifest.id}${SUFFIX}`, async (path) => {
       await using file = await open(path, "wx+", 0o600);
       await file.writeFile(" ".repeat(HEADER_BYTES) + text);
-      const copy = zstd ? withLowPriority(["zstd", "-cq", "-1", "-T0", "--no-check"]) : ["cat"];
+      const copy = zstd ? ["zstd", "-cq", "-1", "-T0", "--no-check"] : ["cat"];
       if (tar)
         await runner.run(["sh", "-c", 'exec "$@" >&3', "sh", ...copy, tar], {
           files: [file.fd],

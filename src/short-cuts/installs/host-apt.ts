@@ -2,7 +2,6 @@ import { constants } from "node:fs";
 import { copyFile, mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { LIST_DOWNLOADS, parseDownloads, type Download } from "../../cache/store/packages.js";
-import { withLowPriority } from "../../host/process/priority.js";
 import type { Runner } from "../../host/process/runner.js";
 import { ifPresent } from "../../report/errors.js";
 import { runApt } from "../../network/apt-client.js";
@@ -56,6 +55,6 @@ export class HostApt {
       "Debug::NoLocking=true",
     ];
     const options = settings.flatMap((setting) => ["-o", setting]);
-    return runApt(this.runner, this.network, withLowPriority([program, ...options, ...values]));
+    return runApt(this.runner, this.network, [program, ...options, ...values]);
   }
 }

@@ -4,7 +4,6 @@ import { fileURLToPath } from "node:url";
 import { withRedirection, type Compression } from "../../host/files/compression.js";
 import type { PendingFile } from "../../host/files/pending-file.js";
 import type { Host } from "../../host/host.js";
-import { withLowPriority } from "../../host/process/priority.js";
 import type { RunOptions } from "../../host/process/runner.js";
 
 const GZIP = fileURLToPath(new URL("./gzip.js", import.meta.url));
@@ -27,7 +26,7 @@ export async function startCompressor(
   output: PendingFile,
 ): Promise<Compressor> {
   const run = async (command: readonly string[], options: RunOptions = {}): Promise<void> => {
-    const redirected = withRedirection(withLowPriority(command), plain, output.temporary);
+    const redirected = withRedirection(command, plain, output.temporary);
     await host.run(redirected, { ...options, label: `writing ${output.path}` });
   };
   if (compression.tool.name !== "gzip")
