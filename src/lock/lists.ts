@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { unescape } from "node:querystring";
 import type { Host } from "../host/host.js";
-import { LISTS } from "../network/lists.js";
+import { LISTS } from "../host/files/apt-paths.js";
 import type { ImageFiles } from "../files/files.js";
 import { APT_HELPER } from "../network/host-settings.js";
 import { readSources } from "../network/sources.js";

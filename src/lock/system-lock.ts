@@ -4,7 +4,8 @@ import { BUILDER_MOUNT } from "../cache/runtime.js";
 import { ARCHIVE } from "../cache/store/packages.js";
 import { digestFile } from "../host/files/digest.js";
 import { BuildError, ifPresent } from "../report/errors.js";
-import { LISTS, type ListsParts } from "../network/lists.js";
+import { APT_INDEXES, LISTS } from "../host/files/apt-paths.js";
+import type { ListsParts } from "../network/lists.js";
 import type { ArchiveSource } from "../network/archive.js";
 import { parseLogins } from "../network/logins.js";
 import type { PackageId } from "./contents.js";
@@ -20,10 +21,7 @@ const OTHER_LISTS = [
   ...["small", "hidpi", "large", "large-hidpi"].map((size) => `DEP-11-icons-${size}`),
 ];
 /** What is made from the lists. */
-const DERIVED = [
-  ...["pkgcache.bin", "srcpkgcache.bin"].map((name) => `/var/cache/apt/${name}`),
-  "/var/lib/dpkg/available-old",
-];
+const DERIVED = [...APT_INDEXES, "/var/lib/dpkg/available-old"];
 const LOGINS = "/etc/apt/auth.conf.d";
 const AVAILABLE = "/var/lib/dpkg/available";
 

@@ -4,8 +4,7 @@ import { BuildError } from "../report/errors.js";
 import type { Host } from "../host/host.js";
 import type { ImageFiles } from "../files/files.js";
 import type { Network } from "./network.js";
-
-export const LISTS = "/var/lib/apt/lists";
+import { LISTS } from "../host/files/apt-paths.js";
 
 export interface ListsParts {
   readonly host: Host;

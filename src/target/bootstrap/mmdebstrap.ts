@@ -17,6 +17,7 @@ import { DEBIAN_KEYRING } from "../../network/suite.js";
 import { aptConfiguration } from "../../network/network.js";
 import { packageEnvironment } from "../chroot/package-environment.js";
 import type { SystemParts } from "../parts.js";
+import { APT_INDEXES } from "../../host/files/apt-paths.js";
 
 const OLDEST_VERSION = "1.3";
 const PIN = "/etc/apt/preferences.d/vmdb2-ts";
@@ -31,7 +32,7 @@ const LEFTOVERS = [
   "/var/lib/apt/extended_states",
   "/var/lib/dpkg/arch",
   ...["eipp.log.xz", "history.log", "term.log"].map((name) => `/var/log/apt/${name}`),
-  ...["pkgcache.bin", "srcpkgcache.bin"].map((name) => `/var/cache/apt/${name}`),
+  ...APT_INDEXES,
 ];
 
 const SET_UP = fileURLToPath(new URL("mmdebstrap-set-up.sh", import.meta.url));

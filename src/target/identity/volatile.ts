@@ -1,10 +1,10 @@
 import type { ImageFiles } from "../../files/files.js";
 import { machineId, MACHINE_ID_FILES } from "./machine-id.js";
+import { APT_INDEXES } from "../../host/files/apt-paths.js";
 
 /** Indexes that are made again on demand, and backups that depend on the order of work. */
 const REMOVED = [
-  "/var/cache/apt/pkgcache.bin",
-  "/var/cache/apt/srcpkgcache.bin",
+  ...APT_INDEXES,
   "/var/cache/ldconfig/aux-cache",
   "/var/cache/debconf/config.dat-old",
   "/var/cache/debconf/templates.dat-old",
