@@ -88,6 +88,17 @@ buildTest.for(BACKENDS)(
   },
 );
 
+buildTest.for(["ext2", "ext4"])(
+  "size: auto fits %s whose inodes take more room than its files",
+  THOROUGH,
+  async (type, { box }) => {
+    const script = onHost("cd $ROOT; mkdir many; cd many; seq 30000 | xargs touch");
+    await box.build([...auto("gpt", "0"), last, ...root(type), script], ["--backend=loop"]);
+    expect(inPartition(box, 1, "ls many | wc -l")).toBe("30000");
+    expect(statSync(box.path("test.img")).size).toBeLessThan(20 * MiB);
+  },
+);
+
 buildTest(
   "size: auto is reproducible, and shrinks a logical partition",
   THOROUGH,

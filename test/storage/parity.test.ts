@@ -1,3 +1,5 @@
+import { statSync } from "node:fs";
+import { BACKENDS, MiB } from "../support/disks.js";
 import { debianTest } from "../support/debian.js";
 import {
   asNobody,
@@ -56,6 +58,36 @@ buildTest.for(["root", "an ordinary user"])(
       expect(btrfs).toBe(expected[1]);
       checkFilesystems(box, "test.img");
     }
+  },
+);
+
+buildTest.for(BACKENDS)(
+  "with size: auto, random trees are as with a fixed size: %s",
+  THOROUGH,
+  async (backend, { box, needs }) => {
+    needs("setcap", "setfacl", "getfattr", "filefrag", "perl");
+    const script = onHost(`cd "$ROOT"; . ${box.write("trees.sh", randomTrees(TREES, true))}`);
+    const build = async (size, ...flags) => {
+      const steps = diskSteps({ size }).map((step) =>
+        "mkfs" in step ? { ...step, options: "-b 4096" } : step,
+      );
+      await box.build([...steps, script], ["--strict", ...flags]);
+      return describeVolume(box, "test.img", 1).join("\n");
+    };
+    expect(await build("auto", `--backend=${backend}`)).toBe(await build("200M", "--backend=loop"));
+  },
+);
+
+buildTest.for(BACKENDS)(
+  "with size: auto, written zeros are data in the image, and reserved space is not: %s",
+  THOROUGH,
+  async (backend, { box }) => {
+    const script = onHost('cd "$ROOT"; head -c 20M /dev/zero >zeros; fallocate -l 200M swap');
+    await box.build([...diskSteps({ size: "auto" }), script], [`--backend=${backend}`]);
+    // bmaptool would skip a hole, and leave the card's old bytes in the file.
+    const allocated = statSync(box.path("test.img")).blocks * 512;
+    expect(allocated).toBeGreaterThan(20 * MiB);
+    expect(allocated).toBeLessThan(40 * MiB);
   },
 );
 

@@ -13,6 +13,8 @@ import { holdDevice } from "./held-device.js";
 const SECTOR = 512;
 const ATTEMPTS = 50;
 
+type Backing = Pick<Disk, "path" | "isDevice" | "partitions">;
+
 /** A disk's loop device, and the nodes of its partitions. */
 export class LoopDevice {
   private table = "";
@@ -20,11 +22,11 @@ export class LoopDevice {
   private constructor(
     private readonly host: Host,
     private readonly devices: Devices,
-    private readonly disk: Disk,
+    private readonly disk: Backing,
     private readonly name: string,
   ) {}
 
-  static async attach(host: Host, devices: Devices, disk: Disk): Promise<LoopDevice> {
+  static async attach(host: Host, devices: Devices, disk: Backing): Promise<LoopDevice> {
     const name = await setUp(host, devices, disk);
     const path = devices.path(name);
     const identity = ["loop/backing_file", "diskseq"].map((file) => `/sys/block/${name}/${file}`);
@@ -101,7 +103,7 @@ export class LoopDevice {
   }
 }
 
-async function setUp(host: Host, devices: Devices, disk: Disk): Promise<string> {
+async function setUp(host: Host, devices: Devices, disk: Backing): Promise<string> {
   const sector = disk.isDevice ? await host.read(["blockdev", "--getss", disk.path]) : "512";
   const command = ["losetup", "--find", "--show", "--partscan", "--sector-size", sector, disk.path];
   for (let attempt = 1; ; attempt++) {

@@ -113,8 +113,8 @@ export class LoopBackend implements Backend {
     return Stage.open(this.host, mount, device, room, this.memory);
   }
 
-  fit(request: FitRequest): Promise<number> {
-    return refit(this.host, request);
+  async fit(request: FitRequest): Promise<number> {
+    return refit(this.host, await this.devices(), request);
   }
 
   private async unmount(mount: Mount, device: string, keep: boolean): Promise<void> {

@@ -1,5 +1,4 @@
 import type { Host } from "../../host/host.js";
-import { isExt } from "../filesystems.js";
 import { subtract } from "./ranges.js";
 import { warnOfLoss, type StagedFile } from "./survey.js";
 import type { Mount } from "../volume.js";
@@ -17,8 +16,6 @@ export async function warnOfLosses(
 ): Promise<void> {
   const flagged = files.filter(({ flags }) => flags & SETTABLE_FLAGS & ~keptFlags);
   warnOfLoss(host, mount, "some chattr flags", flagged);
-  const linked = files.filter(({ stats }) => stats.isSymbolicLink() && stats.nlink > 1);
-  if (isExt(mount.type)) warnOfLoss(host, mount, "hard links, which become copies", linked);
 
   for (const file of files) {
     const hasHoles = subtract([0, Number(file.stats.size)], file.allocated).length > 0;

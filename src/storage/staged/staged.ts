@@ -6,7 +6,7 @@ import { CommandError } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
 import type { Backend } from "../backend.js";
 import { detachWithin } from "../../host/devices/mount-table.js";
-import { fitExt } from "./ext/fit-ext.js";
+import { fitExt, stagedContents } from "./ext/fit-ext.js";
 import { fitFat } from "../fat/fit-fat.js";
 import type { FitRequest } from "../fit/fit.js";
 import { compressionOf } from "../mount-options.js";
@@ -28,10 +28,11 @@ import { runMkfs } from "../mkfs.js";
 import type { Seed } from "./seed.js";
 import { BEST_COMPRESSION } from "./stage-limit.js";
 import { Stage, StageMemory } from "./stage.js";
-import { survey } from "./survey.js";
-import { copyIntoImage, empty, VolumeFiles, type VolumeFile } from "./volume-files.js";
+import { survey, warnOfLoss } from "./survey.js";
+import { empty, VolumeFiles, type VolumeFile } from "./volume-files.js";
 import { type Disk, tooSmall, type Mount, type Volume } from "../volume.js";
 import { USE_LOOP } from "../backend-name.js";
+import { copyOut } from "./mapped/copy-out.js";
 
 const MBR_SIGNATURE_OFFSET = 440;
 const NO_ROOM = /Could not allocate|No space|not enough|No free space|too small/i;
@@ -225,8 +226,10 @@ export class StagedBackend implements Backend {
     const ext = isExt(format.type);
     const { partition } = part;
     const { image, start } = partition ?? { image: part.file, start: 0 };
-    const files = survey(host, directory, seed?.epoch).then(async (found) => {
+    const files = survey(host, directory, { epoch: seed?.epoch }).then(async (found) => {
       await warnOfLosses(host, mount, found, ext ? EXT_FLAGS : BTRFS_FLAGS);
+      const linked = found.filter(({ stats }) => stats.isSymbolicLink() && stats.nlink > 1);
+      if (ext) warnOfLoss(host, mount, "hard links, which become copies", linked);
       return found;
     });
     // mkfs must wait if the survey sets times, or if reading would hide what is only reserved.
@@ -246,8 +249,14 @@ export class StagedBackend implements Backend {
       else if (!request || !partition) await fillExt(host, format, directory, files, target, seed);
       else {
         const file = host.diskPath("fitted");
-        part.filled = await fitExt(host, request, directory, await files, { file, uuid }, seed);
-        await copyIntoImage(host, file, partition.disk, start);
+        part.filled = await fitExt(
+          host,
+          request,
+          stagedContents(directory, await files),
+          { file, uuid },
+          seed,
+        );
+        await copyOut(host, { ...part, file, size: part.filled });
         await rm(file);
       }
     } catch (error) {

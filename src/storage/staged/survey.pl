@@ -1,4 +1,4 @@
-# Usage: survey.pl DIRECTORY FS_IOC_GETFLAGS FS_IOC_SETFLAGS REPORT
+# Usage: survey.pl DIRECTORY FS_IOC_GETFLAGS FS_IOC_SETFLAGS REPORT IS_CLEAN
 #
 # Reports what Node cannot ask the kernel: each file's chattr flags and the ranges that it has
 # allocated. It also clears the immutable and append-only flags, so that times can still be set.
@@ -7,7 +7,7 @@
 use strict;
 use warnings;
 
-my ($top, $get_flags, $set_flags, $report) = @ARGV;
+my ($top, $get_flags, $set_flags, $report, $is_clean) = @ARGV;
 my ($SEEK_DATA, $SEEK_HOLE, $FS_IOC_FIEMAP, $SYS_CACHESTAT) = (3, 4, 0xC020660B, 451);
 my ($IMMUTABLE_OR_APPEND, $FIEMAP_EXTENT_UNWRITTEN, $CHUNK) = (0x30, 0x800, 1 << 17);
 
@@ -31,6 +31,8 @@ sub visit {
             $unexplained -= $page * int(($_->[1] - $_->[0] + $page - 1) / $page) for @written;
             @reserved = reserved($file, $size, $page, $blocks * 512) if $unexplained > 0;
             $zeros = has_zeros($file, $path, @written);
+            # Another process may have read it. With no writes pending, its extents tell the truth.
+            @reserved = @{ unwritten($file) // [] } if $is_clean && $zeros;
         }
     }
     print $out join(' ', $flags, $zeros, ranges(@written), ranges(@reserved), $path), "\0";
@@ -68,18 +70,26 @@ sub written {
     return @ranges;
 }
 
-# Finds what fallocate has reserved. The result may include written ranges too.
-sub reserved {
-    my ($file, $size, $page, $bytes) = @_;
+# The file's unwritten extents. Undefined if its filesystem does not tell.
+sub unwritten {
+    my ($file) = @_;
     my ($next, @ranges) = (0);
     while (ioctl $file, $FS_IOC_FIEMAP, my $map = pack 'Q Q L L L x4 x3584', $next, 1 << 62, 0, 0, 64) {
-        my $count = unpack 'x20 L', $map or return @ranges;
+        my $count = unpack 'x20 L', $map or return \@ranges;
         for my $index (0 .. $count - 1) {
             my ($start, $length, $flags) = unpack 'Q x8 Q x16 L', substr $map, 32 + 56 * $index;
             $next = $start + $length;
             push @ranges, [$start, $next] if $flags & $FIEMAP_EXTENT_UNWRITTEN;
         }
     }
+    return undef;
+}
+
+# Finds what fallocate has reserved. The result may include written ranges too.
+sub reserved {
+    my ($file, $size, $page, $bytes) = @_;
+    my $extents = unwritten($file);
+    return @$extents if $extents;
     # tmpfs has no extents, but its files are pages of the cache, and those can be counted.
     my $pages = int(($size + $bytes + $page - 1) / $page);
     my @cached = cached($file, $page, 0, $pages);

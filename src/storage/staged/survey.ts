@@ -6,7 +6,7 @@ import { which } from "../../host/process/environment.js";
 import { PLAIN_PERL } from "../../host/process/perl.js";
 import type { Host } from "../../host/host.js";
 import { isReadOnly } from "../filesystems.js";
-import { merge, type Range } from "./ranges.js";
+import { merge, subtract, type Range } from "./ranges.js";
 import { clampTimes, splitTime } from "../times.js";
 import type { Mount } from "../volume.js";
 import { USE_LOOP } from "../backend-name.js";
@@ -32,10 +32,14 @@ export interface StagedFile {
 
 /**
  * Lists the files of a finished stage, each inode once. Times later than `epoch` are first set to
- * it.
+ * it. If the filesystem `isClean`, with no writes pending, its files may be read meanwhile.
  */
-export async function survey(host: Host, directory: string, epoch?: number): Promise<StagedFile[]> {
-  const records = await readRecords(host, directory);
+export async function survey(
+  host: Host,
+  directory: string,
+  { epoch, isClean = false }: { epoch?: number; isClean?: boolean } = {},
+): Promise<StagedFile[]> {
+  const records = await readRecords(host, directory, isClean);
   if (epoch !== undefined) await clampTimes(host, directory, epoch);
   const files = new Map<string, StagedFile>();
   const top = Buffer.from(`${directory}/`).toString("latin1");
@@ -55,7 +59,9 @@ export async function survey(host: Host, directory: string, epoch?: number): Pro
       hostPath,
       stats,
       flags: Number(flags),
-      written: writtenRanges,
+      written: isClean
+        ? writtenRanges.flatMap((range) => subtract(range, parseRanges(reserved)))
+        : writtenRanges,
       allocated: reserved ? parseRanges(written + reserved) : writtenRanges,
       hasZeros: zeros === "1",
     });
@@ -88,7 +94,7 @@ function causeOfLoss({ type, capacity }: Mount): [cause: string, hint?: string] 
     : [`on staged ${type}`, USE_LOOP];
 }
 
-async function readRecords(host: Host, directory: string): Promise<string[]> {
+async function readRecords(host: Host, directory: string, isClean: boolean): Promise<string[]> {
   if (!which("perl")) {
     host.warn(
       "without perl, a staged volume loses its chattr flags, and its swap files get holes",
@@ -97,10 +103,13 @@ async function readRecords(host: Host, directory: string): Promise<string[]> {
     return ["0 0   ."];
   }
   const report = host.scratchPath("survey");
-  await host.run(["perl", PROGRAM, directory, ...flagRequests().map(String), report], {
-    label: "reading the staged files",
-    env: PLAIN_PERL,
-  });
+  await host.run(
+    ["perl", PROGRAM, directory, ...flagRequests().map(String), report, String(Number(isClean))],
+    {
+      label: "reading the staged files",
+      env: PLAIN_PERL,
+    },
+  );
   return (await readFile(report, "latin1")).split("\0").slice(0, -1);
 }
 

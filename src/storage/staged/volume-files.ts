@@ -169,12 +169,7 @@ export async function empty({ file, size }: VolumeFile): Promise<void> {
 }
 
 /** Copies a file to byte `start` of an image, and leaves holes for its zeros. */
-export async function copyIntoImage(
-  host: Host,
-  file: string,
-  disk: Disk,
-  start: number,
-): Promise<void> {
+async function copyIntoImage(host: Host, file: string, disk: Disk, start: number): Promise<void> {
   const place = [`of=${disk.path}`, `seek=${start}`, "oflag=seek_bytes", "conv=sparse,notrunc"];
   await host.run(["dd", `if=${file}`, ...place, "bs=64K", "status=none"], {
     label: `writing ${disk.path}`,

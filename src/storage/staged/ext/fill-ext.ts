@@ -26,6 +26,8 @@ export interface ExtTarget {
   readonly start: number;
   readonly size: number;
   readonly uuid: string;
+  /** Puts the files into the empty filesystem, in place of mke2fs. It must keep their exact times. */
+  readonly copy?: () => Promise<void>;
 }
 
 /** Makes an ext filesystem from a directory, straight into its byte range of the image. mke2fs does not wait for `surveying`. */
@@ -37,7 +39,7 @@ export async function fillExt(
   target: ExtTarget,
   seed?: Seed,
 ): Promise<void> {
-  const { image, start, size, uuid } = target;
+  const { image, start, size, uuid, copy } = target;
   const extended = [`offset=${start}`, ...(seed ? [`hash_seed=${seed.uuid(uuid)}`] : [])];
   const env = seed?.e2fsprogsEnvironment;
   const command = [
@@ -45,19 +47,18 @@ export async function fillExt(
     "-q",
     "-U",
     uuid,
-    "-d",
-    directory,
+    ...(copy ? [] : ["-d", directory]),
   ];
   const making = host.run([...command, image, `${Math.floor(size / 1024)}k`], {
     env,
     label: `mkfs.${format.type}`,
   });
-  const [files] = await whenAllEnd([surveying, making]);
+  const [files] = await whenAllEnd([surveying, making.then(copy)]);
 
   const debugfs = new Debugfs(host, image, start, env);
   await restoreSizes(debugfs, files);
   const incomplete = files.filter(
-    (file) => losesBlocks(file) || file.flags & EXT_FLAGS || extraTime(file) !== 0,
+    (file) => losesBlocks(file) || file.flags & EXT_FLAGS || (!copy && extraTime(file) !== 0),
   );
   const inodes = [...(await debugfs.inodesOf(incomplete))];
   await restoreAllocation(

@@ -1,13 +1,14 @@
 import type { Host } from "../../../host/host.js";
 import { mkfsCommand, type FilesystemOptions } from "../../filesystems.js";
 import { Debugfs } from "./debugfs.js";
-import { fillExt } from "./fill-ext.js";
+import { fillExt, type ExtTarget } from "./fill-ext.js";
 import { inBlocks, totalLength } from "../ranges.js";
 import type { Seed } from "../seed.js";
 import type { StagedFile } from "../survey.js";
 import { emptyFile, MiB, smallestSize, textOf, type FitRequest } from "../../fit/fit.js";
 
 const BLOCK = 4096;
+const INODE_BYTES = 256;
 const BYTES_PER_INODE = 16384;
 /** The reserved inodes, lost+found, and the device nodes that may be added. */
 const EXTRA_INODES = 64;
@@ -16,7 +17,16 @@ const SMALL = 640 * MiB;
 /** A link's target that is shorter than this is stored in its inode. */
 const INLINE_LINK = 60;
 const TOO_SMALL =
-  /Could not allocate|not enough|No free space|too small|too (big|large)|too many inodes|requires a filesystem|insufficient/i;
+  /Could not allocate|not enough|No free space|too small|too (big|large)|too many inodes|requested number of inodes|requires a filesystem|insufficient|^cp: .*No space/im;
+
+/** The files that a filesystem is to hold. */
+export interface ExtContents extends Pick<ExtTarget, "copy"> {
+  readonly directory: string;
+  readonly files: readonly StagedFile[] | Promise<readonly StagedFile[]>;
+  readonly count: number;
+  /** About how much room they will take. */
+  readonly bytes: number;
+}
 
 /**
  * Makes the smallest ext filesystem that holds a directory with `free` bytes to spare, in `file`.
@@ -25,12 +35,11 @@ const TOO_SMALL =
 export async function fitExt(
   host: Host,
   { format, free }: FitRequest,
-  directory: string,
-  files: readonly StagedFile[],
+  { directory, files, count, bytes, copy }: ExtContents,
   { file, uuid }: { file: string; uuid: string },
   seed?: Seed,
 ): Promise<number> {
-  const inodes = files.length + EXTRA_INODES + Math.ceil(free / BYTES_PER_INODE);
+  const inodes = count + EXTRA_INODES + Math.ceil(free / BYTES_PER_INODE);
   const attempt =
     (make: (format: FilesystemOptions, size: number) => Promise<unknown>) =>
     async (size: number): Promise<number | undefined> => {
@@ -46,12 +55,13 @@ export async function fitExt(
     };
 
   // Empty filesystems are quick to make, so they give the first guess.
-  const wanted = estimate(files) + free;
+  const wanted = bytes + free;
   const empty = attempt((options) => host.run([...mkfsCommand(options), "-q", file]));
   const filled = attempt((options, size) =>
-    fillExt(host, options, directory, files, { image: file, start: 0, size, uuid }, seed),
+    fillExt(host, options, directory, files, { image: file, start: 0, size, uuid, copy }, seed),
   );
-  return smallestSize(await smallestSize(wanted, wanted, empty), free, filled);
+  const guess = await smallestSize(wanted + inodes * INODE_BYTES, wanted, empty);
+  return smallestSize(guess, free, filled);
 }
 
 /**
@@ -71,15 +81,15 @@ function sized(format: FilesystemOptions, size: number, inodes: number): Filesys
   return { ...format, options: [...ours, ...options] };
 }
 
-/** The bytes that the files will take, with a little to spare for their indexes. */
-function estimate(files: readonly StagedFile[]): number {
+/** What mke2fs will make of a stage, with a little to spare for the files' indexes. */
+export function stagedContents(directory: string, files: readonly StagedFile[]): ExtContents {
   let bytes = 0;
   for (const { stats, allocated, names } of files) {
     const takesBlock = stats.isDirectory() || (stats.isSymbolicLink() && stats.size >= INLINE_LINK);
     bytes += BLOCK * (takesBlock ? 1 : totalLength(inBlocks(allocated, BLOCK)));
     bytes += 12 + (names.at(-1)?.length ?? 0);
   }
-  return Math.ceil(bytes * 1.002);
+  return { directory, files, count: files.length, bytes: Math.ceil(bytes * 1.002) };
 }
 
 /** What df will show as available. */
