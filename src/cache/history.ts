@@ -11,7 +11,7 @@ import { ingredientsOf, labelsOf, type Ingredients } from "./key.js";
 import { applyLayer } from "./layer.js";
 import { BLANK, folded, withEdits, withLayer, type Lineage } from "./lineage.js";
 import type { Listing } from "./tree/listing.js";
-import { lookUp, type Lookup } from "./lookup.js";
+import { lookUp, type Lookup, type Query } from "./lookup.js";
 import { emptyManifest, type Manifest } from "./store/manifest.js";
 import type { Recipe } from "./recipe.js";
 import { record, type Recorder, type Start } from "./record.js";
@@ -43,17 +43,19 @@ export class History {
     const say = (text: string): void => tree.host.info(`${recipe.title}: ${text}`);
     const outside = outsideMount(tree);
     if (outside) say(`not cached, since ${outside} is mounted from outside the image`);
-    const found = outside ? undefined : await this.track(() => this.find(recipe));
+    let choosing: Promise<string | undefined> | undefined;
+    const choice = async (): Promise<string | undefined> => (choosing ??= recipe.choose?.());
+    const found = outside ? undefined : await this.track(() => this.find(recipe, choice));
     if (!found) return work();
 
     const { start, ingredients, lookup } = found;
     if ("entry" in lookup) {
       say("from the cache");
-      return this.restore(start, lookup.entry, lookup.file);
+      return this.restore(recipe, start, lookup);
     }
     say(`not in the cache: ${lookup.miss}`);
     await this.track(() => tree.watchWrites());
-    const recorder = await this.track(() => record(start));
+    const recorder = await this.track(async () => record(start, await choice()));
     await work().finally(() => recorder?.stop());
     if (!recorder) return;
     const obstacle = await cache.tolerate(() => this.store(recipe, ingredients, recorder));
@@ -102,6 +104,7 @@ export class History {
 
   private async find(
     recipe: Recipe,
+    choice: Query["choice"],
   ): Promise<{ start: Start; ingredients: Ingredients; lookup: Lookup }> {
     const { tree } = this;
     const [, runtime, guard, labels] = await whenAllEnd([
@@ -113,14 +116,18 @@ export class History {
     const { lineage, listing } = this;
     const ingredients = await ingredientsOf(recipe, tree, lineage, runtime.ingredients, labels);
     const lookup = await lookUp(this.cache, {
-      ...{ title: recipe.title, ingredients, tree, lineage },
+      ...{ title: recipe.title, ingredients, tree, lineage, choice },
       ownInputs: Object.keys(recipe.inputs),
       taken: this.entryIds,
     });
     return { start: { tree, listing, lineage, runtime, guard }, ingredients, lookup };
   }
 
-  private async restore(start: Start, entry: Entry, file: FileHandle): Promise<void> {
+  private async restore(
+    { countsAsEdits }: Recipe,
+    start: Start,
+    { entry, file }: { entry: Entry; file: FileHandle },
+  ): Promise<void> {
     const { tree, lineage, runtime, guard } = start;
     const { manifest, archive } = entry;
     try {
@@ -138,14 +145,15 @@ export class History {
       await file.close();
     }
     await this.trackUnpacked(async () => {
-      this.advance(manifest, await tree.scan());
+      this.entryIds.add(manifest.id);
+      if (!countsAsEdits) this.advance(manifest, await tree.scan());
       await tree.watchWrites();
     });
   }
 
   /** Stores what the step did. If that must not be kept, it stores and returns the reason. */
   private async store(
-    { title, asked }: Recipe,
+    { title, asked, countsAsEdits }: Recipe,
     ingredients: Ingredients,
     recorder: Recorder,
   ): Promise<string | undefined> {
@@ -166,12 +174,12 @@ export class History {
       ...recording.changes,
     };
     this.cache.addLater(key, manifest, recording.tar);
-    this.advance(manifest, recording.listing);
+    this.entryIds.add(manifest.id);
+    if (!countsAsEdits) this.advance(manifest, recording.listing);
     return undefined;
   }
 
   private advance(manifest: Manifest, listing: Listing): void {
-    this.entryIds.add(manifest.id);
     this.lineage = withLayer(this.lineage, manifest);
     this.listing = listing;
   }

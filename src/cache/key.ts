@@ -27,6 +27,11 @@ function sortedVolumes(tree: Tree): TreeVolume[] {
   return tree.mountedVolumes().toSorted((a, b) => (a.path < b.path ? -1 : 1));
 }
 
+/** A stage is in memory or on disk according to its size, and gives the same files either way. */
+function isStaged({ type, mountedType }: TreeVolume): boolean {
+  return type !== mountedType;
+}
+
 /** The parts of an entry's key, with causes before their effects. `runtime` describes /run. */
 export async function ingredientsOf(
   recipe: Recipe,
@@ -55,10 +60,10 @@ export async function ingredientsOf(
       tree.foreignMounts(),
     ],
     "a volume's label": labels,
-    "the way of building": [mayMakeDevices(), others.map(({ mountedType }) => mountedType)],
+    "the way of building": [mayMakeDevices(), others.map(isStaged)],
     "the EFI system partition": recipe.ignoresEsp
       ? []
-      : esps.map(({ path, type, mountedType }) => [path, type, mountedType]),
+      : esps.map((esp) => [esp.path, esp.type, isStaged(esp)]),
     "an earlier step's result": lineage.base,
     [EDITS]: shapesOf(lineage),
     [FLAGS]: lineage.flags,
@@ -69,7 +74,7 @@ export async function ingredientsOf(
 
 /** What has changed since an entry was made. If nothing has, the entry applies. */
 export function differences(manifest: Manifest, ingredients: Ingredients, ours: Lineage): string[] {
-  const { edits = {}, flags = {} } = manifest.lineage ?? {};
+  const { edits = {}, flags = {}, lists } = manifest.lineage ?? {};
   const reshaped = Object.keys({ ...ours.edits, ...edits }).findLast(
     (path) => ours.edits[path]?.shape !== edits[path]?.shape,
   );
@@ -93,6 +98,7 @@ export function differences(manifest: Manifest, ingredients: Ingredients, ours: 
   return [
     ...changed.map((name) => detailed[name] ?? name),
     ...(rewritten ? [shown(rewritten)] : []),
+    ...(manifest.usedLists && lists !== ours.lists ? ["a package list that it reads"] : []),
   ];
 }
 

@@ -6,6 +6,7 @@ import { digestAttributes, withAttributes } from "./tree/attributes.js";
 import { readFlags, type Flags } from "./tree/flags.js";
 import { compare, ofType, type Listing } from "./tree/listing.js";
 import type { Tree } from "./tree/tree.js";
+import { isList } from "./lists.js";
 
 /**
  * What a tree holds, said without reading all of it: the cached results that were laid down in
@@ -16,6 +17,8 @@ export interface Lineage {
   readonly base: string;
   /** The files that steps outside the cache changed, by path. */
   readonly edits: Readonly<Record<string, Edit>>;
+  /** A digest of what those steps did to apt's package lists, which are not among the edits. */
+  readonly lists?: string;
   /** The chattr flags of all the tree's files. They are kept here because tar cannot hold them. */
   readonly flags: Flags;
 }
@@ -89,8 +92,19 @@ export async function withEdits(
     const shape = [metadata, detail, linkNames.get(inode), isMarked.has(path) && attributes];
     edits[path] = { shape: shape.join(" "), ...rest, ...(isMarked.has(path) && { marked: true }) };
   }
-  const edited = { base: lineage.base, edits, flags };
+  const edited = withListsApart({ ...lineage, edits, flags });
   return Object.keys(edits).length > MOST_EDITS ? folded(edited, "") : edited;
+}
+
+function withListsApart(lineage: Lineage): Lineage {
+  const edits = Object.entries(lineage.edits).sort(byKey);
+  const ofList = ([path, { anonymised }]: [string, Edit]): boolean => isList(path) && !anonymised;
+  if (!edits.some(ofList)) return lineage;
+  return {
+    ...lineage,
+    edits: Object.fromEntries(edits.filter((edit) => !ofList(edit))),
+    lists: digestOf([lineage.lists, edits.filter(ofList)]),
+  };
 }
 
 /** The flags of a whole tree, given those that it had before some paths changed. */
@@ -107,19 +121,20 @@ export async function updatedFlags(
 }
 
 /** A lineage with no edits, for the tree that `id` makes of this one. */
-export function folded({ base, edits, flags }: Lineage, id: string): Lineage {
-  return { base: digestOf([base, Object.entries(edits).sort(byKey), id]), edits: {}, flags };
+export function folded({ base, edits, ...rest }: Lineage, id: string): Lineage {
+  return { ...rest, base: digestOf([base, Object.entries(edits).sort(byKey), id]), edits: {} };
 }
 
 /** The lineage once a cached result is in place. */
 export function withLayer(
-  { base, edits }: Lineage,
+  { base, edits, lists }: Lineage,
   layer: { readonly id: string; readonly overwritten: readonly string[]; readonly flags: Flags },
 ): Lineage {
   const gone = new Set(layer.overwritten);
   return {
     base: digestOf([base, layer.id]),
     edits: Object.fromEntries(Object.entries(edits).filter(([path]) => !gone.has(path))),
+    lists,
     flags: layer.flags,
   };
 }

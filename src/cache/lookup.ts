@@ -6,7 +6,7 @@ import type { Cache } from "./store/cache.js";
 import type { Entry } from "./store/entries.js";
 import { differences, type Ingredients } from "./key.js";
 import type { Lineage } from "./lineage.js";
-import { MANIFEST_VERSION } from "./store/manifest.js";
+import { emptyManifest, MANIFEST_VERSION, type Manifest } from "./store/manifest.js";
 import type { Tree } from "./tree/tree.js";
 
 export interface Query {
@@ -18,6 +18,8 @@ export interface Query {
   readonly lineage: Lineage;
   /** The ids of the entries that other steps of this build made or used. */
   readonly taken: ReadonlySet<string>;
+  /** What apt would do today, as a manifest's `choice` has it. */
+  readonly choice: () => Promise<string | undefined>;
 }
 
 /** `file` is the entry, verified and open at its archive. */
@@ -38,6 +40,8 @@ export async function lookUp(cache: Cache, query: Query): Promise<Lookup> {
     if (entry.archive.zstd && !which("zstd")) miss = "its entry needs zstd, which this host lacks";
     else if (marked && marked.digest !== (await digestAttributes(tree, marked.paths)))
       miss = "a directory's extended attributes changed";
+    else if (!(await choosesAlike(cache, entry.manifest, query)))
+      miss = "what apt chooses to install changed";
     else {
       const file = await cache.entries.open(entry, tree.host.signal);
       if (file) return { entry, file };
@@ -45,6 +49,18 @@ export async function lookUp(cache: Cache, query: Query): Promise<Lookup> {
     }
   }
   return { miss: miss ?? explainMiss(await cache.entries.list(), query) };
+}
+
+/** Whether today's lists lead apt to the choice that it made for an entry. */
+async function choosesAlike(cache: Cache, manifest: Manifest, query: Query): Promise<boolean> {
+  const { lists } = query.lineage;
+  if (manifest.choice === undefined || manifest.lineage?.lists === lists) return true;
+  // apt takes seconds to choose, so an empty entry spares the day's later builds from asking it.
+  const key = digestOf(["the same choice", manifest.id, lists]);
+  if ((await cache.entries.list(key)).length > 0) return true;
+  if ((await query.choice()) !== manifest.choice) return false;
+  await cache.add(key, emptyManifest(key.slice(0, 32), `${manifest.title}, with newer lists`));
+  return true;
 }
 
 /** Compares the step with the entry that is most likely its own last result. */

@@ -20,6 +20,13 @@ export interface Recipe {
   readonly common?: Readonly<Record<string, unknown>>;
   /** @internal The result is known to be the same with an empty EFI system partition as without. */
   readonly ignoresEsp?: boolean;
+  /**
+   * @internal For a run of apt-get: returns a digest of what it would do with today's package lists,
+   * or undefined if that cannot be told. It is called at most once.
+   */
+  readonly choose?: () => Promise<string | undefined>;
+  /** @internal Later steps depend on the files that this work changed, and not on its entry. */
+  readonly countsAsEdits?: boolean;
 }
 
 /**

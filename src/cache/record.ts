@@ -11,6 +11,7 @@ import type { RuntimeFiles } from "./runtime.js";
 import { findTrace } from "./tree/traces.js";
 import type { Tree } from "./tree/tree.js";
 import { watch } from "./tree/watch.js";
+import { isList, watchLists } from "./lists.js";
 
 /** Room that packing an entry must leave on the host's disk, for the build's own files. */
 const SPARE_BYTES = 64 * 1024 * 1024;
@@ -38,25 +39,32 @@ export interface Recorder {
   finish(): Promise<Recording | string>;
 }
 
-/** Starts to observe a step. */
-export async function record(start: Start): Promise<Recorder> {
+/** Starts to observe a step. `choice` is what apt is about to do in it, if that is known. */
+export async function record(start: Start, choice?: string): Promise<Recorder> {
   const { tree, listing, lineage } = start;
   const mounts = tree.foreignMounts().join();
   const paths = await withAttributes(tree, ofType(listing, "d", listing.keys()));
   const marked = { paths, digest: await digestAttributes(tree, paths) };
   const watched = Object.keys(lineage.edits).filter((path) => lineage.edits[path]?.contents);
-  const stopWatch = await watch(tree.host, tree.directory, "reads", watched);
+  const [stopWatch, stopListWatch] = await Promise.all([
+    watch(tree.host, tree.directory, "reads", watched),
+    watchLists(tree, listing, choice !== undefined),
+  ]);
   let unread = new Set<string>();
+  let readsLists = true;
   return {
     async stop() {
       // Without evidence, every file counts as read.
+      readsLists = await stopListWatch().catch(() => true);
       unread = new Set(await stopWatch().catch(() => []));
     },
     async finish() {
       if (tree.foreignMounts().join() !== mounts) return "it changed what is mounted";
-      return pack(start, marked, (touched) =>
-        watched.filter((path) => touched.has(path) || !unread.has(path)),
-      );
+      return pack(start, marked, (touched) => ({
+        used: watched.filter((path) => touched.has(path) || !unread.has(path)),
+        usedLists: readsLists || [...touched].some(isList),
+        choice,
+      }));
     },
   };
 }
@@ -64,7 +72,7 @@ export async function record(start: Start): Promise<Recorder> {
 async function pack(
   { tree, listing: before, lineage, runtime, guard }: Start,
   marked: NonNullable<Manifest["marked"]>,
-  usedFiles: (touched: ReadonlySet<string>) => string[],
+  use: (touched: ReadonlySet<string>) => Pick<Manifest, "used" | "usedLists" | "choice">,
 ): Promise<Recording | string> {
   const listing = await tree.scan();
   const { changed, removed } = layerBetween(tree, before, listing);
@@ -98,7 +106,7 @@ async function pack(
 
   const changes = {
     ...{ lineage, removed, flags },
-    used: usedFiles(touched),
+    ...use(touched),
     overwritten: Object.keys(lineage.edits).filter((path) => touched.has(path)),
     renewals: review.renewals,
     marked: marked.paths.some((path) => touched.has(path)) ? marked : undefined,

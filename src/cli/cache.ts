@@ -4,6 +4,7 @@ import { Entries } from "../cache/store/entries.js";
 import { printable } from "../host/process/lines.js";
 import { formatBytes } from "../report/units.js";
 import type { Terminal } from "./terminal.js";
+import { MANIFEST_VERSION } from "../cache/store/manifest.js";
 
 export interface CacheFlags {
   readonly cacheDir?: string;
@@ -26,7 +27,8 @@ export async function listCache({ cacheDir }: CacheFlags, terminal: Terminal): P
   );
   for (const { bytes, used, manifest } of entries) {
     if (manifest.refusal) continue;
-    const isObsolete = manifest.version === undefined && !manifest.title.startsWith("tarball ");
+    const isObsolete =
+      manifest.version !== MANIFEST_VERSION && !manifest.title.startsWith("tarball ");
     row(bytes, used, manifest.title + (isObsolete ? " (of an earlier release; not used)" : ""));
   }
   const files = await directory.files();

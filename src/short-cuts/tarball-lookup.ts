@@ -1,7 +1,7 @@
 import { open, stat, type FileHandle } from "node:fs/promises";
 import type { Lineage } from "../cache/lineage.js";
 import type { Cache } from "../cache/store/cache.js";
-import { MANIFEST_VERSION } from "../cache/store/manifest.js";
+import { SOUND_VERSIONS } from "../cache/store/manifest.js";
 import { digestFile, digestOf } from "../host/files/digest.js";
 import type { Host } from "../host/host.js";
 import { which } from "../host/process/environment.js";
@@ -78,7 +78,7 @@ async function findEntry(cache: Cache, key: string, signal: AbortSignal): Promis
   const hasCopy = bytes > archive.start && archive.zstd && which("zstd");
   return {
     key,
-    lineage: manifest.version === MANIFEST_VERSION ? manifest.lineage : undefined,
+    lineage: SOUND_VERSIONS.includes(manifest.version ?? 0) ? manifest.lineage : undefined,
     fastCopy: hasCopy ? await cache.entries.open(entry, signal) : undefined,
   };
 }

@@ -65,7 +65,7 @@ debianTest(
     expect(repository.requests.filter((url) => url.endsWith("one_1_all.deb"))).toHaveLength(1);
     repository.add("one", "2", { postinst });
     expect(await build(script, "one", "two")).toEqual([
-      `${miss}an earlier step's result changed`,
+      `${miss}what apt chooses to install changed`,
       "2",
       "1",
       "by",

@@ -211,3 +211,13 @@ buildTest("a tree that the cache cannot read is built without it", THOROUGH, asy
     "",
   ]);
 });
+
+buildTest.for(["loop", "staged"])(
+  "turning size: auto on is no miss: %s",
+  THOROUGH,
+  async (backend, { box }) => {
+    for (const size of ["64M", "auto"])
+      await box.build([...diskSteps({ size }), cached("echo a >a")], [`--backend=${backend}`]);
+    expect([runs(box), box.image().read("/a")]).toEqual([1, "a\n"]);
+  },
+);

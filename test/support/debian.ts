@@ -35,6 +35,7 @@ async function debianTarball() {
 /** A package repository on the loopback interface, whose packages a test makes. */
 export class Repository {
   requests = [];
+  edition = 0;
   /** Given a URL, it may return a status to answer with instead. */
   sabotage = () => undefined;
 
@@ -71,11 +72,19 @@ export class Repository {
       printf 'Package: ${name}\nVersion: ${version}\nArchitecture: all\nMaintainer: none\n${control}Description: test\n' >${tree}/DEBIAN/control
       cat >${tree}/DEBIAN/postinst <<'END'\n#!/bin/sh -e\n${postinst}\nEND
       chmod 755 ${tree}/DEBIAN ${tree}/DEBIAN/postinst; rm -f ${name}_*.deb
-      dpkg-deb --root-owner-group --build ${tree} ${name}_${version}_all.deb
-      for deb in *.deb; do
+      dpkg-deb --root-owner-group --build ${tree} ${name}_${version}_all.deb`,
+      this.directory,
+    );
+    this.publish();
+  }
+
+  /** Writes the list and the Release file anew. `edit` is a sed script for the list. */
+  publish(edit = "") {
+    sh(
+      `for deb in *.deb; do
         dpkg-deb --field $deb; echo "Filename: ./$deb"; echo "Size: $(stat -c %s $deb)"; echo "SHA256: $(sha256sum <$deb | cut -c-64)"; echo
-      done >Packages
-      printf 'Date: %s\nSHA256:\n %s %s Packages\n' "$(date -Ru)" $(sha256sum <Packages | cut -c-64) $(stat -c %s Packages) >Release`,
+      done | sed '${edit}' >Packages
+      printf 'Version: ${++this.edition}\nDate: %s\nSHA256:\n %s %s Packages\n' "$(date -Ru)" $(sha256sum <Packages | cut -c-64) $(stat -c %s Packages) >Release`,
       this.directory,
     );
   }

@@ -1,8 +1,9 @@
 import type { Flags } from "../tree/flags.js";
 import type { Lineage } from "../lineage.js";
 
-/** The version of manifests. Those without one were made by unsound rules, and are never applied. */
-export const MANIFEST_VERSION = 2;
+export const MANIFEST_VERSION = 3;
+/** Manifests without a version were made by unsound rules, and are never applied. */
+export const SOUND_VERSIONS = [2, MANIFEST_VERSION];
 
 /** What an entry is, and when it applies. Paths are the image's, with each byte as one character. */
 export interface Manifest {
@@ -17,6 +18,10 @@ export interface Manifest {
   readonly used: readonly string[];
   /** Those of the lineage's files that the step replaced or removed. */
   readonly overwritten: readonly string[];
+  /** Whether the step looked at the package lists, other than to make its `choice`. */
+  readonly usedLists?: boolean;
+  /** A digest of what apt chose to do. */
+  readonly choice?: string;
   readonly removed: readonly string[];
   /** Files that each machine must have its own of, and that are therefore not in the archive. */
   readonly renewals: readonly Renewal[];

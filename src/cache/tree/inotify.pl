@@ -1,10 +1,11 @@
 # Watches files with inotify, which Node offers only for changes. It needs nothing beyond perl-base.
 #
-#   inotify.pl reads|writes INIT_SYSCALL ADD_WATCH_SYSCALL REPORT <PATHS
+#   inotify.pl reads|writes|opens INIT_SYSCALL ADD_WATCH_SYSCALL REPORT <PATHS
 #
 # It prints "ready PID" once it watches, and runs until SIGUSR1. Then it writes REPORT:
 #   reads:  those of the files that were certainly not opened;
-#   writes: the files in these directories that were closed after being open for writing.
+#   writes: the files in these directories that were closed after being open for writing;
+#   opens:  these directories and the files in them, each time that one was opened, in order.
 # Paths end with NUL, in PATHS and REPORT alike. If an event was lost, it fails.
 use strict;
 use warnings;
@@ -12,13 +13,13 @@ use warnings;
 my ($mode, $init_syscall, $add_watch_syscall, $report) = @ARGV;
 my ($ACCESS, $CLOSE_WRITE, $OPEN, $OVERFLOW) = (0x1, 0x8, 0x20, 0x4000);
 my $DONT_FOLLOW = 0x2000000;
-my $mask = $DONT_FOLLOW | ($mode eq "reads" ? $OPEN | $ACCESS : $CLOSE_WRITE);
+my $mask = $DONT_FOLLOW | { reads => $OPEN | $ACCESS, writes => $CLOSE_WRITE, opens => $OPEN }->{$mode};
 
 my $descriptor = syscall(0 + $init_syscall, 0);
 open(my $events, "<&=", $descriptor) or die "inotify: $!\n";
 
 # The names of a file with hard links share one watch.
-my (%paths_of, %seen);
+my (%paths_of, %seen, @in_order);
 for my $path (do { local $/ = "\0"; map { substr($_, 0, -1) } <STDIN> }) {
     my $watch = syscall(0 + $add_watch_syscall, $descriptor, $path, $mask);
     die "inotify: $!\n" if $watch < 0;
@@ -38,6 +39,7 @@ sub take_events {
     while (my ($watch, $kind, $name) = splice(@fields, 0, 3)) {
         die "inotify lost events\n" if $kind & $OVERFLOW;
         $seen{$watch}{$name} = 1;
+        push @in_order, $paths_of{$watch}[0] . (length $name ? "/$name" : "") if $mode eq "opens";
     }
     return 1;
 }
@@ -58,6 +60,16 @@ if ($mode eq "reads") {
         open(my $file, "<", $paths_of{$watch}[0]) or next;
         1 while take_events(0);
         push @found, @{ $paths_of{$watch} } if $seen{$watch};
+    }
+}
+elsif ($mode eq "opens") {
+    @found = @in_order;
+    # The same test shows that this filesystem reports opens, and that each directory is still there.
+    %seen = ();
+    for my $watch (keys %paths_of) {
+        opendir(my $directory, $paths_of{$watch}[0]);
+        1 while take_events(0);
+        $seen{$watch} or die "inotify reports no opens\n";
     }
 }
 else {

@@ -26,12 +26,13 @@ export type StopWatch = () => Promise<string[]>;
 /**
  * Starts to watch paths of the tree at `directory`. With `reads`, they are regular files, and the
  * watch finds those that nobody opened. With `writes`, they are directories, and the watch finds
- * the files in them that were opened for writing.
+ * the files in them that were opened for writing. With `opens`, they are directories too, and it
+ * lists each opening of one of them or of a file in them, in order.
  */
 export async function watch(
   host: Host,
   directory: string,
-  kind: "reads" | "writes",
+  kind: "reads" | "writes" | "opens",
   paths: readonly string[],
 ): Promise<StopWatch> {
   if (paths.length === 0) return () => Promise.resolve([]);

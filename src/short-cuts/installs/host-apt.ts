@@ -12,7 +12,11 @@ export class HostApt {
   constructor(
     private readonly runner: Runner,
     private readonly network: Network,
-    private readonly image: { readonly directory: string; readonly architecture: string },
+    private readonly image: {
+      readonly directory: string;
+      readonly lists: string;
+      readonly architecture: string;
+    },
     private readonly directory: string,
   ) {}
 
@@ -40,12 +44,12 @@ export class HostApt {
   }
 
   private run(program: string, ...values: string[]): Promise<string> {
-    const { directory: root, architecture } = this.image;
+    const { directory: root, lists, architecture } = this.image;
     const settings = [
       `APT::Architecture=${architecture}`,
       `APT::Architectures=${architecture}`,
       `Dir::Etc=${root}/etc/apt`,
-      `Dir::State::Lists=${root}/var/lib/apt/lists`,
+      `Dir::State::Lists=${lists}`,
       `Dir::State=${this.directory}`,
       `Dir::State::status=${this.directory}/status`,
       `Dir::Cache=${this.directory}`,

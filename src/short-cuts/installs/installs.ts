@@ -8,8 +8,8 @@ import { InstallScratch } from "./scratch.js";
 /** The image's apt, ready for one install. Each function adds these options to its command. */
 interface AptGet {
   readonly architecture: string;
-  /** Returns what the command prints, and changes nothing. */
-  ask(options: readonly string[]): Promise<string>;
+  /** The files that the command would fetch. */
+  downloads(options: readonly string[]): Promise<readonly store.Download[]>;
   run(options: readonly string[]): Promise<unknown>;
 }
 
@@ -33,6 +33,11 @@ export class Installs {
     return this.prefetch.startInBootstrap(architecture, base);
   }
 
+  /** Gives `ask` the options with which apt uses the index that is kept between installs. */
+  withIndex<T>(install: Install, ask: (options: string[]) => Promise<T>): Promise<T> {
+    return this.scratch.use(install, ask);
+  }
+
   /** Installs with the files that the cache or an earlier step has fetched, and keeps the new ones. */
   perform(install: Install, apt: AptGet): Promise<void> {
     const { parts, scratch, prefetch } = this;
@@ -43,9 +48,7 @@ export class Installs {
         ...(existsSync(prefetch.directory) ? [prefetch.directory] : []),
         ...(cache && (await store.hasPackages(cache)) ? [cache.directory.path] : []),
       ];
-      let absent = store.parseDownloads(
-        directories.length > 0 ? await apt.ask([...options, ...store.LIST_DOWNLOADS]) : "",
-      );
+      let absent = directories.length > 0 ? await apt.downloads(options) : [];
       for (const directory of directories) {
         await store.lendPackages(parts.host, directory, absent, archive);
         absent = absent.filter(({ name }) => !existsSync(join(archive, name)));

@@ -7,6 +7,7 @@ import { fetchFiles } from "../../network/apt-client.js";
 import { HostApt } from "./host-apt.js";
 import type { InstallScratch } from "./scratch.js";
 import type { Install, InstallParts } from "./request.js";
+import { LISTS } from "../../host/files/apt-paths.js";
 
 /**
  * Fetches the packages of later installs while an earlier one runs. It only
@@ -34,7 +35,9 @@ export class Prefetch {
    * promise resolves when those are in the image's archive, or could not be had.
    */
   startInBootstrap(architecture: string, base: readonly string[]): Promise<unknown> {
-    return this.start(architecture, "", async (apt, runner) => {
+    if (!this.isOn) return Promise.resolve();
+    const lists = this.parts.files.directory + LISTS;
+    return this.start({ architecture, lists }, "", async (apt, runner) => {
       const wanted = await apt.wanted(["--no-install-recommends", ...base]);
       const archive = await this.parts.files.resolve(ARCHIVE);
       const absent = wanted.filter(({ name }) => !existsSync(join(archive, name)));
@@ -48,22 +51,30 @@ export class Prefetch {
   async startDuring(current: Install, architecture: string): Promise<void> {
     const own = this.expected.findIndex((install) => keyOf(install) === keyOf(current));
     this.expected.splice(0, own + 1);
-    if (this.expected.length > 0)
-      void this.start(architecture, (await this.parts.files.read("/var/lib/dpkg/status")) ?? "");
+    if (this.expected.length > 0 && this.isOn) {
+      const { host, files } = this.parts;
+      // The cache would take a look at the image's own lists for a package's, so apt gets a copy.
+      const lists = host.diskPath("lists");
+      await host.run(["cp", "--recursive", await files.resolve(LISTS), lists], { mayFail: true });
+      void this.start({ architecture, lists }, (await files.read("/var/lib/dpkg/status")) ?? "");
+    }
     await this.started.get(keyOf(current));
+  }
+
+  private get isOn(): boolean {
+    const { network, shortCuts } = this.parts;
+    // A locked build gets all its packages at once.
+    return shortCuts.fetchingAhead && this.scratch.isAllowed && !network.isLocked;
   }
 
   /** Queues `first` and then each expected install, and returns the promise for `first`. */
   private start(
-    architecture: string,
+    system: { architecture: string; lists: string },
     status: string,
     first?: (apt: HostApt, runner: Runner) => Promise<void>,
   ): Promise<unknown> {
-    const { host, files, network, shortCuts } = this.parts;
-    // A locked build gets all its packages at once.
-    if (!shortCuts.fetchingAhead || !this.scratch.isAllowed || network.isLocked)
-      return Promise.resolve();
-    const [image, state] = [{ directory: files.directory, architecture }, host.scratchPath("apt")];
+    const { host, files, network } = this.parts;
+    const [image, state] = [{ directory: files.directory, ...system }, host.scratchPath("apt")];
     let last = Promise.resolve(true);
     const queue = (work: (apt: HostApt, runner: Runner) => Promise<void>): Promise<boolean> => {
       const earlier = last;

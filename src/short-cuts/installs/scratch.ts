@@ -28,7 +28,7 @@ export class InstallScratch {
    * Mounts it in the image while `install` runs, and gives that the options with which apt uses it.
    * A package's script could see the mounts, so this is done only for Debian's own packages.
    */
-  async use(request: Install, install: (options: string[]) => Promise<void>): Promise<void> {
+  async use<T>(request: Install, install: (options: string[]) => Promise<T>): Promise<T> {
     const { host, files } = this.parts;
     const hasFiles = request.debs?.length || request.packages.some((name) => /^[./]/.test(name));
     if (hasFiles || !(await areAllDebians(files))) return install([]);
@@ -39,7 +39,7 @@ export class InstallScratch {
     await files.mkdir(SCRATCH_MOUNT);
     await host.run(["mount", "--bind", this.directory, target], { uninterruptible: true });
     try {
-      await install(settings.flatMap((setting) => ["-o", setting]));
+      return await install(settings.flatMap((setting) => ["-o", setting]));
     } finally {
       await detach(host, target);
       await files.remove(SCRATCH_MOUNT);

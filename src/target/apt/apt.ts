@@ -17,17 +17,24 @@ import { PACKAGE_PATH } from "../chroot/script-environment.js";
 import type { SystemParts } from "../parts.js";
 import { LOADERS } from "../../loaders/all.js";
 import { withHostNames } from "./host-names.js";
+import { MARK_DPKG } from "../../cache/lists.js";
+import { LIST_DOWNLOADS, parseDownloads, type Download } from "../../cache/store/packages.js";
+import { APT_INDEXES } from "../../host/files/apt-paths.js";
+import { choose, type Choice } from "./choice.js";
 
 const SETTINGS = [
   "Acquire::Retries=2",
   "APT::Status-Fd=4",
   "Dpkg::Use-Pty=0",
+  ...MARK_DPKG,
   "Dpkg::Options::=--force-unsafe-io",
   // Nobody can answer dpkg's question about a changed configuration file, so the spec's version is
   // kept.
   "Dpkg::Options::=--force-confdef",
   "Dpkg::Options::=--force-confold",
 ];
+
+const QUIETLY = { capture: true, mayFail: true };
 
 /** The package manager of the system being built. */
 export class Apt {
@@ -40,10 +47,7 @@ export class Apt {
   /** Renews the package lists, as apt-get update does, unless they are already current. */
   async update(): Promise<void> {
     const { host, chroot, stepCache, shortCuts } = this.parts;
-    const wanted = await chroot.run(["apt-get", "update", "--print-uris"], {
-      capture: true,
-      mayFail: true,
-    });
+    const wanted = await chroot.run(["apt-get", "update", "--print-uris"], QUIETLY);
     const lists = wanted.status === 0 ? await checkLists(this.parts, wanted.stdout) : undefined;
     this.updateFailure = undefined;
     // What a first update leaves behind must not depend on whether the lists are a lock's.
@@ -52,7 +56,7 @@ export class Apt {
     const inputs = { "a source's Release file": lists?.releases };
     try {
       await stepCache.perform(
-        { title: "apt-get update", inputs, asked: lists ? undefined : false },
+        { title: "apt-get update", inputs, asked: lists ? undefined : false, countsAsEdits: true },
         () =>
           retrying(host, async () => {
             // apt only warns of a source that it cannot reach.
@@ -112,10 +116,16 @@ export class Apt {
     const kernelFilesystems =
       LOADERS.some(({ needsMounts }) => request.packages.some((name) => needsMounts?.test(name))) ||
       undefined;
-    await stepCache.perform(recipeOf(request), () =>
+    let choice: Choice | undefined;
+    // A lock's lists never change.
+    const recipe = {
+      ...recipeOf(request),
+      ...(!lock && { choose: async () => (choice = await choose(this.parts, request))?.digest }),
+    };
+    await stepCache.perform(recipe, () =>
       chroot.enter({ network: true, kernelFilesystems }, async () => {
         const start = Date.now();
-        await withLocalInputs(this.parts, request, () => this.carryOut(request)).catch(
+        await withLocalInputs(this.parts, request, () => this.carryOut(request, choice)).catch(
           async (error: unknown) => {
             throw await explainExcluded(files, explainApt(error, this.updateFailure));
           },
@@ -124,18 +134,24 @@ export class Apt {
         await warnOfWithheld(host, files, start);
       }),
     );
+    // A result from the cache may have been made with other lists, and so with another index.
+    if (request.clean ?? true) for (const path of APT_INDEXES) await files.remove(path);
+    else await chroot.run(["apt-get", "install", "--print-uris"], QUIETLY);
     for (const loader of LOADERS) await loader.afterInstall?.(host, files);
   }
 
-  private async carryOut(request: AptRequest): Promise<void> {
+  private async carryOut(request: AptRequest, choice?: Choice): Promise<void> {
     const { host, files, chroot, installs } = this.parts;
     const command = commandOf(request);
     const forDpkg = ["-o", `DPkg::Path=${PACKAGE_PATH}`];
     for (const loader of LOADERS) forDpkg.push(...((await loader.aptOptions?.(files)) ?? []));
-    const quietly = { capture: true, mayFail: true };
+    const ask = async (more: readonly string[]): Promise<Download[]> =>
+      parseDownloads(
+        (await chroot.run(["apt-get", ...command, ...more, ...LIST_DOWNLOADS], QUIETLY)).stdout,
+      );
     await installs.perform(request, {
       architecture: await chroot.architecture(),
-      ask: async (more) => (await chroot.run(["apt-get", ...command, ...more], quietly)).stdout,
+      downloads: async (more) => choice?.downloads ?? ask(more),
       run: (more) => retrying(host, () => this.aptGet([...command, ...more, ...forDpkg])),
     });
   }

@@ -14,17 +14,17 @@ export function localPaths(debs: readonly string[]): string[] {
 }
 
 /** Gives debconf its answers, and keeps the host's package files in the image while `work` runs. */
-export async function withLocalInputs(
+export async function withLocalInputs<T>(
   { files, chroot }: { files: ImageFiles; chroot: Chroot },
   { debs = [], preseed }: { debs?: readonly string[]; preseed?: string },
-  work: () => Promise<void>,
-): Promise<void> {
+  work: () => Promise<T>,
+): Promise<T> {
   if (preseed) await chroot.run(["debconf-set-selections"], { input: `${preseed}\n` });
   if (debs.length === 0) return work();
   try {
     for (const [index, path] of localPaths(debs).entries())
       await files.copyIn(debs[index] ?? "", path);
-    await work();
+    return await work();
   } finally {
     await files.remove(DIRECTORY);
   }

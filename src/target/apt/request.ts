@@ -50,7 +50,7 @@ export function commandOf({
   ];
 }
 
-/** The package lists are part of the tree, so the recipe need not name the sources. */
+/** The sources are part of the tree, so the recipe need not name them. */
 export function recipeOf(request: AptRequest): Recipe {
   const { action, packages, recommends = true, clean = true, preseed, debs, cache } = request;
   return {
