@@ -1,4 +1,5 @@
 import { BuildError, type ImageFiles, type Root } from "vmdb2-ts";
+import { withCachedDepmod } from "./depmod.js";
 
 /** This file holds the word with which the names of the system's entries start. */
 const TOKEN = "/etc/kernel/entry-token";
@@ -24,10 +25,12 @@ export async function writeEntries(root: Root, esp: string, uki: boolean): Promi
       name.replace(/(\+[\d-]+)?\.(efi|conf)$/, "") === `${token}-${version}`;
     // An earlier entry, of either kind, must not pass for the new one or be offered beside it.
     await removeEntries(files, esp, `${token}/${version}`, isOwn);
-    await root.run(["kernel-install", "add", version, path], {
-      kernelFilesystems: true,
-      env: { BOOT_ROOT: esp, PYTHONDONTWRITEBYTECODE: "1" },
-    });
+    await withCachedDepmod(root, version, () =>
+      root.run(["kernel-install", "add", version, path], {
+        kernelFilesystems: true,
+        env: { BOOT_ROOT: esp, PYTHONDONTWRITEBYTECODE: "1" },
+      }),
+    );
     const made = (await files.list(directory)).filter(isOwn);
     if (made.length === 0)
       throw new BuildError(`kernel-install put nothing for Linux ${version} into ${directory}`, {
