@@ -113,8 +113,9 @@ async function fetchRelease(
 
 /** Whether apt would fetch this index, given the Release file. */
 function isPublished(path: string, release: string): boolean {
-  if (path.includes("binary-all/") && /^No-Support-for-Architecture-all:/m.test(release))
-    return false;
+  // Debian's security suites list such an index, but "all" is not among their architectures.
+  const shunsAll = /^No-Support-for-Architecture-all:|^Architectures:(?!.* all\b)/m.test(release);
+  if (path.includes("binary-all/") && shunsAll) return false;
   const stem = path.replace(/\.(gz|xz|bz2|lz4|zst)$/, "");
   const [size] = [stem, `${stem}.xz`, `${stem}.gz`, `${stem}.bz2`].flatMap((name) => {
     const end = release.indexOf(` ${name}\n`);
