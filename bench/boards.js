@@ -1,10 +1,19 @@
 // Times cold builds of a board's image for each architecture. Run it as root on an idle amd64 machine,
 // from a checkout that the user nobody can read. Arguments name the foreign architectures.
-import { mkdtempSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
-import { removeTree } from "../dist/src/host/devices/mount-table.js";
-import { inCheckout, install, mirror, row, seconds } from "./support.js";
+import {
+  head,
+  inCheckout,
+  inNewDirectory,
+  install,
+  mirror,
+  row,
+  seconds,
+  shown,
+  withRatio,
+} from "./support.js";
 
 const foreign = process.argv.length > 2 ? process.argv.slice(2) : ["arm64", "armhf", "riscv64"];
 
@@ -18,31 +27,26 @@ const WAYS = {
 };
 
 /** Each build has a new directory, and so no tarball and an empty cache. */
-async function coldBuild(prefix, architecture) {
-  const directory = mkdtempSync("/var/tmp/vmdb2-ts-bench-");
-  writeFileSync(join(directory, "ids"), "nobody:200000:65536\n");
-  const [program, ...values] = [
-    ...[...prefix, inCheckout("vmdb2-ts"), "--output=test.img", "--cache-dir=cache"],
-    ...[`--variable=arch=${architecture}`, `--variable=mirror=${mirror}`],
-    ...["--rootfs-tarball=rootfs.tar.gz", inCheckout("bench/board.vmdb")],
-  ];
-  try {
-    return await seconds(() => execa(program, values, { cwd: directory }));
-  } finally {
-    await removeTree(directory);
-  }
-}
+const coldBuild = (prefix, architecture) =>
+  inNewDirectory((directory) => {
+    writeFileSync(join(directory, "ids"), "nobody:200000:65536\n");
+    const [program, ...values] = [
+      ...[...prefix, inCheckout("vmdb2-ts"), "--output=test.img", "--cache-dir=cache"],
+      ...[`--variable=arch=${architecture}`, `--variable=mirror=${mirror}`],
+      ...["--rootfs-tarball=rootfs.tar.gz", inCheckout("bench/board.vmdb")],
+    ];
+    return seconds(() => execa(program, values, { cwd: directory }));
+  });
 
 await install("mmdebstrap", "debootstrap", "pigz", "zstd", "parted", "uidmap", "qemu-user-static");
-row("Back end", "amd64", ...foreign);
-row(...Array(foreign.length + 2).fill("---"));
+head("Back end", "amd64", ...foreign);
 for (const [name, prefix] of Object.entries(WAYS)) {
   const native = await coldBuild(prefix, "amd64");
   const cells = [];
   // The back end makes the same difference for each architecture, so one of them shows it.
   for (const architecture of name === "loop" ? foreign : foreign.slice(0, 1)) {
     const time = await coldBuild(prefix, architecture);
-    cells.push(`${time.toFixed(1)} s (${(time / native).toFixed(2)}×)`);
+    cells.push(withRatio(time, time / native));
   }
-  row(name, `${native.toFixed(1)} s`, ...cells);
+  row(name, shown(native), ...cells);
 }

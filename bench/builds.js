@@ -5,14 +5,23 @@ import { cpus, totalmem } from "node:os";
 import { join } from "node:path";
 import { execa } from "execa";
 import { removeTree } from "../dist/src/host/devices/mount-table.js";
-import { inCheckout, install, mirror, row, seconds } from "./support.js";
+import {
+  head,
+  inCheckout,
+  install,
+  median,
+  mirror,
+  newName,
+  row,
+  seconds,
+  shown,
+  withRatio,
+} from "./support.js";
 import { fetchVmdb2 } from "./vmdb2.js";
 
-const REPEATS = Number(process.env.REPEATS ?? 3);
 const suites = process.argv.length > 2 ? process.argv.slice(2) : ["bookworm", "trixie"];
 const directory = mkdtempSync("/var/tmp/vmdb2-ts-bench-");
 const here = execa({ cwd: directory });
-let builds = 0;
 
 /** The largest peak of memory among the processes of vmdb2-ts itself, in MB. */
 function nodeMemory() {
@@ -40,18 +49,13 @@ const ours =
     );
   };
 
-async function median(work) {
-  const times = [];
-  for (let round = 0; round < REPEATS; round++) times.push(await work());
-  return times.sort((a, b) => a - b)[REPEATS >> 1];
-}
-
 /** Each build gets another name, which changes its script. */
 function build(builder, suite, spec, tarball) {
   rmSync(join(directory, "test.img"), { force: true });
-  const variables = [`suite=${suite}`, `mirror=${mirror}`, `name=host${++builds}`].flatMap(
-    (text) => ["--variable", text],
-  );
+  const variables = [`suite=${suite}`, `mirror=${mirror}`, `name=${newName()}`].flatMap((text) => [
+    "--variable",
+    text,
+  ]);
   return seconds(() =>
     builder(
       [
@@ -87,9 +91,9 @@ try {
   );
   writeFileSync(join(directory, "plain.vmdb"), plain);
   console.log(
-    `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}\n`,
+    `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}`,
   );
-  row(
+  head(
     "Suite",
     "Builder",
     "Cold",
@@ -97,18 +101,17 @@ try {
     "The same, with no tarball steps",
     "On disk / contents",
   );
-  row(...Array(6).fill("---"));
   for (const suite of suites) {
     const theirs = await coldAndWarm(vmdb2.run, suite);
     row(
       suite,
       `vmdb2 ${vmdb2.version}`,
-      `${theirs.cold.toFixed(1)} s`,
-      `${theirs.warm.toFixed(1)} s`,
+      shown(theirs.cold),
+      shown(theirs.warm),
       "",
       (await diskUse()).toFixed(2),
     );
-    const against = (time, reference) => `${time.toFixed(1)} s (${(reference / time).toFixed(1)}×)`;
+    const against = (time, reference) => withRatio(time, reference / time);
     for (const backend of ["loop", "staged"]) {
       const builder = ours(`--backend=${backend}`);
       const { cold, warm } = await coldAndWarm(builder, suite);
