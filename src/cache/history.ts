@@ -9,7 +9,7 @@ import { hasAny, readFlags, setFlags, unlock } from "./tree/flags.js";
 import type { IdentityGuard } from "./identity.js";
 import { ingredientsOf, labelsOf, type Ingredients } from "./key.js";
 import { applyLayer } from "./layer.js";
-import { BLANK, folded, withEdits, withLayer, type Lineage } from "./lineage.js";
+import { BLANK, folded, withContentsOf, withEdits, withLayer, type Lineage } from "./lineage.js";
 import type { Listing } from "./tree/listing.js";
 import { lookUp, type Lookup, type Query } from "./lookup.js";
 import { emptyManifest, type Manifest } from "./store/manifest.js";
@@ -165,13 +165,14 @@ export class History {
       // One id serves all refusals under a key, so that they do not pile up.
       const note = { ...emptyManifest(key.slice(0, 32), title), ingredients, refusal: recording };
       this.entryIds.add(note.id);
-      await this.cache.add(key, { ...note, lineage: this.lineage });
+      await this.cache.add(key, { ...note, lineage: withContentsOf(this.lineage, []) });
       return recording;
     }
     const manifest = {
       ...emptyManifest(Entries.newId(), title),
       ingredients,
       ...recording.changes,
+      lineage: withContentsOf(this.lineage, recording.changes.used),
     };
     this.cache.addLater(key, manifest, recording.tar);
     this.entryIds.add(manifest.id);

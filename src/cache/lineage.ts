@@ -139,6 +139,15 @@ export function withLayer(
   };
 }
 
+/** The lineage without the digests of files that are not `used`. A password could be guessed from one. */
+export function withContentsOf(lineage: Lineage, used: readonly string[]): Lineage {
+  const isUsed = new Set(used);
+  const edits = Object.entries(lineage.edits).map(
+    ([path, edit]) => [path, isUsed.has(path) ? edit : { shape: edit.shape }] as const,
+  );
+  return { ...lineage, edits: Object.fromEntries(edits) };
+}
+
 export function shapesOf({ edits }: Lineage): string {
   return digestOf(
     Object.entries(edits)

@@ -105,7 +105,7 @@ async function pack(
   }
 
   const changes = {
-    ...{ lineage, removed, flags },
+    ...{ removed, flags },
     ...use(touched),
     overwritten: Object.keys(lineage.edits).filter((path) => touched.has(path)),
     renewals: review.renewals,
