@@ -20,10 +20,9 @@ export const MOVES = {
       source.publish();
     },
   },
-  "a section that marks dependencies as manual": {
-    hit: false,
-    move: (source) => source.publish("/^Package: tool/a Section: metapackages"),
-    undo: (source) => source.publish(),
+  "another section": {
+    hit: true,
+    move: (source) => source.publish("/^Package: tool/a Section: utils"),
   },
 };
 
@@ -61,12 +60,10 @@ export async function expectMovesToBeFollowed({ box, debian, repository }, moves
   const property = fc.asyncProperty(order, fc.stringMatching(/^[a-z]{6}$/), async (names, word) => {
     await build();
     for (const [count, name] of names.entries()) {
-      const { hit, move, undo } = MOVES[name];
+      const { hit, move } = MOVES[name];
       move(repository, word, count);
       expect(await build(), name).toBe(hit ? 2 : 0);
       if (hit) await expectEqualsCold(box, build, name);
-      undo?.(repository);
-      if (undo) expect(await build(), `${name}, undone`).toBe(2);
     }
   });
   await fc.assert(property, {

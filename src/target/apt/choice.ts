@@ -5,8 +5,8 @@ import type { SystemParts } from "../parts.js";
 import { localPaths, withLocalInputs } from "./local-inputs.js";
 import { commandOf, type AptRequest } from "./request.js";
 
-/** The second option writes no log, and the third tells when a section decides a package's automatic mark. */
-const SIMULATE = ["--simulate", "-oDir::Log::Planner=", "-oDebug::pkgDepCache::AutoInstall=true"];
+/** The second option writes no log, and the third lists the automatic marks, which a list's sections may move. */
+const SIMULATE = ["--simulate", "-oDir::Log::Planner=", "-oDebug::pkgAutoRemove=true"];
 /** What a simulation says that makes no difference: each version's suites, and how many upgrades are left. */
 const BESIDE_THE_POINT = /(?<=^(?:Inst|Conf) [^(\n]*\(\S+) .*?(?= \[\w+\]\))|\d+ not upgraded/gm;
 
@@ -22,7 +22,7 @@ export async function choose(parts: SystemParts, request: AptRequest): Promise<C
   const { chroot, installs } = parts;
   const marks: string[] = [];
   const onLine = (line: string): boolean => {
-    if (/auto-?(installed|bit)/i.test(line)) marks.push(line.trim());
+    if (line.startsWith("AutoDep: ")) marks.push(line);
     return true;
   };
   const ask = (options: readonly string[]) =>
@@ -49,6 +49,6 @@ export async function choose(parts: SystemParts, request: AptRequest): Promise<C
     actions.status === 0 &&
     files.status === 0 &&
     remote.every((line) => parseDownloads(line).length > 0);
-  const digest = digestOf([actions.stdout.replace(BESIDE_THE_POINT, ""), marks, downloads]);
+  const digest = digestOf([actions.stdout.replace(BESIDE_THE_POINT, ""), marks.sort(), downloads]);
   return isKnown ? { digest, downloads } : undefined;
 }
