@@ -11,7 +11,7 @@ export default defineStep({
   summary: "Install, remove or upgrade packages.",
   keys: {
     apt: key
-      .choice("install", "remove", "purge", "upgrade")
+      .choice("install", "remove", "purge", "upgrade", "autoremove", "hold")
       .about("What to do, as in `apt: install` with `packages: [vim]`."),
     packages: key
       .list(key.name())
@@ -36,6 +36,8 @@ export default defineStep({
   check({ apt: action, packages, debs, tag }, checker) {
     if (action !== "install" && debs.length > 0)
       checker.error("debs", `"debs" goes with "apt: install", not with "apt: ${action}"`);
+    if (action === "hold" && packages.length === 0)
+      checker.error("apt", '"apt: hold" needs "packages"');
     for (const file of debs) {
       const head = headOf(file, DEB_MAGIC.length)?.toString("latin1") ?? DEB_MAGIC;
       if (head !== DEB_MAGIC) checker.error("debs", `${file} is not a Debian package`);

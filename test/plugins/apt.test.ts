@@ -226,3 +226,24 @@ debianTest(
     expect(stderr).toContain(`hint: /etc/dpkg/dpkg.cfg.d/slim leaves ${path} out`);
   },
 );
+
+debianTest(
+  "hold marks a package, and autoremove takes what nothing needs",
+  THOROUGH,
+  async ({ box, debian, repository }) => {
+    repository.add("app", "1", { control: "Depends: helper\\n" });
+    for (const name of ["helper", "kept"]) repository.add(name, "2");
+    const apt = (action, ...packages) => ({ apt: action, tag: "root", packages });
+    const steps = [
+      apt("install", "app", "kept"),
+      apt("hold", "kept"),
+      apt("remove", "app"),
+      apt("autoremove"),
+    ];
+    await box.build([...debian.steps, repository.step, ...steps], debian.flags);
+    expect(box.image().read("/var/lib/dpkg/status")).toContain(
+      "Package: kept\nStatus: hold ok installed",
+    );
+    expect(box.image().list("/usr/share")).not.toContain("helper");
+  },
+);

@@ -96,6 +96,24 @@ export class Apt {
     return this.change({ ...options, action: "upgrade", packages });
   }
 
+  /** Removes these packages, and all that were installed only for others and are no longer needed. */
+  autoremove(packages: readonly string[] = [], options: AptOptions = {}): Promise<void> {
+    return this.change({ ...options, action: "autoremove", packages });
+  }
+
+  /** Keeps these packages as they are, during the build and in the finished system. */
+  async hold(packages: readonly string[]): Promise<void> {
+    const { files, chroot, lock } = this.parts;
+    await this.update();
+    const command = ["apt-mark", "hold", ...packages];
+    await lock?.build.recording?.noteCommand(files, command);
+    // These options keep it from leaving an index in the image.
+    const options = ["-oDir::Cache::pkgcache=", "-oDir::Cache::srcpkgcache="];
+    await chroot.run([...command, ...options]).catch((error: unknown) => {
+      throw explainApt(error, this.updateFailure);
+    });
+  }
+
   /**
    * Announces a later call of `install` with these arguments. Its packages are then fetched while
    * the bootstrap or an earlier install runs. Nothing is installed, and a wrong guess does no harm.

@@ -24,7 +24,7 @@ export interface InstallOptions extends AptOptions {
 
 /** One run of apt-get that changes the installed packages. */
 export interface AptRequest extends InstallOptions {
-  readonly action: "install" | "remove" | "purge" | "upgrade";
+  readonly action: "install" | "remove" | "purge" | "upgrade" | "autoremove";
   readonly packages: readonly string[];
 }
 
