@@ -1,7 +1,8 @@
 import { BuildError, defineStep, key, type Host, type ImageFiles, type Root } from "vmdb2-ts";
 import { unitList, Units } from "./units.js";
+import { matching } from "../_shared/text-keys.js";
 
-const ACTIONS = ["disable", "enable", "mask"] as const;
+const ACTIONS = ["unmask", "disable", "enable", "mask"] as const;
 type Action = (typeof ACTIONS)[number];
 
 /** These units may have no file until systemd makes them at boot, from fstab or a device. */
@@ -16,12 +17,19 @@ export default defineStep({
     enable: unitList.about("Units to start at boot, such as `ssh` or `fstrim.timer`."),
     disable: unitList.about("Units not to start at boot. Others may still start them."),
     mask: unitList.about("Units that nothing may start."),
+    unmask: unitList.about("Units that a package or an earlier step has masked."),
+    "default-target": matching(/^[\w:-]+(\.target)?$/, "a target, such as multi-user")
+      .map((name) => name.replace(/(\.target)?$/, ".target"))
+      .optional()
+      .about("The target to boot into, such as `multi-user`."),
   },
   effects: () => [],
   check(values, checker) {
     for (const action of ["disable", "mask"] as const)
       for (const name of values[action].filter((unit) => values.enable.includes(unit)))
         checker.error(action, `${name} is under both "enable" and "${action}"`);
+    for (const name of values.mask.filter((unit) => values.unmask.includes(unit)))
+      checker.error("mask", `${name} is under both "unmask" and "mask"`);
   },
   async run(values, { state, host, during }) {
     const root = state.root(values.services);
@@ -33,7 +41,7 @@ export default defineStep({
         hint: "install systemd-sysv in an earlier apt step",
       });
     const units = await Units.read(root.files);
-    const names: Record<Action, string[]> = { disable: [], enable: [], mask: [] };
+    const names: Record<Action, string[]> = { unmask: [], disable: [], enable: [], mask: [] };
     for (const action of ACTIONS)
       for (const name of values[action]) names[action].push(await resolve(units, name, action));
     const both = names.enable.find((name) => [...names.disable, ...names.mask].includes(name));
@@ -42,14 +50,24 @@ export default defineStep({
         key: "enable",
       });
 
+    const wanted = values["default-target"];
+    const target = wanted && (await resolve(units, wanted, "default-target"));
+
     await root.enter({}, async () => {
+      await systemctl(root, "unmask", names.unmask);
       await systemctl(root, "disable", names.disable);
       await systemctl(root, "enable", names.enable);
       // A unit's `Also=` may just have enabled one of these again.
       if (names.enable.length > 0) await systemctl(root, "disable", names.disable);
       await systemctl(root, "mask", names.mask);
+      if (target) await root.run(["systemctl", "set-default", target]);
       for (const name of names.enable) await confirmEnabled(root, host, units, name);
     });
+    for (const name of names.unmask)
+      if (await units.isMasked(name))
+        throw new BuildError(`${name} is masked by its package, which has no such unit`, {
+          key: "unmask",
+        });
     for (const name of names.disable)
       if (await units.isWanted(name))
         host.warn(`${name} still starts, since its package links it in`, 'list it under "mask"');
@@ -64,10 +82,14 @@ export default defineStep({
   },
 });
 
-async function resolve(units: Units, name: string, action: Action): Promise<string> {
+async function resolve(
+  units: Units,
+  name: string,
+  action: Action | "default-target",
+): Promise<string> {
   const own = await units.resolve(name);
   if (own) return own;
-  if (action === "mask" && MADE_AT_BOOT.test(name)) return name;
+  if (action.endsWith("mask") && MADE_AT_BOOT.test(name)) return name;
   const meant = units.suggest(name);
   throw new BuildError(`the image has no unit ${name}`, {
     key: action,

@@ -51,6 +51,14 @@ export class Units {
     return own.replace("@.", () => `@${INSTANCE.exec(name)?.[0] ?? ""}.`);
   }
 
+  /** Whether a link to /dev/null hides the unit now. */
+  async isMasked(name: string): Promise<boolean> {
+    for (const directory of DIRECTORIES)
+      if (await this.files.stat(`${directory}/${name}`, false))
+        return (await this.files.realPath(`${directory}/${name}`)) === "/dev/null";
+    return false;
+  }
+
   /** Whether the unit is the spec's own, and not from a package. */
   isLocal(name: string): boolean {
     return /^\/(etc|usr\/local)\//.test(this.pathOf(name) ?? "");
