@@ -7,6 +7,9 @@ import { barriersFor, SERVICE_ACCOUNTS, type Access } from "./ways-in.js";
 import { isInTarball } from "../_shared/tarball.js";
 
 const account = matching(/^[a-z_][\w.-]{0,31}$/i, 'a name of letters, digits, "_", "." and "-"');
+/** A home such as / or /var/lib holds the system's files, which must not become the user's. */
+const SHARED =
+  /^\/(s?bin|dev|etc|home|mnt|opt|run|srv|tmp|usr(\/\w+)?|var(\/(cache|lib|log|run|spool|tmp))?)?\/?$/;
 
 export default defineStep({
   name: "user",
@@ -51,7 +54,15 @@ export default defineStep({
       .boolean()
       .default(false)
       .about("Let the user run anything with sudo, which is installed if need be."),
-    "login-shell": key.name().alias("shell").optional().about("By default `/bin/bash`."),
+    "login-shell": key
+      .name()
+      .alias("shell")
+      .optional()
+      .about("By default `/bin/bash`, or nologin for a system account."),
+    system: key.boolean().default(false).about("Make it a system account, for a service."),
+    home: matching(/^\/[^:\n]*$/, "an absolute path")
+      .optional()
+      .about("By default `/home/NAME`, or `/var/lib/NAME` for a system account."),
     uid: key.integer().optional().about("By default the first free one."),
   },
   effects: ({ user, tag }) => [{ kind: "account", root: tag, name: user }],
@@ -96,12 +107,23 @@ export default defineStep({
       ...(uid === undefined ? [] : [`--uid=${uid}`]),
       ...(shell ? [`--shell=${shell}`] : []),
     ];
+    const home = values.home ?? `${values.system ? "/var/lib" : "/home"}/${user}`;
     const existing = await entryOf(files, "passwd", user);
     if (!existing) {
       const group = (await entryOf(files, "group", user)) ? `--gid=${user}` : "--user-group";
-      const hadHome = await files.exists(`/home/${user}`);
-      await root.run(["useradd", "--create-home", group, "--shell=/bin/bash", ...settings, user]);
-      if (hadHome) await adoptHome(root, user);
+      const defaults = values.system
+        ? ["--system", "--shell=/usr/sbin/nologin", `--home-dir=${home}`]
+        : ["--shell=/bin/bash", ...(values.home ? [`--home-dir=${home}`] : [])];
+      const hadHome = await files.exists(home);
+      await root.run([
+        "useradd",
+        home === "/nonexistent" ? "--no-create-home" : "--create-home",
+        group,
+        ...defaults,
+        ...settings,
+        user,
+      ]);
+      if (hadHome && !SHARED.test(home)) await adoptHome(root, user);
     }
     for (const group of groups) {
       // A package's "addgroup --system" fails if the group is there with an ordinary number.
@@ -110,6 +132,7 @@ export default defineStep({
     }
     const changes = [
       ...(existing ? settings : []),
+      ...(existing && values.home && existing[5] !== home ? [`--home=${home}`, "--move-home"] : []),
       ...(groups.length > 0 ? ["--append", `--groups=${groups.join(",")}`] : []),
     ];
     if (changes.length > 0) await root.run(["usermod", ...changes, user]);

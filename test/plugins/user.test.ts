@@ -100,3 +100,29 @@ debianTest("whoever could not log in is named", THOROUGH, async ({ box, debian }
     '"open" cannot log in by SSH: anyone may write to /home/open',
   ]);
 });
+
+debianTest(
+  "makes system accounts with their homes, and leaves a shared directory alone",
+  THOROUGH,
+  async ({ box, debian }) => {
+    const report =
+      "for name in app web idle; do getent passwd $name | cut -d: -f3,6,7; done; stat -c %U /var/lib/app /srv; ls -d /none*";
+    await box.build(
+      [
+        ...debian.steps,
+        { user: "app", system: true },
+        { user: "web", system: true, home: "/srv" },
+        { user: "idle", system: true, home: "/nonexistent" },
+        inImage(`{ ${report} || true; } >/seen`),
+      ],
+      debian.flags,
+    );
+    expect(box.image().read("/seen").trim().split("\n")).toEqual([
+      "999:/var/lib/app:/usr/sbin/nologin",
+      "998:/srv:/usr/sbin/nologin",
+      "997:/nonexistent:/usr/sbin/nologin",
+      "app",
+      "root",
+    ]);
+  },
+);
