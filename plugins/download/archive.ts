@@ -1,4 +1,5 @@
-import { mkdir, open, rm } from "node:fs/promises";
+import { mkdir, open, readdir, rm } from "node:fs/promises";
+import { join } from "node:path";
 import { BuildError, CommandError, tool, type Host, type Tool } from "vmdb2-ts";
 import { checkMembers, tarMembers, zipMembers } from "./members.js";
 
@@ -60,6 +61,21 @@ export async function withUnpacked(
   } finally {
     await rm(directory, { recursive: true, force: true });
   }
+}
+
+/** The directory that lies `levels` down. Unlike tar, this refuses to drop files or to merge directories. */
+export async function below(directory: string, levels: number): Promise<string> {
+  if (levels === 0) return directory;
+  const [first, ...others] = await readdir(directory, { withFileTypes: true });
+  if (first?.isDirectory() && others.length === 0)
+    return below(join(directory, first.name), levels - 1);
+  const names = [first, ...others].slice(0, 3).map((entry) => entry?.name ?? "nothing");
+  throw new BuildError(
+    `the archive has no single top directory to drop: it holds ${names.join(", ")}`,
+    {
+      key: "strip-components",
+    },
+  );
 }
 
 /** unzip reads a zip from Windows well, but remarks on its backslashes and exits with status 1. */

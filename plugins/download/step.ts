@@ -1,6 +1,6 @@
 import { dirname } from "node:path";
 import { BuildError, defineStep, key } from "vmdb2-ts";
-import { archiveTools, withUnpacked } from "./archive.js";
+import { archiveTools, below, withUnpacked } from "./archive.js";
 import { fatTest } from "../_shared/fat.js";
 import { handleLink, replaceLink } from "../_shared/links.js";
 
@@ -26,6 +26,10 @@ export default defineStep({
       })
       .about("The file's checksum, as `sha256sum` prints it."),
     unpack: key.boolean().default(false).about("Unpack it, as a tar or zip archive."),
+    "strip-components": key
+      .integer()
+      .default(0)
+      .about("For `unpack`: how many top directories to drop, such as `1` for `app-1.0/`."),
     perm: key.mode().optional().about("The file's mode. By default `0644`. Not for `unpack`."),
     uid: key
       .integer()
@@ -39,7 +43,9 @@ export default defineStep({
       .about("`false` always downloads. `true` caches it even for an encrypted volume."),
   },
   effects: ({ download, unpack }) => [{ kind: "file", path: download, isTree: unpack }],
-  check({ download: path, unpack, perm }, checker) {
+  check({ download: path, unpack, perm, "strip-components": levels }, checker) {
+    if (!unpack && levels > 0)
+      checker.error("strip-components", '"strip-components" goes with "unpack: true"');
     if (unpack && perm !== undefined)
       checker.warn("perm", '"perm" is ignored, since an archive has its own modes');
     if (!unpack && path.endsWith("/"))
@@ -64,8 +70,8 @@ export default defineStep({
       }
       await files.mkdir(dirname(await files.realPath(path)));
       // The archive is unpacked aside, where no link of the image's can lead tar to the host.
-      return withUnpacked(host, file, (directory) =>
-        root.copyTree(directory, path, {
+      return withUnpacked(host, file, async (directory) =>
+        root.copyTree(await below(directory, values["strip-components"]), path, {
           uid,
           gid,
           umask: 0o7022,

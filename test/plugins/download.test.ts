@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
-import { withUnpacked } from "../../plugins/download/archive.js";
+import { below, withUnpacked } from "../../plugins/download/archive.js";
 import { Runner } from "../../src/host/process/runner.js";
 import { buildTest, diskSteps, expect, onHost, sh, test, THOROUGH } from "../support/index.js";
 import { hasLogin, hostApt, startProxy } from "../support/proxy.js";
@@ -131,3 +131,10 @@ with zipfile.ZipFile("a.zip", "w") as archive:
     expect(owners).toEqual([0, 0, 7]);
   },
 );
+
+test("drops top directories, but never a file or a link", async ({ box }) => {
+  sh("mkdir -p top/app/bin; : >top/app/file; mkdir linked; ln -s /etc linked/app", box.directory);
+  expect(await below(box.path("top"), 1)).toBe(box.path("top/app"));
+  await expect(below(box.path("top"), 2)).rejects.toThrow("it holds bin, file");
+  await expect(below(box.path("linked"), 1)).rejects.toThrow("no single top directory");
+});
