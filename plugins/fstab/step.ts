@@ -2,6 +2,7 @@ import {
   defineStep,
   isReadOnly,
   key,
+  tool,
   type Host,
   type ImageFiles,
   type Mount,
@@ -10,6 +11,8 @@ import {
 import { warnOfLink } from "../_shared/links.js";
 import { plannedFault, sourceOf } from "./sources.js";
 import { installTools } from "./tools.js";
+import { isInTarball } from "../_shared/tarball.js";
+import { bind, extraRows, HOLDS_SWAP, makeSwapFile, SWAP_FILE, tmpfs } from "./extras.js";
 
 /** Types whose fsck has work to do at boot. */
 const CHECKED = /^(ext[234]|vfat|exfat|f2fs|jfs)$/;
@@ -20,9 +23,27 @@ export default defineStep({
   keys: {
     fstab: key.mountedTag().about("The root filesystem."),
     by: key.choice("uuid", "partuuid", "label").default("uuid").about("How volumes are named."),
+    tmpfs: tmpfs.about(
+      "Directories to keep in memory, each with its options, as in `{/tmp: size=64M}`.",
+    ),
+    bind: bind.about("Paths that show others, as in `{/srv: /data/srv}`."),
+    "swap-file": key.size().optional().about("The size of a swap file to make, at `/swapfile`."),
   },
   effects: () => [{ kind: "file", path: "/etc/fstab" }],
-  check({ fstab, by }, checker) {
+  check({ fstab, by, "swap-file": swap, ...more }, checker) {
+    const { filesystem, mount } = checker.before.volume(fstab);
+    if (swap && filesystem && (!HOLDS_SWAP.test(filesystem.type) || mount?.options.includes("ro")))
+      checker.error(
+        "swap-file",
+        "a swap file needs a writable root of ext or xfs",
+        "make a swap partition instead",
+      );
+    const points = checker.before.system(fstab).mounts.map(({ path }) => path);
+    for (const name of ["tmpfs", "bind"] as const)
+      for (const [point] of more[name]) {
+        if (points.includes(point)) checker.error(name, `something else is mounted at ${point}`);
+        points.push(point);
+      }
     const fault = plannedFault(fstab, by, checker.before);
     if (fault) checker.error("by", fault.message, fault.hint);
   },
@@ -38,7 +59,10 @@ export default defineStep({
         "put this step after the last mount step",
       );
   },
-  async run({ fstab: tag, by }, { state, host, during }) {
+  needs: (values) => (values["swap-file"] ? [tool("mkswap", "util-linux")] : []),
+  async run(values, context) {
+    const { fstab: tag, by, "swap-file": swap } = values;
+    const { state, host, during } = context;
     const source = async (volume: Volume) => escape(await sourceOf(state, volume, by));
     const lines: string[] = [];
     const [early, late, swaps]: [Volume[], Volume[], Volume[]] = [[], [], []];
@@ -57,9 +81,17 @@ export default defineStep({
     }
     const root = state.root(tag);
     const { files } = root;
+    for (const row of await extraRows(files, values))
+      lines.push(`${row.map(escape).join(" ")} 0 0\n`);
+    if (swap) lines.push(`${SWAP_FILE} none swap sw 0 0\n`);
+    if (swap) during("changes", () => makeSwapFile(files, swap, context));
     await writeTable(host, files, "/etc/fstab", lines.join(""));
     await writeCrypttab(host, files, [...early, ...late, ...swaps], [...early, ...swaps]);
     during("packages", () => installTools(host, root, { early, late: [...late, ...swaps] }));
+  },
+  skipped({ fstab: tag, "swap-file": swap }, context) {
+    if (swap && isInTarball(context))
+      context.during("changes", () => makeSwapFile(context.state.root(tag).files, swap, context));
   },
 });
 

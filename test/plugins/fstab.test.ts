@@ -1,6 +1,7 @@
-import { remarksOn } from "../support/disks.js";
+import { inPartition, remarksOn } from "../support/disks.js";
 import {
   buildTest,
+  diskSteps,
   expect,
   onHost,
   partitionSteps,
@@ -68,3 +69,29 @@ test("a missing or shared label is found while planning", async () => {
     '9 error: "root" and "swap" have the same label',
   ]);
 });
+
+buildTest.for(["loop", "staged"])(
+  "lists tmpfs and bind mounts, and makes a swap file without holes: %s",
+  THOROUGH,
+  async (backend, { box }) => {
+    const fstab = {
+      fstab: "root",
+      tmpfs: { "/tmp": "size=8M", "/var/log": null },
+      bind: { "/my srv": "/data" },
+      "swap-file": "4M",
+    };
+    await box.build(
+      [...diskSteps(), onHost("mkdir -m 1777 $ROOT/tmp"), fstab],
+      [`--backend=${backend}`, "--strict"],
+    );
+    expect(box.image().read("/etc/fstab").split("\n").slice(1, -1)).toEqual([
+      "tmpfs /tmp tmpfs nosuid,nodev,mode=1777,size=8M 0 0",
+      "tmpfs /var/log tmpfs nosuid,nodev,mode=755 0 0",
+      "/data /my\\040srv none bind 0 0",
+      "/swapfile none swap sw 0 0",
+    ]);
+    const report =
+      "blkid -po value -s TYPE swapfile; stat -c %a swapfile; du -m swapfile; ls -d my* data";
+    expect(inPartition(box, 1, report)).toMatch(/^swap\n600\n[45]\tswapfile\ndata\nmy srv$/);
+  },
+);
