@@ -66,6 +66,10 @@ export interface Effects {
   };
   /** It writes the hash tree of a root to `volume`. */
   verity: { root: string; volume: string };
+  /** It sets up the ports that match `port`. `settings` is equal for steps that give the same addresses. */
+  network: { root: string; port: string; settings: string; country?: string };
+  /** It keeps the machine's identity, and what the booted system writes at `paths`, on `volume`. */
+  persist: { volume: string; paths: readonly string[] };
   /** It runs code whose effects are unknown. Checks look in `text` for signs of what it may do. */
   code: { text: string };
 }
