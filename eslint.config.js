@@ -106,8 +106,8 @@ export default tseslint.config(
   {
     files: ["plugins/**"],
     rules: forbid(
-      "^(?!vmdb2-ts$|node:|(\\.|\\.\\./_shared)/[\\w-]+\\.js$)",
-      "A step imports only vmdb2-ts, node: modules, and files in its own folder or in _shared.",
+      "^(?!vmdb2-ts$|js-yaml$|node:|(\\.|\\.\\./_shared)/[\\w-]+\\.js$)",
+      "A step imports only vmdb2-ts, js-yaml, node: modules, and files in its own folder or in _shared.",
     ),
   },
 );

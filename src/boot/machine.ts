@@ -109,6 +109,8 @@ export interface MachineOptions extends MachineKind {
   readonly card?: string;
   /** A file of UEFI variables, in place of the firmware's own. */
   readonly variables?: string;
+  /** A second disk, which holds user-data for cloud-init. */
+  readonly seed?: string;
   /** Run the guest with KVM, and not in qemu's emulator. */
   readonly kvm?: boolean;
 }
@@ -180,6 +182,13 @@ function genericOptions(model: Model, options: MachineOptions): string[] {
     ...drive(`if=none,id=disk,snapshot=on,format=${options.format}`, options.image),
     ...["-device", `virtio-blk-pci,drive=disk${bootIndex}`, "-device", "virtio-rng-pci"],
     ...["-netdev", "user,id=net", "-device", "virtio-net-pci,netdev=net,romfile="],
+    ...(options.seed
+      ? [
+          ...drive("if=none,id=seed,format=raw,readonly=on", options.seed),
+          "-device",
+          "virtio-blk-pci,drive=seed",
+        ]
+      : []),
     // Some versions of GRUB hang without a display adapter. With one, the BIOS uses the serial port
     // only if graphics are off.
     ...(options.firmware === "bios" ? ["-vga", "std", "-machine", "graphics=off"] : []),

@@ -14,6 +14,7 @@ import { inspect, inspectionTools, type Firmware, type Target } from "./inspect.
 import { firmwareVariables, machineTools, type MachineOptions } from "./machine.js";
 import { readCertificate, trustOnly } from "./secure-boot.js";
 import { formatOf } from "../inspect/image/formats.js";
+import { makeSeed, SEED_TOOLS } from "./user-data.js";
 
 /** Returns once the host has these tools, or throws. */
 export type Provision = (tools: readonly Tool[]) => Promise<void>;
@@ -31,6 +32,8 @@ export interface MachineChoices {
   readonly secureBoot?: boolean;
   /** Turn Secure Boot on, and trust only the certificate in this file. */
   readonly certificate?: string;
+  /** A file of user-data for cloud-init. */
+  readonly userData?: string;
   readonly accel?: AcceleratorChoice;
 }
 
@@ -44,7 +47,7 @@ export interface PreparedMachine extends MachineOptions {
  */
 export async function prepareMachine(
   image: string,
-  { firmware, arch, machine, memory = 2048, accel, ...security }: MachineChoices,
+  { firmware, arch, machine, memory = 2048, accel, userData, ...security }: MachineChoices,
   provide: Provision,
 ): Promise<PreparedMachine> {
   const format = await formatOf(image);
@@ -55,6 +58,13 @@ export async function prepareMachine(
   const board = machine !== undefined && isBoard(machine) ? machine : undefined;
   if (board && firmware)
     throw usageError(`${board} starts from the image's own loader`, "leave out --firmware");
+  if (board && userData !== undefined)
+    throw usageError(
+      `${board} has no place for a second disk, which --user-data needs`,
+      "leave out --machine",
+    );
+  if (userData !== undefined) await provide(SEED_TOOLS);
+  const seed = userData === undefined ? undefined : await makeSeed(runner, userData);
   await provide(board ? BOARD_TOOLS : inspectionTools(format));
   const { direct, ...found } = board ? BOARD : await findTarget(image, format, firmware, provide);
   const target = { firmware: found.firmware, architecture: arch ?? found.architecture, secureBoot };
@@ -63,7 +73,17 @@ export async function prepareMachine(
   if (machine !== undefined) await requireMachine(runner, tools[0].name, machine);
   const card = board && (await makeCard(runner, board, image, format));
   const variables = certificate && (await trustOnly(certificate, firmwareVariables(target)));
-  const options = { ...target, direct, machine, card, variables, image, format, memoryMiB: memory };
+  const options = {
+    ...target,
+    direct,
+    machine,
+    card,
+    variables,
+    seed,
+    image,
+    format,
+    memoryMiB: memory,
+  };
   const { kvm, note } = await chooseAccelerator(runner, options, accel);
   return { ...options, kvm, notes: [...(direct ? [direct.note] : []), note] };
 }

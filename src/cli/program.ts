@@ -65,6 +65,7 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     .option("--user <NAME>", "who logs in", "root")
     .option("--password-file <FILE>", "holds that user's password")
     .option("--passphrase-file <FILE>", "holds the passphrase of encrypted volumes")
+    .option("--user-data <FILE>", "give this to cloud-init in the guest")
     .option("--memory <MiB>", "the guest's memory", positive, 2048)
     .addOption(
       new Option("--firmware <KIND>", "instead of what the image suggests").choices([

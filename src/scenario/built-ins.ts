@@ -53,6 +53,7 @@ export const BUILT_INS: readonly BuiltIn[] = [
   action(/^Secure Boot(?: with the certificate (\S+))?$/i, (world, path) =>
     world.useSecureBoot(path),
   ),
+  action(/^the user-data (\S+)$/i, (world, path) => world.useUserData(path)),
   action(/^the image is booted$/i, (world) => world.boot()),
   action(/^the guest reboots$/i, (world) => world.reboot()),
   action(/^the guest is replaced by a fresh one$/i, (world) => world.close()),

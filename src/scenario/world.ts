@@ -64,6 +64,11 @@ export class World {
     this.configure({ secureBoot: true, certificate: path ? await this.expand(path) : undefined });
   }
 
+  /** Gives cloud-init the file at `path`, which a shell expands. */
+  async useUserData(path: string): Promise<void> {
+    this.configure({ userData: await this.expand(path) });
+  }
+
   configure(choices: World["choices"]): void {
     if (this.guest) throw new BuildError("this must come before the image is booted");
     this.choices = { ...this.choices, ...choices };

@@ -1,0 +1,36 @@
+import { readFileSync, statSync } from "node:fs";
+import { load, YAML11_SCHEMA } from "js-yaml";
+
+/** The ways in which cloud-init lets user-data start. It ignores any other without a word. */
+const USER_DATA =
+  /^(#!|#cloud-(config|boothook)|#include|#part-handler|## *template: *jinja|content-type:|mime-version:|\x1f)/i;
+
+/** Whether a key's value is the document itself, and not the name of a file that holds it. */
+export function isInline(value: string): boolean {
+  return /^#|\n|: /.test(value);
+}
+
+/** The document's bytes. Undefined if its file is not there. */
+export function documentOf(value: string): Buffer | undefined {
+  if (isInline(value)) return Buffer.from(value.replace(/\n?$/, "\n"));
+  return statSync(value, { throwIfNoEntry: false })?.isFile() ? readFileSync(value) : undefined;
+}
+
+/** Why cloud-init would not heed a document, if it would not. */
+export function faultOf(
+  name: "user-data" | "network-config",
+  document: Buffer,
+): string | undefined {
+  const text = document.toString().trimStart();
+  if (name === "user-data" && !USER_DATA.test(text))
+    return 'must start with "#cloud-config" or "#!"';
+  if (name === "user-data" && !/^#cloud-config\s/.test(text)) return undefined;
+  if (!/^\s*[^#\s]/m.test(text)) return undefined;
+  try {
+    const data: unknown = load(text, { json: true, schema: YAML11_SCHEMA });
+    return typeof data === "object" && !Array.isArray(data) ? undefined : "must be a YAML mapping";
+  } catch (error) {
+    // The rest of the message quotes the document, which may hold passwords.
+    return `is not valid YAML: ${String(error).replace(/^\w+: |\n[^]*/g, "")}`;
+  }
+}
