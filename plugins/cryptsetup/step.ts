@@ -87,6 +87,9 @@ export default defineStep({
       iterations: values["pbkdf-iterations"],
     });
     state.tag(name, volume);
+    host.info(
+      `all copies of the image start with the same key for "${name}"; a generalize step has each make its own`,
+    );
     during("checks", () => warnOfUntypable(context, volume, secret.toString()));
   },
 });

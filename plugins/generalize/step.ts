@@ -1,22 +1,29 @@
-import { basename, join } from "node:path";
-import { defineStep, key, type Context, type PlanModel } from "vmdb2-ts";
+import { defineStep, key, type Context } from "vmdb2-ts";
 import { checkBootTask } from "../_shared/boot-task.js";
 import { isReadOnlyAtBoot } from "../_shared/fstab.js";
-import { clearHostKeys, hostKeysIn } from "./host-keys.js";
+import { clearHostKeys, hostKeysIn } from "../_shared/host-keys.js";
 import { clearIds, pendingIds } from "./ids.js";
 import { isInTarball } from "../_shared/tarball.js";
+import { mayWrite, names } from "../_shared/chosen-files.js";
+import { renewVolumeKeys } from "./volume-keys.js";
 
 export default defineStep({
   name: "generalize",
   summary: "Remove what identifies a machine, so that each copy makes its own at first boot.",
-  keys: { generalize: key.mountedTag().about("The root filesystem.") },
-  effects: () => [],
-  async run({ generalize: tag }, context) {
-    await generalize(tag, context, () => false);
-    finishLater(tag, context);
+  keys: {
+    generalize: key.mountedTag().about("The root filesystem."),
+    reencrypt: key
+      .boolean()
+      .default(true)
+      .about("Have each copy encrypt its LUKS volumes anew, with keys of its own."),
   },
-  skipped({ generalize: tag }, context) {
-    if (isInTarball(context)) finishLater(tag, context);
+  effects: () => [],
+  async run({ generalize: tag, reencrypt }, context) {
+    await generalize(tag, context, () => false);
+    finishLater(tag, reencrypt, context);
+  },
+  skipped({ generalize: tag, reencrypt }, context) {
+    if (isInTarball(context)) finishLater(tag, reencrypt, context);
   },
 });
 
@@ -35,10 +42,11 @@ async function generalize(
 }
 
 /** Later steps may install an init, or packages that make ids, and may make the root read-only. */
-function finishLater(tag: string, context: Context): void {
+function finishLater(tag: string, reencrypt: boolean, context: Context): void {
   const { state, host, during, plan, step } = context;
   const after = plan.since(step);
   const { files } = state.root(tag);
+  if (reencrypt) during("packages", () => renewVolumeKeys(tag, context));
   during("changes", () =>
     generalize(tag, context, (path) => names(after, path) || mayWrite(after, path)),
   );
@@ -58,23 +66,11 @@ function finishLater(tag: string, context: Context): void {
       );
     if (key || !(await files.exists("/usr/sbin/sshd"))) return;
     await checkBootTask(host, files, "ssh-host-keys", ["/usr/bin/ssh-keygen"]);
+    if (plan.all("persist").length > 0) return;
     if ((await isReadOnly("/etc")) && (await isReadOnly("/var/lib/ssh")))
       host.warn(
         "/etc and /var are read-only, so the SSH host keys will be new at each boot",
-        "mount a writable volume at /var",
+        "add a persist step, or mount a writable volume at /var",
       );
   });
-}
-
-/** Whether these steps write a file on purpose. One host key stands for all. */
-function names(steps: PlanModel, path: string): boolean {
-  const stem = path.replace(/(?<=ssh_host_).*/, "");
-  return (
-    steps.mentions(basename(stem)) || steps.all("file").some((file) => file.path.startsWith(stem))
-  );
-}
-
-function mayWrite(steps: PlanModel, path: string): boolean {
-  const trees = steps.all("file").filter(({ isTree }) => isTree);
-  return steps.hasUndeclared || trees.some((tree) => path.startsWith(join(tree.path, "/")));
 }

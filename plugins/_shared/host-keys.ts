@@ -1,7 +1,8 @@
 import type { ImageFiles, Root } from "vmdb2-ts";
-import { addBootTask } from "../_shared/boot-task.js";
+import { addBootTask } from "./boot-task.js";
 
-const IN_VAR = "/var/lib/ssh";
+/** Where the keys are if /etc/ssh has only links to them. */
+export const IN_VAR = "/var/lib/ssh";
 const USUAL = ["rsa", "ecdsa", "ed25519"].flatMap((type) =>
   ["", ".pub"].map((suffix) => `/etc/ssh/ssh_host_${type}_key${suffix}`),
 );
