@@ -10,11 +10,15 @@ const UNITS = "/etc/systemd/system";
  * /usr/local/sbin. A system without systemd gets an init script too. What is there already stays,
  * so a step can call this again after the last step, by when the system has its init.
  */
-export async function addBootTask(root: Root, unit: URL): Promise<void> {
+export async function addBootTask(
+  root: Root,
+  unit: URL,
+  edit = (text: string) => text,
+): Promise<void> {
   const { files } = root;
   const name = basename(unit.pathname, ".service");
   if (!(await files.stat(`${UNITS}/${name}.service`, false))) {
-    const text = await readFile(unit, "utf8");
+    const text = edit(await readFile(unit, "utf8"));
     await files.write(`/usr/local/sbin/${name}`, await readFile(new URL(`${name}.sh`, unit)), {
       mode: 0o755,
     });

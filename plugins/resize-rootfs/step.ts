@@ -1,46 +1,38 @@
-import { BuildError, defineStep, key, type Context } from "vmdb2-ts";
+import {
+  BuildError,
+  defineStep,
+  key,
+  shellQuote,
+  type Context,
+  type Mount,
+  type Root,
+} from "vmdb2-ts";
 import { addBootTask, checkBootTask } from "../_shared/boot-task.js";
+import { sharePassphrases } from "../_shared/passphrases.js";
 import { installMissing } from "../_shared/system.js";
 import { isInTarball } from "../_shared/tarball.js";
+import { mountToGrow, plannedChoice, RESIZERS } from "./choice.js";
 
 const NAME = "resize-rootfs";
 const UNIT = new URL(`${NAME}.service`, import.meta.url);
 
-/** For each type that can grow while it is mounted, the program that grows it and its package. */
-const RESIZERS = new Map([
-  ["ext3", { program: "/sbin/resize2fs", package: "e2fsprogs" }],
-  ["ext4", { program: "/sbin/resize2fs", package: "e2fsprogs" }],
-  ["btrfs", { program: "/bin/btrfs", package: "btrfs-progs" }],
-  ["xfs", { program: "/usr/sbin/xfs_growfs", package: "xfsprogs" }],
-]);
-
 export default defineStep({
   name: NAME,
-  summary: "Grow the root partition and filesystem to fill the disk at first boot.",
-  keys: {
-    [NAME]: key.mountedTag().about("The root filesystem. It must be on the disk's last partition."),
-  },
+  summary: "Grow the last volume to fill the disk at first boot.",
+  keys: { [NAME]: key.mountedTag().about("The volume to grow, or the root filesystem.") },
   effects: () => [],
+  checkPlan({ [NAME]: tag }, checker) {
+    const chosen = plannedChoice(tag, checker.plan);
+    if (chosen instanceof BuildError) checker.error(NAME, chosen.message, chosen.hint);
+    else if (chosen && chosen.tag !== checker.plan.volume(tag).mount?.volume)
+      checker.note(NAME, `"${chosen.tag}" is the volume that will grow, since it is last`);
+  },
   async run({ [NAME]: tag }, context) {
-    const { state, host } = context;
-    if (state.mountOf(tag)?.options?.includes("ro"))
-      host.warn(`"${tag}" is mounted read-only at boot, so its filesystem cannot grow`);
-    const volume = state.volume(tag);
-    const partition = await volume.partition();
-    const partitions = (await volume.disk?.partitions()) ?? [];
-    if (!partition || partitions.some(({ start }) => start > partition.start)) {
-      throw new BuildError(`"${tag}" is not the disk's last partition, so it cannot grow`);
-    }
-    const { type } = await volume.filesystem();
-    const resizer = RESIZERS.get(type);
-    if (!resizer)
-      throw new BuildError(`${type} cannot grow while it is mounted`, {
-        hint: `use ${[...RESIZERS.keys()].join(", ")}`,
-      });
-
-    const root = state.root(tag);
-    await installMissing(root, ["fdisk", resizer.package]);
-    await addBootTask(root, UNIT);
+    const root = systemOf(tag, context);
+    const resizer = RESIZERS.get(context.state.mountOf(tag)?.type ?? "");
+    await installMissing(root, ["fdisk", ...(resizer ? [resizer.package] : [])]);
+    if (!context.state.volumes.some((volume) => volume.isEncrypted()))
+      await addBootTask(root, UNIT);
     finishLater(tag, context);
   },
   skipped({ [NAME]: tag }, context) {
@@ -48,11 +40,36 @@ export default defineStep({
   },
 });
 
-function finishLater(tag: string, { state, host, during }: Context): void {
-  const root = state.root(tag);
-  const resizer = RESIZERS.get(state.mountOf(tag)?.type ?? "");
-  during("changes", () => addBootTask(root, UNIT));
-  during("checks", () =>
-    checkBootTask(host, root.files, NAME, ["/sbin/sfdisk", ...(resizer ? [resizer.program] : [])]),
+function systemOf(tag: string, { state }: Context): Root {
+  return state.root(state.mountOf(tag)?.root?.volume.tag ?? tag);
+}
+
+/** A later step may mount the volume that is last, or install the init. */
+function finishLater(tag: string, context: Context): void {
+  const { state, host, during } = context;
+  const root = systemOf(tag, context);
+  const named = state.mountOf(tag) as Mount;
+  during("packages", async () => {
+    const mount = await mountToGrow(named, state.mountsWith(tag));
+    const resizer = RESIZERS.get(mount.type);
+    if (mount !== named && resizer) await installMissing(root, [resizer.package]);
+    if (mount.options?.includes("ro"))
+      host.warn(
+        `"${mount.volume.tag}" is mounted read-only at boot, so its filesystem cannot grow`,
+      );
+    if (mount.volume.isEncrypted()) await sharePassphrases(root);
+    if (mount.root)
+      await root.files.write(`/etc/default/${NAME}`, `POINT=${shellQuote(mount.path)}\n`);
+    during("checks", () =>
+      checkBootTask(host, root.files, NAME, [
+        "/sbin/sfdisk",
+        ...(resizer ? [resizer.program] : []),
+      ]),
+    );
+  });
+  // The service may have to wait for a reencryption, and logins must not wait with it.
+  const hasLuks = state.volumes.some((volume) => volume.isEncrypted());
+  during("changes", () =>
+    addBootTask(root, UNIT, (text) => (hasLuks ? text.replace(/^Before=.*\n/m, "") : text)),
   );
 }
