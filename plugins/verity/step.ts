@@ -48,7 +48,8 @@ export default defineStep({
         DEVICE,
         ...rest,
       ]);
-      await coverUnchecked(host, root, state.mountsWith(tag), trust);
+      const kept = context.plan.all("persist").flatMap(({ paths }) => paths);
+      await coverUnchecked(host, root, state.mountsWith(tag), { trusted: trust, kept });
     });
   },
 });
