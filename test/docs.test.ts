@@ -48,7 +48,9 @@ test("the how-to's steps plan without a remark, at the place in the starter spec
   const steps = recipes.join("").replaceAll(/^(?=.)/gm, "  ");
   const starter = read("examples/base.vmdb");
   const text = starter.replace("  - fstab:", (fstab) => steps + fstab);
-  const planned = await planText(text, { variables: { admin_key: "ssh-ed25519 AAAAC3" } });
+  const planned = await planText(text, {
+    variables: { admin_key: "ssh-ed25519 AAAAC3", wifi_password: "correct horse" },
+  });
   expect(planned.problems).toEqual([]);
   expect(planned.steps.length).toBeGreaterThan((await planText(starter)).steps.length);
 });
