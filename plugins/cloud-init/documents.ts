@@ -3,7 +3,8 @@ import { load, YAML11_SCHEMA } from "js-yaml";
 
 /** The ways in which cloud-init lets user-data start. It ignores any other without a word. */
 const USER_DATA =
-  /^(#!|#cloud-(config|boothook)|#include|#part-handler|## *template: *jinja|content-type:|mime-version:|\x1f)/i;
+  /^(#!|#cloud-(config|boothook)|#include|#part-handler|## *template: *jinja|content-type:|mime-version:)/i;
+const GZIP_MAGIC = "1f8b";
 
 /** Whether a key's value is the document itself, and not the name of a file that holds it. */
 export function isInline(value: string): boolean {
@@ -21,6 +22,7 @@ export function faultOf(
   name: "user-data" | "network-config",
   document: Buffer,
 ): string | undefined {
+  if (name === "user-data" && document.toString("hex", 0, 2) === GZIP_MAGIC) return undefined;
   const text = document.toString().trimStart();
   if (name === "user-data" && !USER_DATA.test(text))
     return 'must start with "#cloud-config" or "#!"';

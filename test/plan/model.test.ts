@@ -69,11 +69,11 @@ const HARMLESS = [
   { kpartx: device },
 ];
 
-/** The errors, without the numbers that inserting a step changes. */
+/** The errors, without the numbers that inserting a step changes. Where the root is not last, resize-rootfs adds its own. */
 async function errorsOf(steps, options = {}) {
   const problems = await problemsOf(JSON.stringify({ steps }), options);
   return problems
-    .filter(({ severity }) => severity === "error")
+    .filter(({ severity, step }) => severity === "error" && step.name !== "resize-rootfs")
     .map(({ step, message }) => `${step.name}: ${message.replace(/step \d+/, "step N")}`);
 }
 

@@ -21,7 +21,7 @@ test("takes scripts, templates, empty documents and files", async ({ box }) => {
   const file = box.write("user-data", "#cloud-config\nkey: !!binary YQ==\n");
   for (const text of [
     "#!/bin/sh\n[",
-    "## template: jinja\n#cloud-config\na: {{ b",
+    "## template: jinja\n#cloud-config\na: [b",
     "#cloud-config\n",
     file,
   ])
