@@ -9,7 +9,7 @@ import {
   type Root,
 } from "vmdb2-ts";
 import { mayWrite, names } from "../_shared/chosen-files.js";
-import { clearHostKeys, IN_VAR } from "../_shared/host-keys.js";
+import { clearHostKeys, hostKeysIn, IN_VAR } from "../_shared/host-keys.js";
 import { installMissing } from "../_shared/system.js";
 import { checkNotInTarball } from "../_shared/tarball.js";
 import { checkPersist, plainPath } from "./check.js";
@@ -43,6 +43,7 @@ export default defineStep({
       installScript(root, "in-initramfs.sh", `/etc/initramfs-tools/${IN_INITRAMFS}`);
     // An initramfs that a later step makes then has it at once. A bootstrap needs an empty target.
     if (await root.files.exists("/bin/sh")) await addScript();
+    await clearHostKeys(root, true, (path) => names(context.plan, path));
     await root.initramfs.require([], [IN_INITRAMFS]);
     during("packages", async () => {
       await addScript();
@@ -65,7 +66,7 @@ async function prepare(
   root: Root,
   mount: Mount,
   paths: readonly string[],
-  { plan, state, step }: Context,
+  { plan, state, step, host }: Context,
 ): Promise<void> {
   const { files } = root;
   const points = ((await files.read("/etc/fstab")) ?? "").match(/(?<=^[^#\s]+[ \t]+)\S+/gm) ?? [];
@@ -74,6 +75,12 @@ async function prepare(
       hint: "add an fstab step",
     });
   await clearHostKeys(root, true, (path) => names(plan, path) || mayWrite(plan.since(step), path));
+  const [shared] = await hostKeysIn(files);
+  if (shared && !names(plan, shared))
+    host.warn(
+      `all copies will share ${shared}, which a later step has made`,
+      "put this step after that one",
+    );
   await files.write("/etc/machine-id", "", { mode: 0o444 });
   if (await files.stat("/var/lib/dbus/machine-id", false))
     await files.symlink("/etc/machine-id", "/var/lib/dbus/machine-id");
