@@ -1,4 +1,4 @@
-import { BuildError, defineStep, key, type Context } from "vmdb2-ts";
+import { BuildError, defineStep, key, type Context, type ImageFiles } from "vmdb2-ts";
 import { matching } from "../_shared/text-keys.js";
 import { entryOf } from "../_shared/system.js";
 import { adoptHome, authorize } from "./home.js";
@@ -132,7 +132,9 @@ export default defineStep({
     }
     const changes = [
       ...(existing ? settings : []),
-      ...(existing && values.home && existing[5] !== home ? [`--home=${home}`, "--move-home"] : []),
+      ...(existing && values.home && existing[5] !== home
+        ? await newHome(files, existing, home)
+        : []),
       ...(groups.length > 0 ? ["--append", `--groups=${groups.join(",")}`] : []),
     ];
     if (changes.length > 0) await root.run(["usermod", ...changes, user]);
@@ -147,6 +149,19 @@ export default defineStep({
     if (isInTarball(context)) finishLater(values, context);
   },
 });
+
+/** usermod's options for another home. The old one comes along only if it was the user's own. */
+async function newHome(
+  files: ImageFiles,
+  [, , uid, gid, , old = ""]: readonly string[],
+  home: string,
+): Promise<string[]> {
+  const owner = (await files.stat(old))?.uid;
+  if (!SHARED.test(old) && owner === Number(uid)) return [`--home=${home}`, "--move-home"];
+  if (home !== "/nonexistent" && !(await files.exists(home)))
+    await files.mkdir(home, { uid: Number(uid), gid: Number(gid), mode: 0o700 });
+  return [`--home=${home}`];
+}
 
 interface Choices {
   readonly user: string;

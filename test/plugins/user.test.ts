@@ -126,3 +126,23 @@ debianTest(
     ]);
   },
 );
+
+debianTest(
+  "a new home takes the old one along only if that was the user's",
+  THOROUGH,
+  async ({ box, debian }) => {
+    await box.build(
+      [
+        ...debian.steps,
+        { user: "alice" },
+        { user: "alice", home: "/srv/alice" },
+        { user: "daemon", home: "/var/lib/daemon" },
+        inImage(
+          "{ ls /srv/alice/.profile /usr/sbin/usermod; ls -A /home; find /var/lib/daemon -printf '%u'; } >/seen",
+        ),
+      ],
+      debian.flags,
+    );
+    expect(box.image().read("/seen")).toBe("/srv/alice/.profile\n/usr/sbin/usermod\ndaemon");
+  },
+);
