@@ -147,7 +147,7 @@ export class VolumeFiles {
       try {
         const { blocks } = await stat(file);
         if (part.written || blocks === 0 || !this.shouldKeep()) return;
-        await (part.holds ? copyOut(host, part) : copyIntoImage(host, file, disk, start));
+        await copyOut(host, part);
       } finally {
         await (await output)?.close();
       }
@@ -166,12 +166,4 @@ export class VolumeFiles {
 export async function empty({ file, size }: VolumeFile): Promise<void> {
   await truncate(file, 0);
   await truncate(file, size);
-}
-
-/** Copies a file to byte `start` of an image, and leaves holes for its zeros. */
-async function copyIntoImage(host: Host, file: string, disk: Disk, start: number): Promise<void> {
-  const place = [`of=${disk.path}`, `seek=${start}`, "oflag=seek_bytes", "conv=sparse,notrunc"];
-  await host.run(["dd", `if=${file}`, ...place, "bs=64K", "status=none"], {
-    label: `writing ${disk.path}`,
-  });
 }
