@@ -20,6 +20,7 @@ export { didYouMean, nearest } from "./report/suggest.js";
 
 export {
   defineStep,
+  type Built,
   type Checker,
   type Context,
   type Need,

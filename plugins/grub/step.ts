@@ -36,7 +36,7 @@ export default defineStep({
       grub === "bios" ? { diskBytes: biosBytes(before) } : { volume: grub === "uefi" ? efi : prep };
     return [
       { kind: "packages", root, names: name ? [name] : [] },
-      { kind: "loader", root, name: "GRUB", readsBoot: true, ...place },
+      { kind: "loader", root, name: "GRUB", readsBoot: true, firmware: grub, ...place },
     ];
   },
   check(values, checker) {

@@ -10,7 +10,11 @@ const MACHINE_ID = /^[\da-f]{32}$/;
  * Has kernel-install make the entry or the UKI of each kernel afresh, as it will at an upgrade.
  * Returns their paths.
  */
-export async function writeEntries(root: Root, esp: string, uki: boolean): Promise<string[]> {
+export async function writeEntries(
+  root: Root,
+  esp: string,
+  { uki, shortCuts }: { uki: boolean; shortCuts: boolean },
+): Promise<string[]> {
   const { files } = root;
   const kernels = await root.initramfs.kernels();
   if (kernels.length === 0)
@@ -25,12 +29,12 @@ export async function writeEntries(root: Root, esp: string, uki: boolean): Promi
       name.replace(/(\+[\d-]+)?\.(efi|conf)$/, "") === `${token}-${version}`;
     // An earlier entry, of either kind, must not pass for the new one or be offered beside it.
     await removeEntries(files, esp, `${token}/${version}`, isOwn);
-    await withCachedDepmod(root, version, () =>
+    const install = () =>
       root.run(["kernel-install", "add", version, path], {
         kernelFilesystems: true,
         env: { BOOT_ROOT: esp, PYTHONDONTWRITEBYTECODE: "1" },
-      }),
-    );
+      });
+    await (shortCuts ? withCachedDepmod(root, version, install) : install());
     const made = (await files.list(directory)).filter(isOwn);
     if (made.length === 0)
       throw new BuildError(`kernel-install put nothing for Linux ${version} into ${directory}`, {

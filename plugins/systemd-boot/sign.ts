@@ -1,7 +1,7 @@
 import { readFile, rm } from "node:fs/promises";
 import { resolve } from "node:path";
 import type { Host, ImageFiles, Root } from "vmdb2-ts";
-import type { SigningKey } from "./signing-key.js";
+import type { SigningKey } from "../_shared/signing-key.js";
 
 const HOOK = "/etc/kernel/install.d/55-keep-signed.install";
 

@@ -7,7 +7,7 @@ import { writeEntries } from "./entries.js";
 import { installLoader, installPackages } from "./install.js";
 import { efiNameOf } from "./platform.js";
 import { keepSigned, signPrograms } from "./sign.js";
-import { keyFault, type SigningKey } from "./signing-key.js";
+import { keyFault, type SigningKey } from "../_shared/signing-key.js";
 import { kernelParams, mountEsp, serialParameters } from "../_shared/loader.js";
 
 export default defineStep({
@@ -33,8 +33,16 @@ export default defineStep({
       .about("The private key that signs the loader and the UKIs."),
     "sign-cert": key.hostFile().optional().about("That key's certificate."),
   },
-  effects: ({ "systemd-boot": root, efi }) => [
-    { kind: "loader", root, name: "systemd-boot", volume: efi, takesEdits: true },
+  effects: ({ "systemd-boot": root, efi, uki, "sign-cert": certificate }) => [
+    {
+      kind: "loader",
+      root,
+      name: "systemd-boot",
+      volume: efi,
+      takesEdits: true,
+      firmware: "uefi",
+      ...(uki && { uki: { certificate } }),
+    },
   ],
   check(values, checker) {
     const signing = signingKeyOf(values);
@@ -51,7 +59,7 @@ export default defineStep({
     const fault =
       signing &&
       [signing.key, signing.certificate].every((path) => existsSync(path)) &&
-      keyFault(signing);
+      keyFault(signing, { forUefi: true });
     if (fault)
       checker.error(fault.key === "sign-cert" ? fault.key : given, fault.message, fault.hint);
   },
@@ -61,10 +69,10 @@ export default defineStep({
     ...(signingKeyOf(values) ? ["sbsign", "sbverify"].map((name) => tool(name, "sbsigntool")) : []),
   ],
 
-  async run(values, { state, host, during }) {
+  async run(values, { state, host, during, shortCuts }) {
     const { "systemd-boot": tag, uki } = values;
     const signing = signingKeyOf(values);
-    const fault = signing && keyFault(signing);
+    const fault = signing && keyFault(signing, { forUefi: true });
     if (fault) throw fault;
     const [root, mount] = [state.root(tag), state.mountOf(tag)];
     if (!mount || mount.root) throw new BuildError(`"${tag}" is not the root of a system`);
@@ -103,7 +111,7 @@ export default defineStep({
     during("loaders", async () => {
       const edited = root.commandLine.take(await readCommandLine(files));
       if (edited) await writeCommandLine(files, edited);
-      const entries = await writeEntries(root, esp, uki);
+      const entries = await writeEntries(root, esp, { uki, shortCuts });
       if (signing) await signPrograms(host, files, signing, { esp, efiName, ukis: entries });
       // Every copy of the image would share this seed. The booted system makes its own.
       await files.remove(`${esp}/loader/random-seed`);

@@ -54,7 +54,8 @@ export interface Effects {
   /**
    * It installs a boot loader, on `volume` if that needs one, or in the disk's first `diskBytes`.
    * With `readsBoot`, the loader reads /boot with drivers of its own. With `takesEdits`, the step
-   * passes the kernel's command line through `Root.commandLine`.
+   * passes the kernel's command line through `Root.commandLine`. `firmware` is what starts it, and
+   * `uki` says that it starts unified kernel images, which are signed if they have a `certificate`.
    */
   loader: {
     root: string;
@@ -63,6 +64,8 @@ export interface Effects {
     diskBytes?: number;
     readsBoot?: boolean;
     takesEdits?: boolean;
+    firmware?: string;
+    uki?: { certificate?: string };
   };
   /** It writes the hash tree of a root to `volume`. */
   verity: { root: string; volume: string };
@@ -70,6 +73,8 @@ export interface Effects {
   network: { root: string; port: string; settings: string; country?: string };
   /** It keeps the machine's identity, and what the booted system writes at `paths`, on `volume`. */
   persist: { volume: string; paths: readonly string[] };
+  /** It keeps these partitions for the updates of a second slot. */
+  slots: { spares: readonly string[] };
   /** It runs code whose effects are unknown. Checks look in `text` for signs of what it may do. */
   code: { text: string };
 }

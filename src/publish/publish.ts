@@ -26,8 +26,14 @@ export interface BuiltImage {
 export interface Published {
   /** The image files. Block devices are not listed. */
   readonly images: readonly BuiltImage[];
-  /** The paths of the block maps, the checksums and the SBOM. */
+  /** The paths of the block maps, the checksums, the SBOM and what steps deliver. */
   readonly files: readonly string[];
+}
+
+/** A file that appears with the images. `fill` writes it at another path, while they are still raw. */
+export interface ExtraFile {
+  readonly name: string;
+  readonly fill: (path: string) => Promise<void>;
 }
 
 /**
@@ -40,7 +46,7 @@ export async function publish(
   runner: Runner,
   storage: Storage,
   delivery: Delivery,
-  sbom?: object,
+  more: readonly ExtraFile[],
 ): Promise<Published> {
   const extras: PendingFile[] = [];
   const writeExtra = async (name: string, fill: (path: string) => Promise<void>): Promise<void> => {
@@ -51,10 +57,7 @@ export async function publish(
     await fill(file.temporary);
   };
   try {
-    if (delivery.sbom)
-      await writeExtra(delivery.sbom, (path) =>
-        writeFile(path, `${JSON.stringify(sbom, null, 2)}\n`),
-      );
+    for (const { name, fill } of more) await writeExtra(name, fill);
     for (const { file } of storage.images) {
       if (delivery.bmap)
         await writeExtra(`${withoutCompression(file.path)}.bmap`, (path) =>

@@ -1,3 +1,4 @@
+import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { Host } from "../host/host.js";
 import { MemoryWatch } from "../host/machine/memory.js";
@@ -22,12 +23,12 @@ import { withGracePeriod } from "./grace-period.js";
 import { runStep } from "./run-step.js";
 import { billOfMaterials, cleanUp, concludeLock, renewInitramfs, systems } from "./finish.js";
 import { atStep, type Plan, type PlanEntry } from "../plan/plan.js";
-import { discard, publish, type Published } from "../publish/publish.js";
+import { discard, publish, type ExtraFile, type Published } from "../publish/publish.js";
 import { seedFor } from "./seed.js";
 import { explainSpace } from "./space.js";
 import { State, type StateSettings } from "../state/state.js";
 import { ROOTFS_UNPACKED } from "../steps/fingerprint.js";
-import type { Context, Settings } from "../steps/step.js";
+import type { Built, Context, Settings } from "../steps/step.js";
 import type { Lock, LockResult } from "../lock/lock.js";
 import { TeardownStack } from "./teardown.js";
 import { WriteBehind } from "./write-behind.js";
@@ -101,7 +102,7 @@ class Build {
   private readonly lastWork: { phase: Phase; owner?: PlanEntry; work: () => Promise<unknown> }[] =
     [];
   private phase?: Phase;
-  private sbom?: object;
+  private readonly extraFiles: ExtraFile[] = [];
   private lock?: Lock;
   /** The step that is running, or whose teardown is. Warnings and errors name it. */
   private current?: PlanEntry;
@@ -158,9 +159,13 @@ class Build {
     let lock: LockResult | undefined;
     if (failures.isEmpty()) {
       await failures.attempt(async () => {
-        // The host's commands ignore signals by now, but publishing may still be stopped.
-        const runner = new Runner(this.emit, this.signal);
-        published = await publish(host, runner, state.storage, settings, this.sbom);
+        published = await publish(
+          host,
+          this.lateRunner(),
+          state.storage,
+          settings,
+          this.extraFiles,
+        );
         lock = await this.lock?.commit();
       });
     }
@@ -183,8 +188,10 @@ class Build {
       host,
       defer: host.defer,
       during: (phase, work) => this.during(phase, work),
+      deliver: (path, write) => this.deliver(path, write),
       afterSealing: (work) => this.during("loaders", work),
       settings: this.settingsForSteps(),
+      shortCuts: this.settings.shortcuts ?? true,
       backend: this.backend,
       steps: plan.steps,
       plan: new PlanModel(plan.steps),
@@ -213,6 +220,25 @@ class Build {
     this.lastWork.push({ phase, owner: this.current, work });
   }
 
+  private deliver(...[name, write]: Parameters<Context["deliver"]>): void {
+    const [owner, runner, { images }] = [this.current, this.lateRunner(), this.state.storage];
+    const built: Built = {
+      pathOf: ({ path }) => images.find(({ file }) => file.path === path)?.file.temporary ?? path,
+      run: runner.run.bind(runner),
+    };
+    const fill = async (path: string): Promise<void> => {
+      this.current = owner;
+      await write(path, built);
+      this.current = undefined;
+    };
+    this.extraFiles.push({ name, fill });
+  }
+
+  /** The host's commands ignore signals once the teardowns begin, but publishing may still be stopped. */
+  private lateRunner(): Runner {
+    return new Runner(this.emit, this.signal);
+  }
+
   private async finish(): Promise<void> {
     const { host, state, settings, seed } = this;
     const loaders = [
@@ -225,7 +251,9 @@ class Build {
         for (const root of (settings.verify ?? true) ? systems(state) : [])
           await checkSystem(host, state, root, loaders);
         if (this.lock) await concludeLock(state, this.lock);
-        if (settings.sbom) this.sbom = await billOfMaterials(state, seed);
+        if (!settings.sbom) return;
+        const sbom = `${JSON.stringify(await billOfMaterials(state, seed), null, 2)}\n`;
+        this.extraFiles.push({ name: settings.sbom, fill: (path) => writeFile(path, sbom) });
       },
       sealing: () => state.storage.seal(),
     };

@@ -102,6 +102,8 @@ export const key = {
   hostDirectory: (): Key<string> => textKey("path", { is: "host-directory" }),
   /** A file on the host that the step replaces. */
   outputFile: (): Key<string> => textKey("path", { is: "output" }),
+  /** A file on the host that the step writes with `deliver`. No step may read or write it otherwise. */
+  resultFile: (): Key<string> => textKey("path", { is: "result" }),
 
   /** An image file or a block device: one that an earlier step made, or that exists. */
   disk: (): Key<string> => textKey("path", { is: "disk" }),

@@ -23,6 +23,7 @@ export type Role =
         | "host-file"
         | "host-directory"
         | "output"
+        | "result"
         | "disk"
         | "image-path"
         | "secret"

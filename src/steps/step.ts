@@ -9,6 +9,8 @@ import type { PlanModel } from "../model/model.js";
 import type { PlannedStep } from "../model/planned-step.js";
 import type { Phase } from "./phases.js";
 import type { Loader } from "../loaders/loader.js";
+import type { RunOptions, RunResult } from "../host/process/runner.js";
+import type { Disk } from "../storage/volume.js";
 
 /** The files that the command line, or the caller of `build`, named. */
 export interface Settings {
@@ -68,12 +70,22 @@ export interface PlanContext {
   readonly steps: readonly PlannedStep[];
 }
 
+/** What a step has after the teardowns, when it writes a file for `deliver`. */
+export interface Built {
+  /** Where a disk's raw image can be read now. */
+  pathOf(disk: Disk): string;
+  /** Runs a command on the host. Unlike `host.run` by then, it stops if the build is interrupted. */
+  run(command: readonly string[], options?: RunOptions): Promise<RunResult>;
+}
+
 /** What a running step works with. */
 export interface Context extends PlanContext {
   /** What the steps so far have made: disks, tagged volumes, root filesystems and flags. */
   readonly state: State;
   /** This step itself. `plan.since(step)` is what it and the later steps make. */
   readonly step: PlannedStep;
+  /** False with `--no-shortcuts`. A step that has a faster way to the same result then takes the plain one. */
+  readonly shortCuts: boolean;
   /** Runs commands on the build machine, and reports to the user. */
   readonly host: Host;
   /**
@@ -86,6 +98,11 @@ export interface Context extends PlanContext {
    * builder's own work comes first, and then that of steps in the order of these calls.
    */
   readonly during: (phase: Phase, work: () => Promise<unknown>) => void;
+  /**
+   * Has `write` make another file for the user, at the path that it is given, once the images are
+   * complete and unmounted. It appears at `path` together with them, whole and only on success.
+   */
+  readonly deliver: (path: string, write: (file: string, built: Built) => Promise<void>) => void;
   /** The same as `during("loaders", work)`. */
   readonly afterSealing: (work: () => Promise<void>) => void;
 }

@@ -1,6 +1,6 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { BuildError } from "vmdb2-ts";
-import { headOf } from "../_shared/host-files.js";
+import { headOf } from "./host-files.js";
 
 const LONGEST_FILE = 64 * 1024;
 
@@ -10,8 +10,11 @@ export interface SigningKey {
   readonly certificate: string;
 }
 
-/** Why firmware could not check a signature with these files, if it could not. It never quotes the key. */
-export function keyFault({ key, certificate }: SigningKey): BuildError | undefined {
+/** Why a signature made with these files could not be checked, if it could not. It never quotes the key. */
+export function keyFault(
+  { key, certificate }: SigningKey,
+  { forUefi = false } = {},
+): BuildError | undefined {
   const privateKey = parse(key, createPrivateKey);
   const parsed = parse(certificate, (text) => new X509Certificate(text));
   if (!privateKey)
@@ -28,7 +31,7 @@ export function keyFault({ key, certificate }: SigningKey): BuildError | undefin
     return new BuildError(`${key} is not the key of the certificate ${certificate}`, {
       key: "sign-key",
     });
-  if (privateKey.asymmetricKeyType !== "rsa")
+  if (forUefi && privateKey.asymmetricKeyType !== "rsa")
     return new BuildError(`${key} is not an RSA key, and UEFI firmware takes no other`, {
       key: "sign-key",
     });
