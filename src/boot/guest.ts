@@ -20,6 +20,8 @@ const BOOT_FAILURE = new RegExp(
     .map(({ source }) => source)
     .join("|"),
 );
+const RESTART =
+  /reboot: Restarting system|SeaBIOS|BdsDxe|UEFI firmware|U-Boot (SPL|20)|Linux version/;
 const PASSPHRASE = /(Please unlock disk|[Ee]nter passphrase for) [^\n]*: ?/;
 
 /** How long to wait for a guest, unless `--timeout` says otherwise. */
@@ -109,17 +111,29 @@ export class Guest {
     if (this.atLogin) throw this.console.failure("the image booted");
   }
 
-  /** Reboots the guest. It keeps what it wrote to its disk, which only `stop` throws away. */
-  async reboot(): Promise<void> {
+  /**
+   * Reboots the guest. It keeps what it wrote to its disk, which only `stop` throws away. Until the
+   * console shows `text`, nothing is typed, and boots may fail and start again.
+   */
+  async reboot(text?: string): Promise<void> {
     if (!this.loggedIn) await this.logIn();
     // The '' keeps the echo of the typed command from matching the message.
     this.console.send(`PATH=$PATH:/sbin; reboot || sudo -n reboot || echo 'cannot re''boot'\n`);
-    const outcomes = {
-      refused: /cannot reboot/,
-      done: /reboot: Restarting system|SeaBIOS|BdsDxe|UEFI firmware|U-Boot SPL/,
-    };
+    const outcomes = { refused: /cannot reboot/, done: RESTART };
     if ((await this.console.expect("the reboot", outcomes)) === "refused")
       throw this.console.failure("the guest refused to reboot");
+    this.atLogin = this.loggedIn = false;
+    if (text !== undefined) {
+      const marker = Buffer.from(text).toString("latin1");
+      await this.console.readUntil(JSON.stringify(text), marker, () => undefined);
+    }
+    await this.reachLogin();
+  }
+
+  /** Resets the machine without warning, so that what it has yet to write to its disk is lost. */
+  async cutPower(): Promise<void> {
+    this.monitor.send("system_reset\n");
+    await this.console.expect("the firmware", { done: RESTART });
     this.atLogin = this.loggedIn = false;
     await this.reachLogin();
   }

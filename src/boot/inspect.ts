@@ -8,7 +8,7 @@ import { readStart } from "../host/files/read-at.js";
 import { pathsOnFat } from "../storage/fat/read.js";
 
 /** With `none`, qemu starts the image's kernel itself. */
-export type Firmware = "bios" | "uefi" | "ieee1275" | "none";
+export type Firmware = "bios" | "uefi" | "ieee1275" | "u-boot" | "none";
 
 export interface Target {
   readonly firmware: Firmware;

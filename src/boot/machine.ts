@@ -15,7 +15,7 @@ interface Model {
   readonly flash?: { readonly package: string; readonly files: readonly string[] };
   /** The same with Secure Boot on, and with Microsoft's keys in its variables. */
   readonly secureFlash?: Model["flash"];
-  /** UEFI firmware that qemu loads as it would a kernel. */
+  /** Firmware that needs no flash memory. On RISC-V, qemu loads it as it would a kernel. */
   readonly payload?: Model["flash"];
 }
 
@@ -38,6 +38,12 @@ const ARM64 = {
 const ARMHF = { qemu: tool("qemu-system-arm"), machine: "virt,highmem=off", cpu: "cortex-a15" };
 // The package is a virtual one, since the real one's name differs between releases.
 const RISCV64 = { qemu: tool("qemu-system-riscv64"), machine: "virt", cpu: "rv64" };
+
+const uBoot = (board: string, file: string): Model["payload"] => ({
+  package: "u-boot-qemu",
+  files: [`/usr/lib/u-boot/${board}/${file}`],
+});
+const RISCV64_U_BOOT = { ...RISCV64, payload: uBoot("qemu-riscv64_smode", "uboot.elf") };
 
 const MODELS: Readonly<Record<string, Model>> = {
   "bios amd64": X86,
@@ -62,10 +68,10 @@ const MODELS: Readonly<Record<string, Model>> = {
     flash: flash("qemu-efi-arm", "AAVMF/AAVMF32_CODE.fd"),
   },
   // Debian 12 has no EDK II for RISC-V, but every release has U-Boot, as real boards do.
-  "uefi riscv64": {
-    ...RISCV64,
-    payload: { package: "u-boot-qemu", files: ["/usr/lib/u-boot/qemu-riscv64_smode/uboot.elf"] },
-  },
+  "uefi riscv64": RISCV64_U_BOOT,
+  "u-boot riscv64": RISCV64_U_BOOT,
+  "u-boot arm64": { ...ARM64, payload: uBoot("qemu_arm64", "u-boot.bin") },
+  "u-boot armhf": { ...ARMHF, payload: uBoot("qemu_arm", "u-boot.bin") },
   "none amd64": X86,
   "none i386": X86,
   "none arm64": ARM64,
@@ -132,7 +138,9 @@ function modelOf({ firmware, architecture, secureBoot }: MachineKind): Model {
 export function machineTools(target: MachineKind): [Tool, ...Tool[]] {
   const { qemu, ...model } = modelOf(target);
   const firmware = model.flash ?? model.payload;
-  return firmware ? [qemu, { name: "UEFI firmware", ...firmware }] : [qemu];
+  return firmware
+    ? [qemu, { name: target.firmware === "uefi" ? "UEFI firmware" : "U-Boot", ...firmware }]
+    : [qemu];
 }
 
 /** The file of UEFI variables that lies beside a machine's firmware. */
@@ -177,7 +185,7 @@ function genericOptions(model: Model, options: MachineOptions): string[] {
     ...["-m", String(options.memoryMiB)],
     ...(options.kvm ? accelerated : emulated),
     ...(code ? flashDrives(code, options) : []),
-    ...(payload ? ["-kernel", payload] : []),
+    ...(payload ? [options.architecture === "riscv64" ? "-kernel" : "-bios", payload] : []),
     ...(options.direct ? kernelOptions(options.direct) : []),
     ...drive(`if=none,id=disk,snapshot=on,format=${options.format}`, options.image),
     ...["-device", `virtio-blk-pci,drive=disk${bootIndex}`, "-device", "virtio-rng-pci"],

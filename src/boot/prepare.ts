@@ -96,6 +96,10 @@ async function findTarget(
   provide: Provision,
 ): Promise<Target & { direct?: DirectBoot }> {
   const runner = new Runner();
+  if (firmware === "u-boot") {
+    await provide(DIRECT_TOOLS);
+    return { firmware, architecture: (await prepareDirectBoot(image, format)).architecture };
+  }
   if (firmware && firmware !== "none") {
     const loader = await inspect(runner, image, format).catch(() => undefined);
     return { firmware, architecture: loader?.architecture ?? hostArchitecture() };

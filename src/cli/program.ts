@@ -72,6 +72,7 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
         "bios",
         "uefi",
         "ieee1275",
+        "u-boot",
         "none",
       ]),
     )

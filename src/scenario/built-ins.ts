@@ -50,12 +50,18 @@ export const BUILT_INS: readonly BuiltIn[] = [
     world.configure({ passphraseKeys: keys.split(" ") }),
   ),
   action(/^the machine (\S+)$/i, (world, machine) => world.configure({ machine })),
+  action(/^U-Boot as the firmware$/i, (world) => world.configure({ firmware: "u-boot" })),
   action(/^Secure Boot(?: with the certificate (\S+))?$/i, (world, path) =>
     world.useSecureBoot(path),
   ),
   action(/^the user-data (\S+)$/i, (world, path) => world.useUserData(path)),
   action(/^the image is booted$/i, (world) => world.boot()),
   action(/^the guest reboots$/i, (world) => world.reboot()),
+  action(/^the guest reboots, and is left alone until it shows "?(.+?)"?$/i, (world, text) =>
+    world.reboot(text),
+  ),
+  action(/^the guest's power is cut$/i, (world) => world.cutPower()),
+  action(/^the guest is given (\S+) as (.+)$/i, (world, source, path) => world.give(source, path)),
   action(/^the guest is replaced by a fresh one$/i, (world) => world.close()),
   action(/^the guest runs (.+)$/i, (world, command) => world.runInGuest(command)),
   action(/^the guest's port (\d+) is forwarded$/i, (world, port) => world.forward(Number(port))),

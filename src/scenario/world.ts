@@ -6,6 +6,7 @@ import { Guest, type GuestOptions } from "../boot/guest.js";
 import { prepareMachine, type MachineChoices, type Provision } from "../boot/prepare.js";
 import type { Runner } from "../host/process/runner.js";
 import { BuildError } from "../report/errors.js";
+import { giveFile } from "../boot/give-file.js";
 
 /** How long a service may take to answer once its guest is up. */
 const ANSWER_SECONDS = 60;
@@ -78,8 +79,18 @@ export class World {
     return this.withGuest((guest) => guest.reachLogin());
   }
 
-  reboot(): Promise<void> {
-    return this.withGuest((guest) => guest.reboot());
+  reboot(until?: string): Promise<void> {
+    return this.withGuest((guest) => guest.reboot(until));
+  }
+
+  cutPower(): Promise<void> {
+    return this.withGuest((guest) => guest.cutPower());
+  }
+
+  /** Copies the host's file `source`, which a shell expands, to `path` in the guest. */
+  async give(source: string, path: string): Promise<void> {
+    const file = await this.expand(source);
+    await this.withGuest((guest) => giveFile(guest, file, path));
   }
 
   awaitRefusal(): Promise<void> {
