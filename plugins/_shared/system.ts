@@ -33,3 +33,10 @@ export async function initOf(files: ImageFiles): Promise<"systemd" | "sysvinit" 
 export async function anyExists(files: ImageFiles, paths: readonly string[]): Promise<boolean> {
   return (await Promise.all(paths.map((path) => files.exists(path)))).includes(true);
 }
+
+/** Has each copy make its own machine-id. Without the file, systemd would assume a first boot, and reset which units are enabled. */
+export async function clearMachineId(files: ImageFiles): Promise<void> {
+  await files.write("/etc/machine-id", "", { mode: 0o444 });
+  if (await files.stat("/var/lib/dbus/machine-id", false))
+    await files.symlink("/etc/machine-id", "/var/lib/dbus/machine-id");
+}

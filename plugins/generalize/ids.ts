@@ -1,6 +1,6 @@
 import type { ImageFiles, Root } from "vmdb2-ts";
 import { addBootTask } from "../_shared/boot-task.js";
-import { initOf } from "../_shared/system.js";
+import { clearMachineId, initOf } from "../_shared/system.js";
 
 /** This file lists, one path a line, what renew-ids.sh must make again at first boot. */
 const PENDING = "/var/lib/renew-ids";
@@ -14,13 +14,7 @@ export async function pendingIds(files: ImageFiles): Promise<string[]> {
 /** Clears the ids, seeds and keys other than SSH's, but for the files that `isChosen` spares. */
 export async function clearIds(root: Root, isChosen: (path: string) => boolean): Promise<void> {
   const { files } = root;
-  if (!isChosen("/etc/machine-id")) {
-    // The file is emptied, not removed. Without it systemd assumes a first boot, and resets which
-    // units are enabled.
-    await files.write("/etc/machine-id", "", { mode: 0o444 });
-    if (await files.stat("/var/lib/dbus/machine-id", false))
-      await files.symlink("/etc/machine-id", "/var/lib/dbus/machine-id");
-  }
+  if (!isChosen("/etc/machine-id")) await clearMachineId(files);
   for (const path of ["/var/lib/systemd/random-seed", "/var/lib/systemd/credential.secret"])
     if (!isChosen(path)) await files.remove(path);
   if (!isChosen(INITIATOR)) await rewrite(files, INITIATOR, RANDOM_INITIATOR, "GenerateName=yes");

@@ -10,7 +10,7 @@ import {
 } from "vmdb2-ts";
 import { mayWrite, names } from "../_shared/chosen-files.js";
 import { clearHostKeys, hostKeysIn, IN_VAR } from "../_shared/host-keys.js";
-import { installMissing } from "../_shared/system.js";
+import { clearMachineId, initOf, installMissing } from "../_shared/system.js";
 import { checkNotInTarball } from "../_shared/tarball.js";
 import { checkPersist, plainPath } from "./check.js";
 import { isWithin } from "../_shared/paths.js";
@@ -81,9 +81,10 @@ async function prepare(
       `all copies will share ${shared}, which a later step has made`,
       "put this step after that one",
     );
-  await files.write("/etc/machine-id", "", { mode: 0o444 });
-  if (await files.stat("/var/lib/dbus/machine-id", false))
-    await files.symlink("/etc/machine-id", "/var/lib/dbus/machine-id");
+  await clearMachineId(files);
+  // On a writable root, this unit would try to save the kept id there, and fail.
+  if ((await initOf(files)) === "systemd")
+    await files.symlink("/dev/null", "/etc/systemd/system/systemd-machine-id-commit.service");
 
   const others = state.mountsWith(mount.volume.tag).filter((other) => other.root);
   const wanted = [...paths, ...((await files.exists(IN_VAR)) ? [IN_VAR] : [])];
