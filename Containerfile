@@ -11,7 +11,7 @@ FROM $BASE
 RUN apt-get update && apt-get install --yes --no-install-recommends \
       btrfs-progs ca-certificates cryptsetup-bin debootstrap dosfstools e2fsprogs erofs-utils fdisk gpgv \
       mmdebstrap mtools nodejs ovmf parted qemu-efi-aarch64 qemu-system-arm qemu-system-x86 qemu-user \
-      qemu-utils sbsigntool squashfs-tools ubuntu-keyring wget xz-utils zstd \
+      qemu-utils rauc sbsigntool squashfs-tools u-boot-tools ubuntu-keyring wget xz-utils zstd \
     && rm -rf /var/lib/apt/lists/*
 COPY --from=package /source/package /opt/vmdb2-ts
 RUN ln -s /opt/vmdb2-ts/dist/src/cli/main.js /usr/local/bin/vmdb2-ts

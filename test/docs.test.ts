@@ -17,6 +17,19 @@ const read = (path) => readFileSync(path, "utf8");
 const BEFORE =
   "steps:\n- {kpartx: a.img, tags: [root, boot, esp, spare, sealed, hash]}\n- mount: root\n- {vgcreate: system, physical: [spare]}\n";
 
+/** The ab step needs a whole disk. */
+const WITH_SLOTS = `steps:
+- { mkimg: a.img, size: 1G }
+- { mklabel: msdos, device: a.img }
+${["boot", "root", "spare", "data"].map((tag, at) => `- { mkpart: primary, device: a.img, start: ${at}1MiB, end: ${at + 1}1MiB, tag: ${tag} }`).join("\n")}
+${["boot", "root", "data"].map((tag) => `- { mkfs: ext4, partition: ${tag} }`).join("\n")}
+- mount: root
+- { mount: boot, mount-on: root, dirname: /boot/grub }
+- { mount: data, mount-on: root, dirname: /data }
+- persist: data
+- { grub: bios, tag: root }
+`;
+
 /** These need device-mapper, an emulator or a boot, so their tests are in test/slow or smoke. */
 const SLOW = ["cryptsetup", "vgcreate", "lvcreate", "lvscan", "qemu-debootstrap", "resize-rootfs"];
 const SLOW_TESTS = [...inDirectory("test/slow", ".ts"), ...inDirectory("smoke/specs", ".vmdb")];
@@ -24,7 +37,8 @@ const SLOW_TESTS = [...inDirectory("test/slow", ".ts"), ...inDirectory("smoke/sp
 test.for(names)("the step %s has a page that opens with an example, and a test", async (name) => {
   const [, example] = /^# .*\n\n```yaml\n([^]*?)```/.exec(read(pageOf(name)));
   expect(example).toMatch(new RegExp(`^[- ] ${name}:`, "m"));
-  expect((await planText(BEFORE + example, { strict: true })).steps.length).toBeGreaterThan(3);
+  const spec = name === "ab" ? `${WITH_SLOTS}${example}` : BEFORE + example;
+  expect((await planText(spec, { strict: true })).steps.length).toBeGreaterThan(3);
   if (SLOW.includes(name))
     expect(SLOW_TESTS.some((path) => new RegExp(`${name}"?: `).test(read(path)))).toBe(true);
   else expect(existsSync(`test/plugins/${name}.test.ts`)).toBe(true);
