@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import { resolve } from "node:path";
 import { BuildError, holderOf, type Checker, type PlanChecker } from "vmdb2-ts";
 import { isWithin } from "../_shared/paths.js";
@@ -86,11 +86,15 @@ function checkPartitions(
       },
     );
   // During the build, the new image hides the file of that name.
-  if (choices.previous && resolve(choices.previous) === resolve(disk))
+  if (choices.previous && realPath(choices.previous) === realPath(disk))
     throw new BuildError(`${disk} is the image that this build replaces`, {
       key: "previous",
       hint: "keep each release under a name of its own",
     });
+}
+
+function realPath(path: string): string {
+  return existsSync(path) ? realpathSync(path) : resolve(path);
 }
 
 function checkSystem({ loader, root, boot }: Roles, checker: PlanChecker<Keys>): void {

@@ -54,6 +54,7 @@ export class Release {
     await this.install("backend.sh", `${HOME}/backend`);
     await this.install(`store-in-${store}.sh`, `${HOME}/store`, 0o644);
     const settings = Object.entries({
+      FORMAT: "1",
       BOOT: this.mountOf("boot").path,
       TRIES: String(this.choices.tries),
       TRIAL_PARAMETERS: this.trialParameters.join(" "),

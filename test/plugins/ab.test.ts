@@ -121,6 +121,11 @@ buildTest.for(["gpt", "msdos"])(
     );
     const earlier = [...system({ ...small, table }).slice(0, -1), { ids: "toaster" }];
     await box.build(earlier, ["--plugin", plugin, "--output=old.img"]);
+    // Devices in the field have these ids, so no release may derive others.
+    const rootId = { gpt: "d1047bdb-dab6-4b9c-8060-5caa1e669f83", msdos: "f9b23aad-02" }[table];
+    expect(sh("partx --raw --noheadings --output UUID --nr 2 - old.img", box.directory)).toBe(
+      rootId,
+    );
     const failure = async (changes, keys = {}) => {
       const steps = [
         ...system({ ...small, table, ...changes }),
