@@ -50,7 +50,7 @@ test("bash completes commands, options and their values", async ({ box }) => {
     ["sce", "--backe", "a.vmdb --format v", "cache p", "cache prune --a", "boot --firmware u"].map(
       complete,
     ),
-  ).toEqual(["scenarios", "--backend", "vmdk vhdx vdi", "prune", "--all", "uefi"]);
+  ).toEqual(["scenarios", "--backend", "vmdk vhdx vdi", "prune", "--all", "uefi u-boot"]);
   expect(["init rp", "a.vmdb -o", "-o sce"].map(complete)).toEqual(["rpi4", "-o", ""]);
 });
 
