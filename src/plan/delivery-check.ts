@@ -4,6 +4,7 @@ import { checkName, type Delivery } from "../publish/delivery.js";
 import { usageError, type Problem } from "../report/errors.js";
 import { isDevice } from "./backend-choice.js";
 import type { PlanEntry } from "./plan.js";
+import { isResult } from "../steps/key-types.js";
 
 /**
  * Throws if options such as `--format` and `--bmap` do not suit the plan or each other. Returns
@@ -13,7 +14,9 @@ export function checkDelivery(steps: readonly PlanEntry[], delivery: Delivery): 
   const { format = "raw", compress, bmap, checksum, sbom } = delivery;
   const images = steps
     .flatMap(({ references }) =>
-      references.flatMap(({ role, value }) => (role.is === "output" ? value : [])),
+      references.flatMap(({ role, value }) =>
+        role.is === "output" && !isResult(role) ? value : [],
+      ),
     )
     .filter((path) => !isDevice(path));
   const given = {

@@ -271,7 +271,7 @@ export class Planner {
   private protect({ role, value, node }: Reference): void {
     if (role.is === "secret") this.secrets.add(value);
     if (role.is === "data") this.secrets.addNamed(toData(node) as Record<string, unknown>);
-    const victim = /^(output|result)$/.test(role.is) ? clobbered(value, this.inputs) : undefined;
+    const victim = role.is === "output" ? clobbered(value, this.inputs) : undefined;
     if (victim) this.findings.add("error", node, `${value} is ${victim}, and would be overwritten`);
   }
 }

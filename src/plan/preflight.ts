@@ -10,6 +10,7 @@ import { backendObstacles, chooseBackend, needsOf, type BackendChoice } from "./
 import { atStep, type Plan } from "./plan.js";
 import type { Reference } from "./values.js";
 import { clobbered } from "./clobber.js";
+import { isResult } from "../steps/key-types.js";
 
 export interface Preflight {
   /** Undefined if no step formats or mounts a volume. */
@@ -86,7 +87,7 @@ function missingFiles(plan: Plan): Problem[] {
       const fault = referenceFault(reference);
       const hint = "a relative path starts at the working directory, not at the spec";
       if (fault) problems.push(atStep(entry, { severity, message: fault, hint }, reference.key));
-      const message = reference.role.is === "result" && overwritten(reference, plan);
+      const message = isResult(reference.role) && overwritten(reference, plan);
       if (message) problems.push(atStep(entry, { severity: "error", message }, reference.key));
     }
     afterScript ||= entry.definition.scripted === true;
@@ -98,7 +99,7 @@ function missingFiles(plan: Plan): Problem[] {
 function overwritten(result: Reference, { steps }: Plan): string | undefined {
   const others = steps.flatMap(({ number, references }) =>
     references
-      .filter((other) => other !== result && /^(host-file|output|result|disk)$/.test(other.role.is))
+      .filter((other) => other !== result && /^(host-file|output|disk)$/.test(other.role.is))
       .map(({ key, value }) => [`the "${key}" of step ${number}`, value] as const),
   );
   const victim = clobbered(result.value, Object.fromEntries(others));
@@ -107,7 +108,7 @@ function overwritten(result: Reference, { steps }: Plan): string | undefined {
 
 /** What is wrong with the host's file or directory that a value names, if it names one. */
 function referenceFault({ role, value }: Reference): string | undefined {
-  if (role.is === "output" || role.is === "result") return pathFault(dirname(value), true);
+  if (role.is === "output") return pathFault(dirname(value), true);
   if (role.is === "host-directory") return pathFault(value, true);
   if (role.is === "host-file") return pathFault(value, false);
   return undefined;

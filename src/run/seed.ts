@@ -17,7 +17,7 @@ export function seedFor(
     typeof value === "string" && output ? value.replaceAll(output, "") : value;
   const described = steps.map(({ name, given, definition }) => {
     const isHostPath = (key: string): boolean =>
-      /^(host-|output|result|disk)/.test(definition.keys[key]?.shape.role ?? "");
+      /^(host-|output|disk)/.test(definition.keys[key]?.shape.role ?? "");
     const portable = Object.entries(given).filter(([key]) => !isHostPath(key));
     return [name, portable.map(([key, value]) => [key, withoutOutput(value)])];
   });

@@ -7,6 +7,13 @@ import { parseMode, parseSize } from "./numbers.js";
 
 const TEXT_SCHEMA = { type: ["string", "number", "boolean"] };
 
+const RESULT = { is: "output", isResult: true } as const;
+
+/** Whether a value names a file that its step delivers. Any other output is taken for an image. */
+export function isResult(role: Role): boolean {
+  return "isResult" in role;
+}
+
 function mustBe(node: SpecNode, wanted: string, hint?: string): ValueError {
   return new ValueError(node, `must be ${wanted}, not ${describeNode(node)}`, hint);
 }
@@ -103,7 +110,7 @@ export const key = {
   /** A file on the host that the step replaces. */
   outputFile: (): Key<string> => textKey("path", { is: "output" }),
   /** A file on the host that the step writes with `deliver`. No step may read or write it otherwise. */
-  resultFile: (): Key<string> => textKey("path", { is: "result" }),
+  resultFile: (): Key<string> => textKey("path", RESULT),
 
   /** An image file or a block device: one that an earlier step made, or that exists. */
   disk: (): Key<string> => textKey("path", { is: "disk" }),

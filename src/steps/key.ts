@@ -23,7 +23,6 @@ export type Role =
         | "host-file"
         | "host-directory"
         | "output"
-        | "result"
         | "disk"
         | "image-path"
         | "secret"
