@@ -9,6 +9,8 @@ const FLAGS = [
   "--rootfs-tarball=/var/tmp/vmdb2-ts-smoke-ab-grub.tar.zst",
   ...["cert=ours.crt", "key=ours.key", "bundle=a.raucb"].map((pair) => `--variable=${pair}`),
 ];
+const attempt = (box, spec, ...more) =>
+  box.run(["--output=test.img", ...FLAGS, ...more, box.write("ab.vmdb", spec)]);
 const idsOf = (box) => sh("partx --raw --noheadings --output UUID - test.img", box.directory);
 
 buildTest(
@@ -23,7 +25,8 @@ buildTest(
       ["loop", SPEC],
       ["staged", last],
     ]) {
-      await box.build(spec, [...FLAGS, `--backend=${backend}`]);
+      const built = await attempt(box, spec, `--backend=${backend}`);
+      expect(built.status, built.stderr).toBe(0);
       ids.add(idsOf(box));
       const { start, size } = tableOf(box.path("test.img")).partitions[1];
       const uuid = sh(
@@ -58,7 +61,7 @@ buildTest(
       'sign-key: "{{ key }}"',
       "sign-key: other.key\n    sign-cert: other.crt",
     );
-    const { status, stderr } = await box.attempt(spec, FLAGS);
+    const { status, stderr } = await attempt(box, spec);
     expect([status, stderr]).toEqual([1, expect.stringMatching(/\(ab\): signing a.raucb failed/)]);
     expect(["a.raucb", "test.img"].filter((name) => existsSync(box.path(name)))).toEqual([]);
   },
