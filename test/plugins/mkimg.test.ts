@@ -99,6 +99,25 @@ buildTest.for(["ext2", "ext4"])(
   },
 );
 
+buildTest.for([
+  ["loop", "ext3", "", true],
+  ["staged", "ext3", "", true],
+  ["loop", "ext4", "", true],
+  ["staged", "ext4", "-b 1024", true],
+  ["loop", "ext4", "-O ^has_journal", false],
+])(
+  "size: auto keeps the type and the journal of an empty filesystem: %s %s %s",
+  THOROUGH,
+  async ([backend, type, options, hasJournal], { box }) => {
+    const steps = [...auto("msdos", "0"), last, ...root(type, { options })];
+    await box.build(steps, ["--backend", backend, "--strict"]);
+    expect(box.image().probe().TYPE).toBe(type);
+    const header = sh(`dumpe2fs -h 'test.img?offset=${MiB}' 2>&1`, box.directory);
+    expect(header.includes("has_journal")).toBe(hasJournal);
+    expect(statSync(box.path("test.img")).size).toBeLessThanOrEqual((hasJournal ? 12 : 2) * MiB);
+  },
+);
+
 buildTest(
   "size: auto is reproducible, and shrinks a logical partition",
   THOROUGH,

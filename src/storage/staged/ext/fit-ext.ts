@@ -14,6 +14,8 @@ const BYTES_PER_INODE = 16384;
 const EXTRA_INODES = 64;
 /** Below this size, mke2fs's own journal would take more than a fortieth of the filesystem. */
 const SMALL = 640 * MiB;
+/** With fewer blocks than this, mke2fs leaves out the journal, and still succeeds. */
+const FEWEST_FOR_JOURNAL = 2048;
 /** A link's target that is shorter than this is stored in its inode. */
 const INLINE_LINK = 60;
 const TOO_SMALL =
@@ -43,6 +45,7 @@ export async function fitExt(
   const attempt =
     (make: (format: FilesystemOptions, size: number) => Promise<unknown>) =>
     async (size: number): Promise<number | undefined> => {
+      if (size < leastSize(format)) return undefined;
       await emptyFile(file, size);
       try {
         await make(sized(format, size, inodes), size);
@@ -62,6 +65,13 @@ export async function fitExt(
   );
   const guess = await smallestSize(wanted + inodes * INODE_BYTES, wanted, empty);
   return smallestSize(guess, free, filled);
+}
+
+/** Without its journal, ext4 would not be safe from power cuts, and ext3 could not be mounted as such. */
+function leastSize({ type, options = [] }: FilesystemOptions): number {
+  const line = options.join(" ");
+  if (type === "ext2" || line.includes("^has_journal")) return 0;
+  return FEWEST_FOR_JOURNAL * Number(/(?:^| )-b ?(\d+)(?!\S)/.exec(line)?.[1] ?? BLOCK);
 }
 
 /**
