@@ -11,6 +11,8 @@ const FLAGS = [
 ];
 const attempt = (box, spec, ...more) =>
   box.run(["--output=test.img", ...FLAGS, ...more, box.write("ab.vmdb", spec)]);
+const signedBy = (name) =>
+  SPEC.replace('sign-key: "{{ key }}"', `sign-key: ${name}.key\n    sign-cert: ${name}.crt`);
 const idsOf = (box) => sh("partx --raw --noheadings --output UUID - test.img", box.directory);
 
 buildTest(
@@ -51,17 +53,39 @@ buildTest(
   },
 );
 
+buildTest("devices can be moved to an authority's key, in two releases", async ({ box, needs }) => {
+  needs("rauc", "openssl");
+  makeSigningKey(box, "ours");
+  makeSigningKey(box, "authority");
+  sh(
+    `cat ours.crt authority.crt >both.crt
+      openssl req -new -newkey rsa:2048 -nodes -subj /CN=signer -keyout signer.key -out signer.csr 2>&1
+      openssl x509 -req -in signer.csr -CA authority.crt -CAkey authority.key -out signer.crt 2>&1`,
+    box.directory,
+  );
+  const isTakenBy = (keyring) =>
+    sh(
+      `rauc info --keyring ${keyring} a.raucb >/dev/null 2>&1 && echo yes || echo no`,
+      box.directory,
+    );
+
+  const first = await attempt(box, SPEC, "--variable=cert=both.crt");
+  expect(first.status, first.stderr).toBe(0);
+  expect(["ours.crt", "authority.crt"].map(isTakenBy)).toEqual(["yes", "no"]);
+  box.write("device.pem", `${inPartition(box, 2, "cat etc/rauc/keyring.pem")}\n`);
+
+  const second = await attempt(box, signedBy("signer"), "--variable=cert=authority.crt");
+  expect(second.status, second.stderr).toBe(0);
+  expect(["ours.crt", "device.pem"].map(isTakenBy)).toEqual(["no", "yes"]);
+});
+
 buildTest(
   "a signer that devices would not trust leaves neither bundle nor image",
   async ({ box, needs }) => {
     needs("rauc", "openssl");
     makeSigningKey(box, "ours");
     makeSigningKey(box, "other");
-    const spec = SPEC.replace(
-      'sign-key: "{{ key }}"',
-      "sign-key: other.key\n    sign-cert: other.crt",
-    );
-    const { status, stderr } = await attempt(box, spec);
+    const { status, stderr } = await attempt(box, signedBy("other"));
     expect([status, stderr]).toEqual([1, expect.stringMatching(/\(ab\): signing a.raucb failed/)]);
     expect(["a.raucb", "test.img"].filter((name) => existsSync(box.path(name)))).toEqual([]);
   },
