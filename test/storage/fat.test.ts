@@ -213,6 +213,30 @@ buildTest.for(["loop", "staged"])(
   },
 );
 
+buildTest(
+  "in directories that become one, a name keeps the spelling that was written first",
+  THOROUGH,
+  async ({ box, needs }) => {
+    needs("mkfs.vfat", "mcopy");
+    const script = onHost(`cd "$ROOT"; echo a >target; mkdir OLD old
+      echo a >old/File; echo a >OLD/FILE
+      echo a >OLD/Other; echo a >old/OTHER
+      mkdir old/Dir OLD/DIR; echo a >OLD/DIR/Deep; echo a >old/Dir/DEEP
+      echo a >old/Link; ln -s ../target OLD/LINK || cp target OLD/LINK
+      echo MZ1 >old/Boot.efi; echo MZ2 >OLD/BOOT.EFI`);
+    await box.build([...diskSteps({ type: "vfat" }), script], ["--backend=staged"]);
+    const read = "mkdir got; mcopy -s -i test.img@@1M :: got; cd got; grep -r . | sort";
+    expect(sh(read, box.directory).split("\n")).toEqual([
+      "OLD/Boot.efi:MZ2",
+      "OLD/Dir/Deep:a",
+      "OLD/File:a",
+      "OLD/Link:a",
+      "OLD/Other:a",
+      "target:a",
+    ]);
+  },
+);
+
 buildTest.for(["ln -s", "ln"])(
   "a file that is written after `%s` fails the build, since a copy would have differed",
   THOROUGH,

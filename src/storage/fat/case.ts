@@ -5,7 +5,7 @@ import type { FatNode } from "./node.js";
 
 /**
  * Adds a node to a directory. FAT takes names that differ only in case for one name, which keeps
- * its first spelling; so nodes must be added in the order in which they were made.
+ * its first spelling. Where two directories become one, the first may have been in either.
  */
 export async function addNode(
   children: Map<string, FatNode>,
@@ -13,11 +13,15 @@ export async function addNode(
   node: FatNode,
   journal: Journal,
 ): Promise<void> {
-  const first = children.get(key);
-  if (!first) children.set(key, node);
-  else if (first.children && node.children) {
-    for (const [name, child] of node.children) await addNode(first.children, name, child, journal);
-  } else children.set(key, await mergeFiles(first, node, journal));
+  const present = children.get(key);
+  if (!present) return void children.set(key, node);
+  const isOlder = (node.made ?? 0n) < (present.made ?? 0n);
+  const [first, second] = isOlder ? [node, present] : [present, node];
+  if (first.children && second.children) {
+    for (const [name, child] of second.children)
+      await addNode(first.children, name, child, journal);
+    children.set(key, first);
+  } else children.set(key, await mergeFiles(first, second, journal));
 }
 
 async function mergeFiles(one: FatNode, other: FatNode, journal: Journal): Promise<FatNode> {
@@ -38,5 +42,5 @@ async function mergeFiles(one: FatNode, other: FatNode, journal: Journal): Promi
   }
   const lead = a.stats.ctimeNs - b.stats.ctimeNs;
   const isOneLater = lead === 0n ? journal.changedAfter(a.path, b.path) : lead > 0n;
-  return { ...(isOneLater ? one : other), name: one.name };
+  return { ...(isOneLater ? one : other), name: one.name, made: one.made };
 }

@@ -52,7 +52,9 @@ export class Gatherer {
     const { shownPath } = place;
     if (stats.isSymbolicLink()) return this.copyOfTarget(name, source, place);
     const time = Math.min(Number(stats.mtimeMs / 1000n), this.epoch);
-    const common = { name, shownPath, time, source };
+    // tmpfs numbers its files in the order in which they are made. A copy is as old as its link.
+    const made = (place.links[0] ?? source).stats.ino;
+    const common = { name, shownPath, time, source, made };
     if (!stats.isDirectory() && !stats.isFile())
       throw new BuildError(`${shownPath} is a device, pipe or socket, which FAT cannot hold`);
     const outdated = place.links.find((link) => changedSince(link, source, this.journal));
@@ -81,7 +83,7 @@ export class Gatherer {
         throw linkError(place.shownPath, "it leads to a directory with something mounted in it");
       found.push({ name, shownPath, source: await sourceAt(path) });
     }
-    // tmpfs numbers its files in the order in which they are made.
+    // The oldest comes first, since all that a linked directory holds counts as made at once.
     found.sort((a, b) => Number(a.source.stats.ino - b.source.stats.ino));
     const children = new Map<string, FatNode>();
     for (const { name, shownPath, source } of found) {

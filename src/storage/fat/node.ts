@@ -17,6 +17,8 @@ export interface FatNode {
   readonly time: number;
   /** The file on the host that it is made from. */
   readonly source?: Source;
+  /** Its place in the order in which the names in the stage were made. */
+  readonly made?: bigint;
   /** Its first cluster, if its contents are on the volume already and stay there. */
   cluster?: number;
   /** What a directory holds, by folded name. A file has none. */
