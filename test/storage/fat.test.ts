@@ -176,6 +176,12 @@ test.for([
   await expect(rewrite(box, (directory) => sh(script, directory))).rejects.toThrow(reason);
 });
 
+/** Each line of each file on the image's first partition, as `PATH:LINE`. */
+function linesOnFat(box) {
+  const read = "mkdir got; mcopy -s -i test.img@@1M :: got; cd got; grep -r . | sort";
+  return sh(read, box.directory).split("\n");
+}
+
 buildTest.for(["loop", "staged"])(
   "on %s, links become copies and names that differ in case become one",
   THOROUGH,
@@ -199,8 +205,7 @@ buildTest.for(["loop", "staged"])(
       ],
       [`--backend=${backend}`],
     );
-    const read = "mkdir got; mcopy -s -i test.img@@1M :: got; cd got; grep -r . | sort";
-    expect(sh(read, box.directory).split("\n")).toEqual([
+    expect(linesOnFat(box)).toEqual([
       "EFI/BOOT/BOOTX64.EFI:MZ2",
       "EFI/BOOT/čas.txt:c",
       "absolute:image",
@@ -225,8 +230,7 @@ buildTest(
       echo a >old/Link; ln -s ../target OLD/LINK || cp target OLD/LINK
       echo MZ1 >old/Boot.efi; echo MZ2 >OLD/BOOT.EFI`);
     await box.build([...diskSteps({ type: "vfat" }), script], ["--backend=staged"]);
-    const read = "mkdir got; mcopy -s -i test.img@@1M :: got; cd got; grep -r . | sort";
-    expect(sh(read, box.directory).split("\n")).toEqual([
+    expect(linesOnFat(box)).toEqual([
       "OLD/Boot.efi:MZ2",
       "OLD/Dir/Deep:a",
       "OLD/File:a",
