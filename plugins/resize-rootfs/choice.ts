@@ -1,7 +1,8 @@
-import { BuildError, type Mount, type PlanModel, type Volume } from "vmdb2-ts";
+import type { Mount, Obstacle, PlanModel, Volume } from "vmdb2-ts";
 
 /** For each type that can grow while it is mounted, the program that grows it and its package. */
 export const RESIZERS = new Map([
+  ["ext2", { program: "/sbin/resize2fs", package: "e2fsprogs" }],
   ["ext3", { program: "/sbin/resize2fs", package: "e2fsprogs" }],
   ["ext4", { program: "/sbin/resize2fs", package: "e2fsprogs" }],
   ["btrfs", { program: "/bin/btrfs", package: "btrfs-progs" }],
@@ -18,24 +19,23 @@ interface Candidate {
 }
 
 /** The volume that is to grow: the named one, or for a root that cannot, the one that is last. Else, why none can. */
-function choose<T extends Candidate>(named: T, all: readonly T[]): T | BuildError {
+function choose<T extends Candidate>(named: T, all: readonly T[]): T | Obstacle {
   const last = all.filter(({ isLast }) => isLast);
   const isOne = new Set(last.map(({ tag }) => tag)).size === 1;
   const chosen = named.isLast ? named : named.path === "/" && isOne ? last[0] : undefined;
   if (!chosen)
-    return new BuildError(`"${named.tag}" is not on the disk's last partition, so it cannot grow`, {
+    return {
+      message: `"${named.tag}" is not on the disk's last partition, so it cannot grow`,
       hint: last[0] ? `name "${last[0].tag}" instead` : "put the volume that is to grow last",
-    });
+    };
   if (chosen.type === undefined || RESIZERS.has(chosen.type)) return chosen;
-  return new BuildError(
-    `"${chosen.tag}" is ${chosen.type}, which cannot grow while it is mounted`,
-    {
-      hint: `use ${[...RESIZERS.keys()].join(", ")}`,
-    },
-  );
+  return {
+    message: `"${chosen.tag}" is ${chosen.type}, which cannot grow while it is mounted`,
+    hint: `use ${[...RESIZERS.keys()].join(", ")}`,
+  };
 }
 
-export async function mountToGrow(named: Mount, all: readonly Mount[]): Promise<Mount> {
+export async function mountToGrow(named: Mount, all: readonly Mount[]): Promise<Mount | Obstacle> {
   const describe = async (mount: Mount) => {
     const layers = await Promise.all(mount.volume.stack().map(isLastPartition));
     return {
@@ -47,8 +47,7 @@ export async function mountToGrow(named: Mount, all: readonly Mount[]): Promise<
     };
   };
   const chosen = choose(await describe(named), await Promise.all(all.map(describe)));
-  if (chosen instanceof BuildError) throw chosen;
-  return chosen.mount;
+  return "hint" in chosen ? chosen : chosen.mount;
 }
 
 async function isLastPartition(volume: Volume): Promise<boolean> {
@@ -57,7 +56,7 @@ async function isLastPartition(volume: Volume): Promise<boolean> {
 }
 
 /** The same choice while planning. Undefined if only the build can tell. */
-export function plannedChoice(tag: string, plan: PlanModel): Candidate | BuildError | undefined {
+export function plannedChoice(tag: string, plan: PlanModel): Candidate | Obstacle | undefined {
   const { mount } = plan.volume(tag);
   if (!mount?.root || plan.may("repartition")) return undefined;
   const describe = ({ volume, path }: typeof mount): Candidate => ({

@@ -4,6 +4,8 @@ set -eu
 POINT=/
 # shellcheck source=/dev/null
 [ ! -e /etc/default/resize-rootfs ] || . /etc/default/resize-rootfs
+# The build found no volume that can grow.
+[ -n "$POINT" ] || exit 0
 is_complete=true
 # LVM would fail if it could not keep a copy of its metadata in /etc.
 NO_BACKUP="backup { backup = 0 archive = 0 }"
@@ -19,16 +21,37 @@ grow_partition() {
   done
   # A read-only system runs this at each boot, and must not write the table each time. This is 2 MiB.
   [ $(($(read_of "$disk" size) - $(end_of "$1"))) -gt 4096 ] || return 0
-  disk=/dev/$disk
+  sector=$(read_of "$disk" queue/logical_block_size)
+  limit=$(($(read_of "$disk" size) * 512 / sector)) disk=/dev/$disk
   if [ "$(blkid --probe --output value --match-tag PTTYPE "$disk")" = gpt ]; then
     sfdisk --relocate gpt-bak-std "$disk"
-  elif [ "$number" -gt 4 ]; then
-    extend "$(partx --raw --noheadings --output NR,TYPE "$disk" | sed -n 's/ 0x\(5\|f\|85\)$//p')"
+    limit=$(($(sfdisk --dump "$disk" | sed -n 's/^last-lba: *//p') + 1))
+  else
+    # An msdos table counts sectors in 32 bits, and sfdisk lets a larger size wrap round.
+    [ $limit -le 4294967295 ] || limit=4294967295
+    [ "$number" -le 4 ] ||
+      extend "$(partx --raw --noheadings --output NR,TYPE "$disk" | sed -n 's/ 0x\(5\|f\|85\)$//p')" 1
   fi
-  extend "$number"
+  extend "$number" $((1048576 / sector))
   partx --update --nr "$number" "$disk"
 }
-extend() { echo ,+ | sfdisk --force --no-reread --no-tell-kernel --partno "$1" "$disk"; }
+
+# The start or size of a partition in the disk's own sectors, as its table has it now.
+in_table() { sfdisk --dump "$disk" | sed -n "s/^[^ ]*[^0-9]$1 *:.* $2= *\([0-9]*\),.*/\1/p"; }
+
+# Moves the end of partition $1 towards $limit, to a size that is a multiple of $2 sectors.
+extend() {
+  old=$(in_table "$1" size) start=$(in_table "$1" start)
+  new=$(((limit - ${start:?}) / $2 * $2))
+  [ $new -gt "${old:?}" ] || return 0
+  set_size "$1" $new || true
+  size=$(in_table "$1" size)
+  [ "${size:-0}" -le "$old" ] || [ "$size" -gt $new ] || return 0
+  [ "$size" = "$old" ] || set_size "$1" "$old"
+  echo "resize-rootfs: sfdisk could not grow partition $1 of $disk" >&2
+  exit 1
+}
+set_size() { echo "$start,$2" | sfdisk --force --no-reread --no-tell-kernel --partno "$1" "$disk"; }
 
 grow_luks() {
   below=$(ls "/sys/class/block/$1/slaves") name=$(read_of "$1" dm/name)

@@ -1,12 +1,4 @@
-import {
-  BuildError,
-  defineStep,
-  key,
-  shellQuote,
-  type Context,
-  type Mount,
-  type Root,
-} from "vmdb2-ts";
+import { defineStep, key, shellQuote, type Context, type Mount, type Root } from "vmdb2-ts";
 import { addBootTask, checkBootTask } from "../_shared/boot-task.js";
 import { sharePassphrases } from "../_shared/passphrases.js";
 import { installMissing } from "../_shared/system.js";
@@ -23,7 +15,7 @@ export default defineStep({
   effects: () => [],
   checkPlan({ [NAME]: tag }, checker) {
     const chosen = plannedChoice(tag, checker.plan);
-    if (chosen instanceof BuildError) checker.error(NAME, chosen.message, chosen.hint);
+    if (chosen && "hint" in chosen) checker.warn(NAME, chosen.message, chosen.hint);
     else if (chosen && chosen.tag !== checker.plan.volume(tag).mount?.volume)
       checker.note(NAME, `"${chosen.tag}" is the volume that will grow, since it is last`);
   },
@@ -46,11 +38,16 @@ function systemOf(tag: string, { state }: Context): Root {
 
 /** A later step may mount the volume that is last, or install the init. */
 function finishLater(tag: string, context: Context): void {
-  const { state, host, during } = context;
+  const { state, host, plan, during } = context;
   const root = systemOf(tag, context);
   const named = state.mountOf(tag) as Mount;
   during("packages", async () => {
     const mount = await mountToGrow(named, state.mountsWith(tag));
+    if ("hint" in mount) {
+      const planned = plannedChoice(tag, plan);
+      if (!planned || !("hint" in planned)) host.warn(mount.message, mount.hint);
+      return root.files.write(`/etc/default/${NAME}`, "POINT=\n");
+    }
     const resizer = RESIZERS.get(mount.type);
     if (mount !== named && resizer) await installMissing(root, [resizer.package]);
     if (mount.options?.includes("ro"))
