@@ -13,6 +13,7 @@ import { plannedFault, sourceOf } from "./sources.js";
 import { installTools } from "./tools.js";
 import { isInTarball } from "../_shared/tarball.js";
 import { bind, extraRows, HOLDS_SWAP, makeSwapFile, SWAP_FILE, tmpfs } from "./extras.js";
+import { foresee } from "../_shared/foresee.js";
 
 /** Types whose fsck has work to do at boot. */
 const CHECKED = /^(ext[234]|vfat|exfat|f2fs|jfs)$/;
@@ -45,7 +46,7 @@ export default defineStep({
         points.push(point);
       }
     const fault = plannedFault(fstab, by, checker.before);
-    if (fault) checker.error("by", fault.message, fault.hint);
+    if (fault) foresee(checker, "by", fault);
   },
   checkPlan({ fstab }, checker) {
     const { step, plan, after } = checker;

@@ -1,5 +1,6 @@
 import { defineStep, key, tool } from "vmdb2-ts";
 import { autoSizeProblem, workingSize } from "./auto.js";
+import { foresee } from "../_shared/foresee.js";
 
 export default defineStep({
   name: "mkimg",
@@ -29,7 +30,10 @@ export default defineStep({
   },
   checkPlan({ mkimg, size }, checker) {
     const problem = size === "auto" && autoSizeProblem(mkimg, checker.after);
-    if (problem) checker.error("size", problem.message, problem.hint);
+    if (!problem) return;
+    // A script may make the partitions that the plan lacks.
+    if (checker.after.disk(mkimg).last) checker.error("size", problem.message, problem.hint);
+    else foresee(checker, "size", problem, checker.after);
   },
   needs: ({ size }) => (size === "auto" ? [tool("sfdisk", "fdisk")] : []),
   async run({ mkimg, size, free = 0 }, { state, plan }) {

@@ -3,6 +3,7 @@ import { checkNotInTarball } from "../_shared/tarball.js";
 import { oldestRelease } from "../_shared/releases.js";
 import { efiNameOf } from "./platform.js";
 import { checkArchitecture, notFat } from "../_shared/loader.js";
+import { foresee } from "../_shared/foresee.js";
 
 const NAME = "systemd-boot";
 /** bootctl and kernel-install look for the ESP nowhere else. */
@@ -30,11 +31,11 @@ export function checkLoader({ tag, efi, uki }: Choices, checker: PlanChecker<Key
     before.all("source").length > 0 ||
     before.all("file").some(({ path }) => path.includes("sources.list")) ||
     before.may("add a source");
-  const level = mayBeNewer ? "warn" : "error";
+  const level = mayBeNewer || !before.isExact ? "warn" : "error";
   if (oldestRelease(bootstraps) !== undefined)
     checker[level](NAME, "the package systemd-boot came with Debian 12", "use a grub step");
   else if (uki && !mayBeNewer && bootstraps.some(({ suite }) => suite === "bookworm"))
-    checker.error("uki", NO_UKIFY.message, NO_UKIFY.hint);
+    foresee(checker, "uki", NO_UKIFY);
 
   const rootPath = plan.volume(tag).mount?.path ?? "/";
   if (rootPath !== "/")

@@ -3,6 +3,7 @@ import { BuildError, defineStep, key, Slot, tool, type Disk, type ImageFiles } f
 import { occupiedAreas, readRange } from "./occupied.js";
 import { MBR, overlapError, type Area } from "./areas.js";
 import { plannedOverlap } from "./planned.js";
+import { foresee } from "../_shared/foresee.js";
 
 const NAME = "write-raw";
 const UNITS: Readonly<Record<string, number>> = { s: 512, k: 2 ** 10, m: 2 ** 20, g: 2 ** 30 };
@@ -48,7 +49,7 @@ export default defineStep({
   },
   checkPlan(values, checker) {
     const fault = plannedOverlap(values[NAME], checker);
-    if (fault) checker.error("offset", fault.message, fault.hint);
+    if (fault) foresee(checker, "offset", fault, checker.plan);
   },
   needs: () => [tool("partx", "util-linux")],
   async run({ [NAME]: path, offset: start, src, from = "", tag }, { state, host, defer }) {

@@ -2,14 +2,16 @@ import { resolve } from "node:path";
 import { diskOf, type PlannedDisk } from "./disk.js";
 import type { Effects } from "./effects.js";
 import { factsOf, type Fact, type PlannedStep } from "./planned-step.js";
+import { activeText, holdsWord } from "./script-words.js";
 
 /** A script that does one of these things is taken to hold one of its words. */
 const SIGNS = {
-  repartition: /parted|[fg]disk/,
-  relabel: /label|tune|mkfs|mkswap|_admin/,
-  "replace the system": /architecture|strap\b|crossgrade|\b(tar|rsync)\b/,
-  "add an architecture": /add-architecture/,
-  "add a source": /sources\.list/,
+  repartition: /\b(parted|[cs]?[fg]disk|growpart|(systemd-)?repart)\b/,
+  relabel:
+    /\b((e2|fat|dosfs|m|swap|ntfs|exfat)label|filesystem label|\w*tune(2fs|\.\w+)|\w+fstune|mkfs|mke2fs|mkdosfs|mkswap|xfs_admin)\b/,
+  "replace the system": /-architecture\b|\b(\w*(boot|deb|multi)strap|crossgrade\w*|tar|rsync)\b/,
+  "add an architecture": /\badd-architecture\b/,
+  "add a source": /\bsources\.list\b|\b(add-apt|apt-add)-repository\b/,
 };
 
 /** A mount of the plan, with its path in its system and the tag of that system's `/`, if known. */
@@ -76,12 +78,15 @@ export class PlanModel {
     action:
       "repartition" | "relabel" | "replace the system" | "add an architecture" | "add a source",
   ): boolean {
-    return this.hasUndeclared || this.all("code").some(({ text }) => SIGNS[action].test(text));
+    return this.hasUndeclared || this.scripts().some((text) => SIGNS[action].test(text));
   }
 
-  /** Whether a script holds this text, such as the name of a file that it may make. */
+  /**
+   * Whether a script holds this text, such as the name of a file that it may make. Comments, messages
+   * and parts of longer words do not count.
+   */
   mentions(name: string): boolean {
-    return this.all("code").some(({ text }) => text.includes(name));
+    return this.scripts().some((text) => holdsWord(text, name));
   }
 
   /** The disk at this path on the host. */
@@ -124,9 +129,13 @@ export class PlanModel {
       mounts: mounts.filter(({ root }) => root !== undefined && root === own?.root),
       architecture: base && {
         name: base.architecture,
-        certain: !maySkip && !this.since(base.step).may("replace the system"),
+        certain: !maySkip && this.since(base.step).isExact,
       },
     };
+  }
+
+  private scripts(): string[] {
+    return this.all("code").map(({ text }) => activeText(text));
   }
 
   private mounts(): PlannedMount[] {

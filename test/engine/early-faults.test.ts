@@ -40,7 +40,8 @@ test("a mount under an include's unless is not certain", async ({ box }) => {
 });
 
 test.for([
-  [[bootstrap("arm64"), inImage("true"), bios], /^error: "grub: bios" does not work on arm64$/],
+  [[bootstrap("arm64"), bios], /^error: "grub: bios" does not work on arm64$/],
+  [[bootstrap("arm64"), inImage("./convert"), bios], /^warning: .* does not work on arm64$/],
   [[unpack, bootstrap("arm64", { unless }), bios], /^warning: .* does not work on arm64$/],
   [[bootstrap("arm64"), onHost("tar -C $ROOT -xf other.tar"), bios], /^warning: /],
   [[unpack, bios], /^$/],
