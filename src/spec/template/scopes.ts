@@ -89,7 +89,12 @@ export class Scopes {
       return !filter || this.render([[target, value]], filter, parent) !== "";
     };
     const run = (given: unknown, depth: number): string => {
-      const all = items(given);
+      const isUnpacked = (key: unknown): boolean =>
+        (isList(key) || typeof key === "string") && items(key).length === target.length;
+      // Nunjucks gives a mapping's keys and values to two names, where Jinja2 cannot unpack the keys.
+      const asPairs =
+        given instanceof Dict && typeof target !== "string" && !items(given).every(isUnpacked);
+      const all = asPairs ? items(given).map((key) => tuple([key, given.get(key)])) : items(given);
       if (!isList(given)) this.budget.spendWork(all.length >> 2);
       const recurse = define("iterable", (inner) => run(inner, depth + 1));
       const loop = new Loop(all, keeps, depth, recurse);

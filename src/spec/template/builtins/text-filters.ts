@@ -38,8 +38,7 @@ function truncate(
   end: unknown = "...",
   leeway?: unknown,
 ): unknown {
-  const room = integer(most) - text.length(str(end));
-  if (room < 0) fail("truncate's length is less than that of its ending");
+  const room = Math.max(integer(most) - text.length(str(end)), 0);
   if (items(value).length <= integer(most) + integer(leeway ?? 5)) return value;
   if (typeof plain(value) !== "string") unsupported(`truncating ${typeName(value)}`);
   const cut = text.substring(str(value), 0, room);

@@ -1,4 +1,4 @@
-import { fail, unsupported } from "../errors.js";
+import { unsupported } from "../errors.js";
 import { escapeCharacter } from "../python/print.js";
 
 const ESCAPES = new Map(
@@ -11,8 +11,7 @@ export function unquote(written: string, line: number): string {
   return written.slice(1, -1).replace(ESCAPE, (whole, escape: string) => {
     if (/^[0-7]/.test(escape)) return String.fromCodePoint(parseInt(escape, 8));
     if (/^[xuU]./.test(escape)) return String.fromCodePoint(parseInt(escape.slice(1), 16));
-    if ("xuU".includes(escape)) fail(`"${whole}" lacks its digits; write "\\${whole}"`, line);
-    if (escape === "N") unsupported("\\N{...} in a string", line);
+    if (escape === "N" && written.includes("\\N{")) unsupported("\\N{...} in a string", line);
     if ("\\'\"".includes(escape)) return escape;
     // Jinja2 spells such a character as an escape first, whose backslash pairs with this one.
     if (escape > "\x7f") return escapeCharacter(escape);
