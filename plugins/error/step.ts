@@ -5,12 +5,12 @@ export default defineStep({
   summary: "Fail the build.",
   keys: {
     error: key.text().about("The message."),
-    teardown: key.text().about("Text to print during the teardowns, when verbose."),
+    teardown: key.text().optional().about("Text to print during the teardowns, when verbose."),
   },
   effects: () => [],
   run({ error, teardown }, { host, defer }) {
     host.print(error);
-    defer("print", () => host.print(teardown));
+    if (teardown !== undefined) defer("print", () => host.print(teardown));
     throw new BuildError(error);
   },
 });
