@@ -41,6 +41,14 @@ const MKFS_PROGRAMS = new Map<string, MkfsProgram>([
   ["squashfs", { package: "squashfs-tools" }],
 ]);
 
+/** The packages of types that few images have, whose mkfs gets no options of ours. */
+const RARE_PACKAGES = new Map([
+  ...["bcachefs", "ocfs2"].map((type) => [type, `${type}-tools`] as const),
+  ["gfs2", "gfs2-utils"],
+  ["hfsplus", "hfsprogs"],
+  ["reiserfs", "reiserfsprogs"],
+]);
+
 /** The filesystem types whose mkfs options and Debian packages are known. */
 export const FILESYSTEM_TYPES: readonly string[] = [...MKFS_PROGRAMS.keys()];
 
@@ -69,7 +77,7 @@ export function canStage(type: string): boolean {
 export function filesystemTools(type: string, backend?: BackendName): Tool[];
 export function filesystemTools(type: string): Tool[] {
   return [
-    tool(mkfsName(type), MKFS_PROGRAMS.get(type)?.package ?? `${type}-tools`),
+    mkfsTool(type),
     ...(isReadOnly(type) ? [tool("wipefs", "util-linux")] : []),
     ...(type === "squashfs" ? [tool("getfacl", "acl")] : []),
   ];
@@ -82,6 +90,17 @@ export function mkfsCommand(
 ): string[] {
   const { flags = [], labelFlag = "-L" } = MKFS_PROGRAMS.get(type) ?? {};
   return [mkfsName(type), ...flags, ...ours, ...(label ? [labelFlag, label] : []), ...options];
+}
+
+function mkfsTool(type: string): Tool {
+  const [name, known] = [
+    mkfsName(type),
+    MKFS_PROGRAMS.get(type)?.package ?? RARE_PACKAGES.get(type),
+  ];
+  if (known) return tool(name, known);
+  const message = `this host has no ${name}, and no package is known to have one`;
+  const hint = `choose another type, or make the filesystem in a shell step`;
+  return { ...tool(name), obstacle: { message, hint } };
 }
 
 function mkfsName(type: string): string {

@@ -85,15 +85,13 @@ test("--strict makes a warning a bad spec", async ({ box }) => {
 test("the preflight names every missing tool with its package, before anything is written", async ({
   box,
 }) => {
-  const steps = diskSteps({ type: "nosuchfs" }).toSpliced(-1, 0, {
-    mkfs: "otherfs",
-    partition: "root",
-  });
+  const more = ["hfsplus", "iso9660"].map((mkfs) => ({ mkfs, partition: "root" }));
+  const steps = diskSteps({ type: "gfs2" }).toSpliced(-1, 0, ...more);
   const { status, stderr } = await box.attempt(steps);
   expect([status, existsSync(box.path("test.img"))]).toEqual([1, false]);
-  expect(stderr).toContain(
-    "mkfs.nosuchfs (package nosuchfs-tools), mkfs.otherfs (package otherfs-tools)",
-  );
+  expect(stderr).toContain("mkfs.gfs2 (package gfs2-utils), mkfs.hfsplus (package hfsprogs)\n");
+  expect(stderr).toContain("no mkfs.iso9660, and no package is known to have one");
+  expect(stderr).not.toContain("iso9660-tools");
 });
 
 test("off a terminal, progress is plain lines and a summary", async ({ box }) => {
