@@ -12,11 +12,12 @@ import { subordinateIds, SYSTEM_IDS } from "../host/machine/subordinate-ids.js";
 import { which } from "../host/process/environment.js";
 import { isolation } from "../host/machine/namespace.js";
 import { Runner } from "../host/process/runner.js";
-import { toProblem, type Problem } from "../report/errors.js";
+import { SpecError, toProblem, type Problem } from "../report/errors.js";
 import type { BackendName } from "../storage/backend-name.js";
 import { atStep, type Plan, type PlanEntry } from "./plan.js";
 import type { Need } from "../steps/step.js";
 import { PlanModel } from "../model/model.js";
+import { problemIn } from "../steps/plugin-errors.js";
 
 /** The back end to use. "auto" picks loop if this host can build the spec so, and else staged. */
 export type BackendChoice = BackendName | "auto";
@@ -38,9 +39,18 @@ export function chooseBackend(plan: Plan, choice: BackendChoice = "auto"): Backe
 /** What each step needs on this back end. */
 export function needsOf(plan: Plan, backend: BackendName): StepNeed[] {
   const context = { ...plan, backend, plan: new PlanModel(plan.steps) };
-  return plan.steps.flatMap((entry) =>
-    (entry.definition.needs?.(entry.values, context) ?? []).map((need) => ({ entry, need })),
-  );
+  return plan.steps.flatMap((entry) => {
+    try {
+      return (entry.definition.needs?.(entry.values, context) ?? []).map((need) => ({
+        entry,
+        need,
+      }));
+    } catch (error) {
+      throw new SpecError([
+        plan.secrets.maskProblem(atStep(entry, problemIn(entry.plugin, error))),
+      ]);
+    }
+  });
 }
 
 /** The reasons why a back end cannot build a plan on this host. Each points at a step. */

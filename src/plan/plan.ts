@@ -9,6 +9,8 @@ import type { PlannedStep } from "../model/planned-step.js";
 export interface PlanEntry extends PlannedStep {
   /** The step's definition, as given to `defineStep`. */
   readonly definition: Step;
+  /** @internal The user's file that defines it, if one does. */
+  readonly plugin?: string;
   /**
    * The flags of the step's own `unless`, and of each include that led to it. The step is skipped
    * if all the flags of any one list are set.

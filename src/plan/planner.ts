@@ -1,5 +1,5 @@
 import { dirname } from "node:path";
-import { BuildError, messageOf, toProblem, type Problem } from "../report/errors.js";
+import { BuildError, messageOf, ProblemsError, toProblem, type Problem } from "../report/errors.js";
 import type { Secrets } from "../report/secrets.js";
 import { didYouMean } from "../report/suggest.js";
 import type { Findings } from "../spec/findings.js";
@@ -21,6 +21,7 @@ import { readValues, warnOfUnknownKeys, type Reference } from "./values.js";
 import { holds, splitWhen } from "./when.js";
 import { PlanModel } from "../model/model.js";
 import { GivenVariables, type Bindings } from "./given-variables.js";
+import { problemIn } from "../steps/plugin-errors.js";
 
 const UNLESS = { unless: key.list(key.name()).default([]) };
 
@@ -99,12 +100,27 @@ export class Planner {
       if (!step.definition.checkPlan) continue;
       findings.step = { number: step.number, name: step.name };
       const later = steps.slice(index + 1);
-      step.definition.checkPlan(step.values, {
+      const checker = {
         ...this.checkerFor(step, steps.slice(0, index)),
         later,
         after: new PlanModel(later),
         plan: new PlanModel(steps),
-      });
+      };
+      this.asking(step.definition, step.node, () =>
+        step.definition.checkPlan?.(step.values, checker),
+      );
+    }
+  }
+
+  /** Calls a step's own code, and reports at that step what it throws. */
+  private asking<T>(definition: Step, node: SpecNode, work: () => T): T | undefined {
+    try {
+      return work();
+    } catch (error) {
+      if (error instanceof ProblemsError) throw error;
+      const { message, hint } = problemIn(this.registry.pluginOf(definition), error);
+      this.findings.add("error", node, message, { hint });
+      return undefined;
     }
   }
 
@@ -125,10 +141,14 @@ export class Planner {
       return undefined;
     }
 
-    const definition = found.step;
+    findings.step = { number, name: found.step.name };
+    return this.asking(found.step, written, () => this.addKnown(found.step, found.node, scope));
+  }
+
+  private addKnown(definition: Step, written: Mapping, scope: Scope): Scope | undefined {
+    const { findings, count: number } = this;
     const { name } = definition;
-    findings.step = { number, name };
-    const { when, rest } = splitWhen(definition, found.node);
+    const { when, rest } = splitWhen(definition, written);
     if (when && !holds(this.render(when, scope, true), findings)) {
       this.givenVariables.noteUses(rest, scope);
       this.omit(definition, rest);
@@ -174,6 +194,7 @@ export class Planner {
       },
       conditions,
       definition,
+      plugin: this.registry.pluginOf(definition),
       node,
       nodes,
       references,

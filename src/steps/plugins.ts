@@ -3,6 +3,7 @@ import type { Jiti } from "jiti";
 import { BuildError, messageOf } from "../report/errors.js";
 import { findPluginFiles } from "./plugin-files.js";
 import type { Step } from "./step.js";
+import { placeIn } from "./plugin-errors.js";
 
 export interface LoadedStep {
   readonly step: Step;
@@ -66,7 +67,7 @@ async function stepsIn(jiti: Jiti, file: string): Promise<Step[]> {
     return [exported, ...Object.values(exported)].flat().filter(isStep);
   } catch (error) {
     const [first, ...rest] = messageOf(error).trim().split("\n");
-    throw new BuildError(`cannot load the plugin ${file}: ${first?.trim() ?? ""}`, {
+    throw new BuildError(`cannot load the plugin ${placeIn(file, error)}: ${first?.trim() ?? ""}`, {
       output: rest.slice(0, 5),
       cause: error,
     });

@@ -11,6 +11,7 @@ export class Registry {
   readonly steps: Step[] = [];
   private readonly bySpelling = new Map<string, { step: Step; origin: string }>();
   private readonly builtIn = new Set<Step>();
+  private readonly files = new Map<Step, string>();
   private readonly loader = new PluginLoader();
 
   /** The built-in steps, followed by `extra` and by those of the named plugins. */
@@ -44,8 +45,15 @@ export class Registry {
   /** Adds a plugin's steps. The plugin is looked for from each directory of `places` in turn. */
   async addPlugin(name: string, places: readonly string[]): Promise<void> {
     const directories = places.map((place) => resolve(place));
-    for (const { step, file } of await this.loader.load(name, directories))
+    for (const { step, file } of await this.loader.load(name, directories)) {
       this.add(step, `the plugin ${file}`);
+      this.files.set(step, file);
+    }
+  }
+
+  /** The file of the plugin that defines a step. */
+  pluginOf(step: Step): string | undefined {
+    return this.files.get(step);
   }
 
   private add(step: Step, origin: string): void {

@@ -58,7 +58,7 @@ test(
 
 test.for([
   ["const = ;", /cannot load the plugin \S+\/bad.ts: .*Unexpected/],
-  ['throw new Error("no luck")', /cannot load the plugin \S+\/bad.ts: no luck/],
+  ['throw new Error("no luck")', /cannot load the plugin \S+\/bad.ts:1: no luck/],
   ["export const a = 1", /the plugin \S+\/bad.ts exports no step/],
   [
     step("mkfs"),
@@ -72,6 +72,33 @@ test.for([
   expect([status, stderr]).toEqual([2, expect.stringMatching(wanted)]);
   expect(stderr).toMatch(/^a.vmdb:2:10: /);
 });
+
+test.for([
+  ["run", "run() {\n  broken();\n}", 1],
+  ["a phase", 'run(_, { during }) { during("checks", async () =>\n  broken()); }', 1],
+  ["a teardown", 'run(_, { defer }) { defer("tidy", () =>\n  broken()); }', 1],
+  ["check", "run() {}, check() {\n  broken();\n}", 2],
+  ["checkPlan", "run() {}, checkPlan() {\n  broken();\n}", 2],
+  ["effects", "run() {}, effects() {\n  broken();\n}", 2],
+  ["needs", "run() {}, needs() {\n  broken();\n}", 2],
+])(
+  "an exception in a plugin's %s names its line, and the step's",
+  async ([, body, exit], { box }) => {
+    box.write(
+      "my steps/bad.ts",
+      `import { defineStep, key } from "vmdb2-ts";
+    interface Unused { a: 1 }
+    export default defineStep({ name: "bad", summary: "Fails.", keys: { bad: key.text() }, ${body} });`,
+    );
+    const { status, stderr } = await box.attempt([{ bad: "x" }], ["--plugin=my steps/bad.ts"]);
+    expect([status, stderr]).toEqual([
+      exit,
+      expect.stringMatching(
+        /^test.vmdb:2:\d+: step 1 \(bad\): .*my steps\/bad.ts:4: broken is not defined/,
+      ),
+    ]);
+  },
+);
 
 buildTest("the guide's step is short, and passes its own test", THOROUGH, async () => {
   const source = readFileSync("examples/plugin/motd.ts", "utf8");
