@@ -19,7 +19,11 @@ export default defineStep({
       if (!volume) {
         throw new BuildError(
           `there are ${tags.length} tags, but ${kpartx} has ${volumes.length} partition(s)`,
-          { key: "tags" },
+          {
+            key: "tags",
+            hint:
+              volumes.length > 0 ? undefined : "the image must be raw, and not qcow2 or compressed",
+          },
         );
       }
       state.tag(tag, volume);

@@ -10,6 +10,7 @@ import { Planner } from "./planner.js";
 import type { Registry } from "../steps/registry.js";
 import type { Settings } from "../steps/step.js";
 import type { LockSettings } from "../lock/lock.js";
+import { checkDisks } from "./existing-disks.js";
 
 /** The options that affect how a spec is checked and rendered. */
 export interface PlanOptions extends Settings, Delivery {
@@ -17,7 +18,7 @@ export interface PlanOptions extends Settings, Delivery {
   readonly variables?: Readonly<Record<string, string>>;
   /** Warns of each of `variables` that no template reads, as the command line does. */
   readonly warnOfUnread?: boolean;
-  /** Treats warnings about the spec as errors. */
+  /** Treats warnings about the spec as errors, and also those that say the image would not work. */
   readonly strict?: boolean;
 }
 
@@ -46,6 +47,7 @@ export async function makePlan(
     const given = Object.keys(options.variables ?? {});
     await planner.addFile({ chain: [spec], variables, given, conditions: [] });
     planner.checkPlan();
+    if (findings.errorCount === 0) checkDisks(planner.steps, options, findings);
     // After an error, some templates may not have been seen.
     if (options.warnOfUnread && findings.errorCount === 0)
       for (const problem of planner.givenVariables.unread(given)) findings.addGeneral(problem);

@@ -5,23 +5,15 @@ import { tool } from "../../host/machine/tools.js";
 import { BuildError } from "../../report/errors.js";
 import type { Workspace } from "../../storage/read/workspace.js";
 import { readStart } from "../../host/files/read-at.js";
+import { formatByContent } from "../../host/files/image-format.js";
 
 /** qemu-img check found nothing, found only leaked clusters, or has no check for the format. */
 const SOUND = [0, 3, 63];
 const QCOW2_EXTERNAL_DATA = 1 << 2;
 
-/** Each image format, with the offset and the bytes of its signature. */
-const MAGIC: readonly (readonly [string, number, string])[] = [
-  ["qcow2", 0, "QFI\xfb"],
-  ["vmdk", 0, "KDMV"],
-  ["vhdx", 0, "vhdxfile"],
-  ["vdi", 64, "\x7f\x10\xda\xbe"],
-];
-
 /** The image's format as qemu names it, judged by its contents and not by its file name. */
 export async function formatOf(image: string): Promise<string> {
-  const start = (await readStart(image)).toString("latin1");
-  return MAGIC.find(([, offset, magic]) => start.startsWith(magic, offset))?.[0] ?? "raw";
+  return formatByContent(await readStart(image));
 }
 
 export interface RawImage {
