@@ -1,6 +1,6 @@
 import type { ImageFiles, Mount, Volume } from "vmdb2-ts";
 
-const MENU = "/boot/grub/grub.cfg";
+export const MENU = "/boot/grub/grub.cfg";
 const LUKS_MODULES = ["cryptodisk", "luks2", "gcry_rijndael", "gcry_sha256"];
 
 /** What GRUB must load and run before it can read a volume. For a partition, that is nothing. */

@@ -1,12 +1,13 @@
-import { defineStep, key, rootFlagsOf, tool } from "vmdb2-ts";
+import { defineStep, holderOf, key, rootFlagsOf, tool } from "vmdb2-ts";
 import { biosBytes, lacksBiosPartition, noBiosPartition } from "./bios-partition.js";
 import { writeDefaults } from "./defaults.js";
 import { installLoader } from "./install.js";
 import { packageFor, platformFor } from "./platform.js";
 import { bootVolume, prepareDestination } from "./destination.js";
-import { completeMenu, openingOf } from "./staged-volumes.js";
+import { completeMenu, MENU, openingOf } from "./staged-volumes.js";
 import { answerDebconf, prepareForUpgrades } from "./upgrades.js";
 import { kernelParams, checkArchitecture } from "../_shared/loader.js";
+import { foresee } from "../_shared/foresee.js";
 
 export default defineStep({
   name: "grub",
@@ -50,10 +51,8 @@ export default defineStep({
       );
     }
     checkArchitecture(checker, values.tag, (name) => platformFor(values.grub, name));
-    if (values.grub === "bios" && lacksBiosPartition(checker.before, values["image-dev"])) {
-      const { message, hint } = noBiosPartition();
-      checker.error("grub", message, hint);
-    }
+    if (values.grub === "bios" && lacksBiosPartition(checker.before, values["image-dev"]))
+      foresee(checker, "grub", noBiosPartition());
     if (values.console !== undefined && values.console !== "serial") {
       checker.warn(
         "console",
@@ -78,9 +77,27 @@ export default defineStep({
       disk: values["image-dev"],
     });
     const isStaged = backend === "staged";
-    const opening = isStaged ? await openingOf(bootVolume(state, values.tag)) : undefined;
-    // A later step may write the menu again.
-    if (isStaged) root.atEnd(() => completeMenu(root.files, state.mountsWith(values.tag)));
+    const holder = () => holderOf(state.mountsWith(values.tag), "/boot/grub");
+    const install = async (): Promise<void> => {
+      const opening = isStaged ? await openingOf(bootVolume(state, values.tag)) : undefined;
+      // These programs are slow and independent, so they run side by side.
+      const work = [
+        answerDebconf(root, platform).then(() =>
+          installLoader(root, platform, destination, opening),
+        ),
+        root.run(["grub-mkconfig", `--output=${MENU}`]),
+      ];
+      await Promise.allSettled(work);
+      await Promise.all(work);
+    };
+    const firstHolder = holder();
+    root.atEnd(async () => {
+      // A later mount has moved GRUB's files to another volume, where its core does not look.
+      if (holder() !== firstHolder && (await root.files.exists(MENU)))
+        await root.enter({ kernelFilesystems: true }, install);
+      // A later step may have written the menu again.
+      if (isStaged) await completeMenu(root.files, state.mountsWith(values.tag));
+    });
     await root.enter({ kernelFilesystems: true }, async () => {
       if (!(await root.apt.isInstalled(platform.package)))
         await root.apt.install([platform.package]);
@@ -93,15 +110,7 @@ export default defineStep({
       });
       await prepareForUpgrades(host, root, platform, destination);
       await root.files.mkdir("/boot/grub");
-      // These programs are slow and independent, so they run side by side.
-      const work = [
-        answerDebconf(root, platform).then(() =>
-          installLoader(root, platform, destination, opening),
-        ),
-        root.run(["grub-mkconfig", "--output=/boot/grub/grub.cfg"]),
-      ];
-      await Promise.allSettled(work);
-      await Promise.all(work);
+      await install();
     });
   },
 });

@@ -23,6 +23,8 @@ import { Root } from "../target/root.js";
 import type { Slot } from "./slot.js";
 import { chooseShortCuts } from "../short-cuts/switches.js";
 import type { BuildServices } from "../target/services.js";
+import { holderOf, isWithin } from "../host/devices/mount-table.js";
+import { mountOver } from "./mount-over.js";
 
 /** Where and how `state.mount` mounts a volume. */
 export interface MountOptions {
@@ -243,7 +245,13 @@ export class State {
       throw new BuildError(`"${tag}" is already mounted, at ${existing.path}`);
     }
     const mount =
-      existing ?? (await this.storage.mount(volume, point, { zeroFree, options, subvolume }));
+      existing ??
+      (await this.storage.mount(
+        volume,
+        point,
+        { zeroFree, options, subvolume },
+        this.mountOver.bind(this),
+      ));
     mount.options = options;
     mount.implicit = implicit;
     mount.keepResolvConf = keepResolvConf;
@@ -286,6 +294,17 @@ export class State {
     const root = this.roots.get(mount) ?? new Root(this.services, mount.directory);
     this.roots.set(mount, root);
     return root;
+  }
+
+  private mountOver(mount: Mount, attach: () => Promise<void>): Promise<void> {
+    const others = this.storage.mountsOf(mount.root ?? mount);
+    const around = {
+      ...this.services,
+      below: holderOf(others, mount.path),
+      implicit: others.find(({ implicit, path }) => implicit && isWithin(path, mount.path)),
+      leavesTraces: this.storage.backend.name === "loop",
+    };
+    return mountOver(around, mount, attach);
   }
 
   private requireMount(tag: string): Mount {

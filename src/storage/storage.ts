@@ -16,7 +16,6 @@ import { reserve } from "./in-use.js";
 import { ReadOnlyVolume } from "./read-only/read-only.js";
 import type { Seed } from "./staged/seed.js";
 import type { Disk, Mount, Volume } from "./volume.js";
-import { mountOver } from "./mount-over.js";
 
 export interface MountPoint {
   readonly directory: string;
@@ -142,11 +141,12 @@ export class Storage {
     });
   }
 
-  /** Mounts a volume until teardown: at `point`, or else as a root of its own. */
+  /** Mounts a volume until teardown: at `point`, or else as a root of its own. `over` mounts it over a directory that is there. */
   async mount(
     volume: Volume,
     point: MountPoint | undefined,
     settings: Pick<Mount, "zeroFree" | "options" | "subvolume">,
+    over: (mount: Mount, attach: () => Promise<void>) => Promise<void>,
   ): Promise<Mount> {
     const { host } = this;
     const place = point ?? { directory: host.scratchPath("root"), path: "/" };
@@ -162,7 +162,7 @@ export class Storage {
     // What an existing image hides beneath its mounts is not ours to move.
     const isNew = this.formatted.has(volume) || volume.disk?.isNew;
     const attach = (): Promise<void> => this.attach(mount, uuid);
-    await (wasThere && isNew ? mountOver(host, mount, attach) : attach());
+    await (wasThere && isNew ? over(mount, attach) : attach());
     return mount;
   }
 

@@ -1,5 +1,5 @@
 import { debianTest } from "../support/debian.js";
-import { device, expect, inImage, onHost, partitionSteps, sh } from "../support/index.js";
+import { device, expect, inImage, onHost, partitionSteps, sh, tableOf } from "../support/index.js";
 
 const KERNEL = "echo x >/boot/vmlinuz-1; echo x >/boot/initrd.img-1";
 const reinstall = (name) => `apt-get install --reinstall --yes ${name}; test -z "$(dpkg --audit)"`;
@@ -20,6 +20,22 @@ const withBootVolume = (label, type, dirname) => [
 ];
 
 for (const backend of ["loop", "staged"]) {
+  debianTest(`/boot is mounted after the grub step: ${backend}`, async ({ box, debian }) => {
+    const steps = withBootVolume("msdos", "ext2", "/boot");
+    const late = [inImage(KERNEL), { grub: "bios", tag: "root", console: "serial" }, steps.at(-2)];
+    const flags = [...debian.flags, "--backend", backend];
+    const { stderr } = await box.build([...steps.toSpliced(-2, 1), ...late], flags);
+    expect(stderr).not.toContain("beneath");
+    // The loader must read the new volume, and not the copy that stays on the root.
+    expect(box.image().read("/grub/grub.cfg")).toMatch(/linux\s+\/vmlinuz-1 /);
+    const { start } = tableOf(box.path("test.img")).partitions[1];
+    sh(
+      `dd if=/dev/zero of=test.img seek=${start} count=64 conv=notrunc status=none`,
+      box.directory,
+    );
+    await expectToReachKernel(box);
+  });
+
   debianTest(
     `a later step upgrades grub-pc, with /boot apart: ${backend}`,
     async ({ box, debian }) => {

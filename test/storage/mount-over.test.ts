@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { BACKENDS, inPartition, remarksOn } from "../support/disks.js";
 import {
   buildTest,
@@ -75,5 +76,63 @@ buildTest(
       "2750\n3777\na",
     );
     expect(box.image("test.img", 2).stat("/")).toMatchObject({ uid: 7, gid: 8 });
+  },
+);
+
+buildTest("chattr flags and default ACLs move with the files", async ({ box }) => {
+  const flag = onHost(
+    "cd $ROOT/var; setfacl -d -m u:7:r .; touch locked; chattr +i locked; chattr +dA tmp",
+  );
+  const { stderr } = await box.build([...disk(), system, fill, flag, mount()], ["--backend=loop"]);
+  expect([stderr, box.image().list("/var")]).toEqual(["", ["tmp"]]);
+  const found = inPartition(box, 2, "lsattr -d locked tmp | tr -d e-; getfacl -nc . | grep :7:");
+  expect(found.split("\n")).toEqual(["i lockd", "dA tmp", "default:user:7:r--"]);
+});
+
+buildTest("attributes that the volume cannot hold are warned of", THOROUGH, async ({ box }) => {
+  const steps = disk().with(-2, { mkfs: "ext4", partition: "data", options: "-b 1024" });
+  const large = onHost("setfattr -n user.large -v $(printf %2000s | tr ' ' a) $ROOT/var/hard");
+  const roomy = steps.with(-3, { mkfs: "ext4", partition: "root", options: "-b 4096" });
+  const { stderr } = await box.build([...roomy, system, fill, large, mount()], ["--backend=loop"]);
+  expect(stderr).toContain(
+    'the files in /var lose some extended attributes on their way to "data"',
+  );
+  expect(inPartition(box, 2, "stat -c %h hard; cat tmp/a")).toBe("2\na");
+});
+
+buildTest.for(["nofail", "defaults"])(
+  "what goes onto an encrypted volume with %s leaves no clear copy",
+  async (options, { box, needs }) => {
+    needs("cryptsetup");
+    const steps = [
+      ...partitionSteps("msdos", ["root", "container"], [1, 17, 50]),
+      {
+        cryptsetup: "container",
+        name: "data",
+        password: "open sesame",
+        pbkdf: "pbkdf2",
+        "pbkdf-iterations": 1000,
+      },
+      ...disk().slice(-3),
+      system,
+      onHost("mkdir -p $ROOT/srv/confidential; echo confidential >$ROOT/srv/confidential/records"),
+      { ...mount(options), dirname: "/srv" },
+      onHost("test -s $ROOT/srv/confidential/records"),
+    ];
+    await box.build(steps, ["--backend=staged"]);
+    expect(readFileSync(box.path("test.img")).includes("confidential")).toBe(false);
+  },
+);
+
+buildTest(
+  "a loader's files stay where it reads them, unless it is installed again",
+  async ({ box }) => {
+    const install = onHost(
+      "mkdir -p $ROOT/boot/grub/i386-pc; date +%N >$ROOT/boot/grub/i386-pc/core.img",
+    );
+    const steps = [...disk(), system, install, { ...mount(), dirname: "/boot" }];
+    expect((await box.build(steps)).stderr).toContain('still reads the files beneath "data"');
+    expect(box.image().list("/boot/grub/i386-pc")).toEqual(["core.img"]);
+    expect((await box.build([...steps, install])).stderr).toBe("");
   },
 );
