@@ -2,8 +2,9 @@ import { splitWords } from "../host/process/shell.js";
 import { nearest } from "../report/suggest.js";
 import { describeNode, toData, type Data, type Scalar, type SpecNode } from "../spec/node.js";
 import { parseSwitch } from "../spec/template/switches.js";
-import { Key, ValueError, type KeyShape, type Role } from "./key.js";
+import { Key, ValueError, type KeyShape, type Reading, type Role } from "./key.js";
 import { parseMode, parseSize } from "./numbers.js";
+import { holdsPrintedList, printedList } from "../spec/printed-list.js";
 
 const TEXT_SCHEMA = { type: ["string", "number", "boolean"] };
 
@@ -44,6 +45,19 @@ function textKey(type: string, role?: Role, more: Partial<KeyShape<string>> = {}
   });
 }
 
+/** A template always gives text, so a list that it has printed is read back. Any other node stays as it is. */
+function itemsOf(node: SpecNode, reading: Reading, warns = true): SpecNode[] {
+  if (node.kind !== "scalar" || node.broken) return [node];
+  const items = printedList(node.text);
+  if (!items && warns && holdsPrintedList(node.text))
+    reading.warn(
+      node,
+      "a list is printed among other text, with its brackets and quotes",
+      'make it an item of its own, or write {{ NAME | join(" ") }}',
+    );
+  return items?.map((text) => ({ ...node, text, value: text })) ?? [node];
+}
+
 function modeKey(isUmask: boolean): Key<number> {
   const show = (mode: number): string => `0${mode.toString(8).padStart(3, "0")}`;
   return new Key({
@@ -81,7 +95,8 @@ export const key = {
       read(node) {
         const { text } = scalar(node, "text");
         if (text.trim() === "") throw new ValueError(node, "must not be empty");
-        return text;
+        // A variable that was read from a file may bring its byte order mark, and half of its CRLF.
+        return text.replace(/^(\uFEFF|\uFFFD\uFFFD)|\r$/g, "");
       },
     }),
   /**
@@ -184,7 +199,7 @@ export const key = {
 
   /**
    * A list of values of one type. A single value counts as a list of one, and empty items are
-   * dropped.
+   * dropped. A template that gives a list, as the value or as an item, stands for its items.
    */
   list: <T>({ shape }: Key<T>): Key<readonly T[]> =>
     new Key({
@@ -193,6 +208,7 @@ export const key = {
       role: shape.role,
       read: (node, reading) =>
         (node.kind === "list" ? node.items : [node])
+          .flatMap((item) => itemsOf(item, reading, shape.role !== "body"))
           .filter((item) => item.kind !== "scalar" || (item.text !== "" && !item.broken))
           .map((item) => shape.read(item, reading)),
     }),
@@ -203,7 +219,8 @@ export const key = {
       type: "arguments",
       schema: { type: ["string", "array"] },
       read(node, reading) {
-        const { shape } = node.kind === "list" ? key.list(key.text()) : key.text().map(splitWords);
+        const isList = node.kind === "list" || itemsOf(node, reading)[0] !== node;
+        const { shape } = isList ? key.list(key.text()) : key.text().map(splitWords);
         return shape.read(node, reading);
       },
     }),
