@@ -88,3 +88,6 @@ export { scriptRecipe, type Recipe } from "./cache/recipe.js";
 export { rootfsFingerprint, ROOTFS_UNPACKED } from "./steps/fingerprint.js";
 export type { Variables } from "./spec/template/renderer.js";
 export type { Data } from "./spec/node.js";
+export { decodeText, toUnixText } from "./host/files/text.js";
+export { readCertificates } from "./host/files/certificates.js";
+export { toKeyring } from "./network/keyring.js";

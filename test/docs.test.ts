@@ -4,6 +4,8 @@ import { plan } from "vmdb2-ts";
 import { Registry } from "../src/steps/registry.js";
 import { expect, planText, problemsOf, test } from "./support/index.js";
 
+const KEY = "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAILTCMEQOLnAT/JhKoEhIWH1daIc3ceqM/tQwsh4NykNY";
+
 const inDirectory = (directory, suffix) =>
   readdirSync(directory)
     .filter((name) => name.endsWith(suffix))
@@ -52,7 +54,7 @@ test("every whole spec in the examples and the manual plans without a remark", a
   for (const text of inPages) expect((await planText(text)).problems).toEqual([]);
   for (const spec of inDirectory("examples", ".vmdb")) {
     const needsKey = readFileSync(spec, "utf8").includes("admin_key");
-    const variables = needsKey ? { admin_key: "ssh-ed25519 AAAAC3" } : {};
+    const variables = needsKey ? { admin_key: KEY } : {};
     expect((await plan({ spec, variables, output: "a.img" })).problems).toEqual([]);
   }
 });
@@ -63,7 +65,7 @@ test("the how-to's steps plan without a remark, at the place in the starter spec
   const starter = read("examples/base.vmdb");
   const text = starter.replace("  - fstab:", (fstab) => steps + fstab);
   const planned = await planText(text, {
-    variables: { admin_key: "ssh-ed25519 AAAAC3", wifi_password: "correct horse" },
+    variables: { admin_key: KEY, wifi_password: "correct horse" },
   });
   expect(planned.problems).toEqual([]);
   expect(planned.steps.length).toBeGreaterThan((await planText(starter)).steps.length);

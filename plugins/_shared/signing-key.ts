@@ -1,5 +1,5 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
-import { BuildError } from "vmdb2-ts";
+import { BuildError, decodeText } from "vmdb2-ts";
 import { headOf } from "./host-files.js";
 
 const LONGEST_FILE = 64 * 1024;
@@ -20,12 +20,12 @@ export function keyFault(
   if (!privateKey)
     return new BuildError(
       `${key} is not a file with a private key in PEM format, without a passphrase`,
-      { key: "sign-key" },
+      { key: "sign-key", hint: damageTo(key) },
     );
   if (!parsed)
     return new BuildError(`${certificate} is not a file with a certificate in PEM format`, {
       key: "sign-cert",
-      hint: "convert DER with: openssl x509 -inform DER",
+      hint: damageTo(certificate) ?? "convert DER with: openssl x509 -inform DER",
     });
   if (!parsed.checkPrivateKey(privateKey))
     return new BuildError(`${key} is not the key of the certificate ${certificate}`, {
@@ -36,6 +36,15 @@ export function keyFault(
       key: "sign-key",
     });
   return undefined;
+}
+
+/** What saving or pasting has done to a PEM file, that OpenSSL and so the signing tools cannot read. */
+function damageTo(path: string): string | undefined {
+  const bytes = headOf(path, LONGEST_FILE) ?? Buffer.of();
+  const text = decodeText(bytes);
+  if (!text.includes("-----BEGIN") || text.includes("ENCRYPTED")) return undefined;
+  if (bytes.includes(0)) return "it is in UTF-16; save it as UTF-8";
+  return "its lines are cut short, indented, joined or wrapped; copy the file, and do not paste its text";
 }
 
 function parse<T>(path: string, read: (text: string) => T): T | undefined {

@@ -1,4 +1,4 @@
-import { BuildError, didYouMean, key } from "vmdb2-ts";
+import { BuildError, didYouMean, key, toUnixText } from "vmdb2-ts";
 
 /** What debconf-set-selections takes in its third field. It skips any other line, and exits 0. */
 const TYPES = [
@@ -17,7 +17,11 @@ const TYPES = [
 export const preseed = key
   .list(key.body())
   .default([])
-  .map((items) => items.join("\n").trimEnd())
+  .map((items) =>
+    toUnixText(Buffer.from(items.join("\n")))
+      .toString()
+      .trimEnd(),
+  )
   .hiding((text) =>
     answersIn(text).flatMap(({ type, value }) => (type === "password" && value) || []),
   )
@@ -34,7 +38,7 @@ interface Answer {
 }
 
 function answersIn(text: string): Answer[] {
-  const lines = text.replace(/\\\r?\n/g, "").split(/\r?\n/);
+  const lines = text.replace(/\\\n/g, "").split("\n");
   return lines
     .filter((line) => !/^\s*(#|$)/.test(line))
     .map((line) => {

@@ -1,5 +1,6 @@
 import { readFileSync, statSync } from "node:fs";
 import { load, YAML11_SCHEMA } from "js-yaml";
+import { toUnixText, type Root } from "vmdb2-ts";
 
 /** The ways in which cloud-init lets user-data start. It ignores any other without a word. */
 const USER_DATA =
@@ -8,13 +9,20 @@ const GZIP_MAGIC = "1f8b";
 
 /** Whether a key's value is the document itself, and not the name of a file that holds it. */
 export function isInline(value: string): boolean {
-  return /^#|\n|: /.test(value);
+  return /^\uFEFF?#|\n|: /.test(value);
 }
 
-/** The document's bytes. Undefined if its file is not there. */
+/** The document's bytes, as cloud-init can read them. Undefined if its file is not there. */
 export function documentOf(value: string): Buffer | undefined {
-  if (isInline(value)) return Buffer.from(value.replace(/\n?$/, "\n"));
-  return statSync(value, { throwIfNoEntry: false })?.isFile() ? readFileSync(value) : undefined;
+  if (!isInline(value) && !statSync(value, { throwIfNoEntry: false })?.isFile()) return undefined;
+  const text = toUnixText(isInline(value) ? Buffer.from(value) : readFileSync(value));
+  if (text.toString("hex", 0, 2) === GZIP_MAGIC) return text;
+  // The kernel runs a script only if "#!" are its very first bytes.
+  const whole = text
+    .toString("latin1")
+    .replace(/^[ \t\n]+(?=#!)/, "")
+    .replace(/\n?$/, "\n");
+  return Buffer.from(whole, "latin1");
 }
 
 /** Why cloud-init would not heed a document, if it would not. */
@@ -35,4 +43,17 @@ export function faultOf(
     // The rest of the message quotes the document, which may hold passwords.
     return `is not valid YAML: ${String(error).replace(/^\w+: |\n[^]*/g, "")}`;
   }
+}
+
+/** What the image's own cloud-init finds wrong with a cloud-config, without the values, which may be secrets. */
+export async function schemaErrors(root: Root, path: string): Promise<string[]> {
+  if (!/^#cloud-config\s/.test((await root.files.read(path)) ?? "")) return [];
+  const output: string[] = [];
+  await root.run(["cloud-init", "schema", "--config-file", path], {
+    env: { PYTHONDONTWRITEBYTECODE: "1" },
+    mayFail: true,
+    onLine: (line) => output.push(line) > 0,
+  });
+  const [, errors = ""] = /Cloud config schema errors: (.*)/.exec(output.join("\n")) ?? [];
+  return [...new Set(errors.match(/(?<=^|, )[\w.-]+(?=: )|(?<=not allowed \(')[\w.-]+/g))];
 }

@@ -4,7 +4,7 @@ import { enableNetworkd, hasNetworkManager, installManager } from "../_shared/ne
 import { installMissing } from "../_shared/system.js";
 import { isInTarball } from "../_shared/tarball.js";
 import { matching } from "../_shared/text-keys.js";
-import { documentOf, faultOf } from "./documents.js";
+import { documentOf, faultOf, schemaErrors } from "./documents.js";
 
 /** Where cloud-init looks for its files. A volume with the label CIDATA wins over them. */
 const SEED = "/var/lib/cloud/seed/nocloud";
@@ -76,6 +76,12 @@ function finishLater(values: Given, context: Context): void {
     await files.write("/etc/netplan/00-renderer.yaml", renderer, { mode: 0o600 });
   });
   during("checks", async () => {
+    const wrong = values["user-data"] ? await schemaErrors(root, `${SEED}/user-data`) : [];
+    if (wrong.length > 0)
+      host.warn(
+        `the image's cloud-init does not accept these keys of the user-data: ${wrong.join(", ")}`,
+        "check their names and types, and that no line was wrapped",
+      );
     const isKept = context.plan.all("persist").some(({ paths }) => paths.includes("/etc"));
     if (!isKept && (await isReadOnlyAtBoot(files, state.mountsWith(tag), "/etc")))
       host.warn("cloud-init cannot change a read-only /etc", "list /etc in a persist step");

@@ -34,7 +34,7 @@ export async function warnOfUntypable(
   key: string,
 ): Promise<void> {
   if (
-    !/[\p{Cc}\uFFFD]/u.test(key) ||
+    !/[\p{Cc}\uFEFF\uFFFD]/u.test(key) ||
     ["luksAddKey", "cryptenroll", "clevis"].some((word) => plan.mentions(word))
   )
     return;
@@ -50,7 +50,7 @@ export async function warnOfUntypable(
     .find(([name]) => name === volume.tag) ?? ["", "", ""];
   if (/^(none|-)$/.test(file) && !/keyscript|noauto|-device=|pkcs11/.test(options))
     host.warn(
-      `the system will ask for the passphrase of "${volume.tag}", and its key has a newline or other bytes that cannot be typed`,
-      'use "key-cmd: cat FILE", which takes the first line, or name a key file in /etc/crypttab',
+      `the system will ask for the passphrase of "${volume.tag}", and its key has a newline, a byte order mark or other bytes that cannot be typed`,
+      'use "key-cmd: cat FILE", which takes the first line of a UTF-8 file, or name a key file in /etc/crypttab',
     );
 }

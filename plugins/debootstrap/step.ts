@@ -1,4 +1,3 @@
-import { basename } from "node:path";
 import { defineStep, hostArchitecture, key } from "vmdb2-ts";
 import {
   bootstrapKeys,
@@ -7,6 +6,7 @@ import {
   install,
   resume,
 } from "../_shared/bootstrap.js";
+import { trustCertificates, trustKeyring } from "./trust.js";
 
 export default defineStep({
   name: "debootstrap",
@@ -69,17 +69,9 @@ export default defineStep({
       requireEmpty: values.require_empty_target,
     };
     return install(values, { ...options, mirror, variant, exclude }, context, async () => {
-      if (values.install_keyring && keyring !== undefined) {
-        // apt ignores a keyring with any other ending.
-        const name = basename(keyring).replace(/(?<!\.gpg|\.asc)$/, ".gpg");
-        await root.files.copyIn(keyring, `/etc/apt/trusted.gpg.d/${name}`);
-      }
-      for (const file of certificates) {
-        await root.files.copyIn(
-          file,
-          `/usr/local/share/ca-certificates/${basename(file, ".crt")}.crt`,
-        );
-      }
+      if (values.install_keyring && keyring !== undefined)
+        await trustKeyring(context.host, root, keyring);
+      for (const file of certificates) await trustCertificates(context.host, root, file);
       if (certificates.length > 0) await root.run(["update-ca-certificates"]);
     });
   },

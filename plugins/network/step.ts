@@ -30,7 +30,11 @@ const keys = {
   gateway: hostList.about("The router: at most one for IPv4, and one for IPv6."),
   dns: hostList.about("The name servers, in place of those that DHCP offers."),
   ssid: ssid.optional().about("The name of the Wi-Fi network."),
-  password: key.secret().optional().about("Its WPA2 or WPA3 password."),
+  password: key
+    .secret()
+    .map((text) => text.replace(/^\uFEFF|\r$/g, ""))
+    .optional()
+    .about("Its WPA2 or WPA3 password."),
   "password-file": key.hostFile().optional().about("A file whose first line is that password."),
   hidden: key.boolean().default(false).about("The network does not announce its name."),
   country: country.optional().about("Where the device is used, such as `GB`. Wi-Fi needs it."),

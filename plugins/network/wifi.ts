@@ -1,4 +1,4 @@
-import { BuildError, key, type ImageFiles } from "vmdb2-ts";
+import { BuildError, decodeText, key, type ImageFiles } from "vmdb2-ts";
 import { headOf } from "../_shared/host-files.js";
 
 const LONGEST_SSID = 32;
@@ -26,10 +26,8 @@ export function isPassword(text: string): boolean {
 
 /** The first line of a file on the host. Undefined if it is not there. */
 export function firstLineOf(path: string): string | undefined {
-  return headOf(path, 1024)
-    ?.toString()
-    .replace(/^\uFEFF/, "")
-    .split(/\r?\n/, 1)[0];
+  const head = headOf(path, 1024);
+  return head && decodeText(head).split("\n", 1)[0];
 }
 
 /** Tells the kernel the country, and lifts the block that some systems keep until they know it. */

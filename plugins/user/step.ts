@@ -3,8 +3,10 @@ import { matching } from "../_shared/text-keys.js";
 import { entryOf } from "../_shared/system.js";
 import { adoptHome, authorize } from "./home.js";
 import { allowSudo, renewSudo } from "./sudo.js";
-import { barriersFor, SERVICE_ACCOUNTS, type Access } from "./ways-in.js";
+import { barriersFor, isUsableHash, SERVICE_ACCOUNTS, type Access } from "./ways-in.js";
 import { isInTarball } from "../_shared/tarball.js";
+import { unreadableKeys } from "../_shared/authorized-keys.js";
+import { damagedKey, sshKeys } from "./ssh-keys.js";
 
 const account = matching(/^[a-z_][\w.-]{0,31}$/i, 'a name of letters, digits, "_", "." and "-"');
 /** A home such as / or /var/lib holds the system's files, which must not become the user's. */
@@ -26,30 +28,22 @@ export default defineStep({
       .about("More groups to be in. Those that are missing are made, as system groups."),
     "password-hash": key
       .secret()
-      .map((hash) => {
+      .map((pasted) => {
+        // A byte order mark counts as white space, and a shell turns that of UTF-16 into two stray bytes.
+        const hash = pasted.replace(/[\s\uFFFD]/g, "");
         if (/^(\$\w+\$[\w./$=,+-]+|[!*]+)$/.test(hash)) return hash;
         throw new BuildError("must be a hash, not the password itself", {
           hint: "make one with: openssl passwd -6",
         });
       })
+      .hiding((hash) => (hash.startsWith("$") ? [hash] : []))
       .optional()
       .about("As in /etc/shadow. Without it, a new user cannot log in by password."),
     "empty-password": key
       .boolean()
       .default(false)
       .about("Let the user log in on the console with no password, as suits a test image."),
-    "ssh-keys": key
-      .list(
-        key.name().map((line) => {
-          if (/(^|\s)(ssh|ecdsa|sk)-\S+ AAAA\S+/.test(line) && !line.includes("PRIVATE KEY"))
-            return line.trim();
-          throw new BuildError("must hold public keys", {
-            hint: "give the text of a .pub file, not its name",
-          });
-        }),
-      )
-      .default([])
-      .about("Public keys that may log in, as lines of `authorized_keys`."),
+    "ssh-keys": sshKeys.about("Public keys that may log in, as lines of `authorized_keys`."),
     sudo: key
       .boolean()
       .default(false)
@@ -69,6 +63,12 @@ export default defineStep({
   check(values, checker) {
     if (values["empty-password"] && values["password-hash"] !== undefined)
       checker.error("empty-password", 'give "empty-password" or "password-hash", not both');
+    for (const start of values["ssh-keys"].flatMap((line) => damagedKey(line) ?? []))
+      checker.warn(
+        "ssh-keys",
+        `sshd cannot read the key "${start}", which is cut short or damaged`,
+        "copy the whole line of its .pub file",
+      );
   },
   checkPlan(values, checker) {
     const { user } = values;
@@ -89,7 +89,7 @@ export default defineStep({
   },
 
   async run(values, context) {
-    const { state, plan } = context;
+    const { state, host, plan } = context;
     const {
       user,
       groups,
@@ -143,6 +143,11 @@ export default defineStep({
 
     if (keys.length > 0) await authorize(files, user, keys);
     if (values.sudo) await allowSudo(files, user);
+    if (hash?.startsWith("$") && !(await isUsableHash(root, hash)))
+      host.warn(
+        `no password can match the hash of "${user}": it is cut short, or of a kind that the image does not know`,
+        "make one with: openssl passwd -6",
+      );
     finishLater(values, context);
   },
   skipped(values, context) {
@@ -184,10 +189,17 @@ function accessOf(values: Choices): Access {
 /** Later steps may set a password, install the shell or a server, or spoil the home. */
 function finishLater(values: Choices, { state, host, during }: Context): void {
   const { user } = values;
-  const { files } = state.root(values.tag);
+  const root = state.root(values.tag);
+  const { files } = root;
   if (values.sudo) during("changes", () => renewSudo(files, user));
   during("checks", async () => {
     for (const { message, hint } of await barriersFor(files, user, accessOf(values)))
       host.warn(message, hint);
+    const whole = values["ssh-keys"].filter((line) => !damagedKey(line));
+    for (const number of await unreadableKeys(root, whole))
+      host.warn(
+        `the image's OpenSSH does not accept key ${number} of "${user}"`,
+        "check its options; it may also be too short, or of a type that is too old",
+      );
   });
 }

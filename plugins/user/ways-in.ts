@@ -1,4 +1,4 @@
-import type { ImageFiles, Obstacle } from "vmdb2-ts";
+import type { ImageFiles, Obstacle, Root } from "vmdb2-ts";
 import { anyExists, entryOf, initOf } from "../_shared/system.js";
 import { accountOf } from "./home.js";
 
@@ -83,4 +83,11 @@ async function keyFileFault(
       return `${path} is closed to them`;
   }
   return undefined;
+}
+
+/** Asks the image's own crypt(3), which gives a hash of the same length and settings for any password. */
+export async function isUsableHash(root: Root, hash: string): Promise<boolean> {
+  if (!(await root.files.exists("/usr/bin/perl"))) return true;
+  const test = '$_ = <STDIN>; exit(length(crypt("", $_)) == length() ? 0 : 3)';
+  return (await root.run(["perl", "-e", test], { input: hash, mayFail: true })).status !== 3;
 }

@@ -1,8 +1,8 @@
-import { X509Certificate } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { messageOf, usageError } from "../report/errors.js";
 import { keepOpen, withScratch } from "./scratch.js";
 import { replaceVariables } from "./variable-store.js";
+import { readCertificates } from "../host/files/certificates.js";
 
 /** What the firmware, systemd-boot, shim and GRUB say of a program without a good signature. */
 export const REFUSAL =
@@ -19,11 +19,9 @@ export async function readCertificate(path: string): Promise<Buffer> {
   const bytes = await readFile(path).catch((error: unknown) => {
     throw usageError(`cannot read the certificate ${path}: ${messageOf(error)}`);
   });
-  try {
-    return new X509Certificate(bytes).raw;
-  } catch {
-    throw usageError(`${path} holds no certificate in PEM or DER format`);
-  }
+  const [certificate] = readCertificates(bytes) ?? [];
+  if (certificate) return certificate.raw;
+  throw usageError(`${path} holds no certificate in PEM or DER format`);
 }
 
 /** Returns the path of a copy of the firmware's variables in which only this certificate is trusted. */

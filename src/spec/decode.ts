@@ -2,6 +2,7 @@ import { usageError } from "../report/errors.js";
 import { formatBytes } from "../report/units.js";
 import { LIMITS } from "./limits.js";
 import { Source } from "./source.js";
+import { decodeText, encodingOf } from "../host/files/text.js";
 
 const RESAVE = "save the file as UTF-8";
 
@@ -13,8 +14,8 @@ export function decode(file: string, bytes: Uint8Array): Source {
       "check that this is the spec; keep large contents in files, and use copy-file",
     );
   }
-  const encoding = detectEncoding(bytes);
-  const source = new Source(file, new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, "\n"));
+  const encoding = encodingOf(bytes);
+  const source = new Source(file, decodeText(bytes));
 
   const control = source.text.search(/[^\P{Cc}\t\n\x7f-\x9f]/u);
   if (control >= 0 && source.text.startsWith("\x1b[", control)) {
@@ -42,11 +43,4 @@ export function decode(file: string, bytes: Uint8Array): Source {
     );
   }
   return source;
-}
-
-/** Recognises UTF-16 by its byte-order mark, or by the zero byte in a first ASCII character. */
-function detectEncoding([first, second]: Uint8Array): string {
-  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
-  return "utf-8";
 }

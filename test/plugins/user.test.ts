@@ -1,8 +1,10 @@
 import { debianTest } from "../support/debian.js";
 import { expect, inImage, problemsOf, test, THOROUGH } from "../support/index.js";
 
-const KEY = "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIA one two";
-const HASH = "$6$salt$abcdefghijklmnopqrstuvwxyz./0123456789";
+const KEY =
+  "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAILTCMEQOLnAT/JhKoEhIWH1daIc3ceqM/tQwsh4NykNY one two";
+const HASH =
+  "$6$salt$egUxKNxDs8kPfh8iPMNcosMhb2eWah6d3R44JDm5Rj/j/XWR5E33QPd0YmHXoDHOIDR6kL5D3JcQcz0O8FHE00";
 
 debianTest(
   "makes a user and changes root, and shows the hash nowhere",

@@ -6,6 +6,7 @@ import { hostMirror } from "../../src/host/machine/mirror.js";
 import { Runner } from "../../src/host/process/runner.js";
 import { asNobody, buildTest, diskSteps, expect, inImage, sh } from "../support/index.js";
 import { buildSpec, CACHE } from "./support.js";
+import { CLEAN, saved } from "../support/saving.js";
 
 const installed = (box) =>
   box
@@ -136,3 +137,28 @@ buildTest(
     expect(log).toMatch(/Dir::Bin::dpkg=\S+scratch/);
   },
 );
+
+buildTest("a keyring and a certificate work however they were saved", async ({ box }) => {
+  const keyring = "/usr/share/keyrings/debian-archive-keyring.gpg";
+  const armour = sh(`gpg -q --homedir . --keyring ${keyring} --armor --export`, box.directory);
+  box.write("keys.txt", saved(`${armour}\n`, { ...CLEAN, encoding: "UTF-16LE", crlf: true }));
+  sh(
+    "openssl req -x509 -newkey ed25519 -nodes -subj /CN=own -keyout key -outform DER -out ca.cer 2>&1",
+    box.directory,
+  );
+  const options = {
+    variant: "minbase",
+    keyring: "keys.txt",
+    install_keyring: true,
+    tls_ca_certs: "ca.cer",
+  };
+  const check = `find /etc/apt/trusted.gpg.d -type f ! -name 'keys.*' -delete; rm /var/lib/apt/lists/*_*
+    apt-get update --error-on=any
+    openssl verify /usr/local/share/ca-certificates/ca.cer.crt`;
+  await box.build([
+    ...diskSteps({ size: "1G" }),
+    { debootstrap: "bookworm", target: "root", ...options },
+    { chroot: "root", shell: check },
+  ]);
+  expect(box.image().list("/etc/apt/trusted.gpg.d")).toEqual(["keys.txt.gpg"]);
+});

@@ -1,4 +1,6 @@
-import { buildTest, expect, inImage, partitionSteps, sh } from "../support/index.js";
+import { readFileSync } from "node:fs";
+import { CACHE } from "./support.js";
+import { buildTest, diskSteps, expect, inImage, partitionSteps, sh } from "../support/index.js";
 import { inPartition } from "../support/disks.js";
 
 const PASSWORD = "zq1xk-correct-horse";
@@ -50,5 +52,27 @@ buildTest(
       tail -c +$((163 + $(head -c 26 $entry | cut -d' ' -f3 | sed 's/^0*//'))) $entry | zstd -dcf
     done | grep -ao -e ${PASSWORD} -e ${hex} -e 'Package: wpasupplicant' | sort -u`;
     expect(sh(search, box.directory)).toBe("Package: wpasupplicant");
+  },
+);
+
+buildTest.for(["bookworm", "trixie"])(
+  "the cloud-init of %s is asked about the user-data",
+  async (suite, { box }) => {
+    const steps = (text) => [
+      ...diskSteps({ size: "2G" }),
+      { debootstrap: suite, target: "root", variant: "minbase" },
+      {
+        "cloud-init": "root",
+        "user-data": box.write("user-data", `\uFEFF#cloud-config\r\n${text}`),
+      },
+    ];
+    const flags = [`--cache-dir=${CACHE}`, "--log=log"];
+    expect((await box.build(steps("hostname: a"), flags)).stderr).toBe("");
+    expect(box.image().list("/var/lib/cloud")).toEqual(["seed"]);
+    expect(box.image().list("/var/log")).not.toContain("cloud-init.log");
+    expect(box.image().list("/run")).not.toContain("cloud-init");
+    const { stderr } = await box.build(steps("ssh_authorized_keys: confidential"), flags);
+    expect(stderr).toContain("does not accept these keys of the user-data: ssh_authorized_keys\n");
+    expect(readFileSync(box.path("log"), "utf8")).not.toContain("confidential");
   },
 );

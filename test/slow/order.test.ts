@@ -6,7 +6,7 @@ import { expect, partitionSteps } from "../support/index.js";
 import { CACHE } from "./support.js";
 
 const TARBALL = "/var/tmp/vmdb2-ts-slow-order.tar.zst";
-const KEY = "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIA one";
+const KEY = "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAILTCMEQOLnAT/JhKoEhIWH1daIc3ceqM/tQwsh4NykNY one";
 const install = (packages) => ({ apt: "install", tag: "root", packages, recommends: false });
 const DISK = [
   ...partitionSteps("gpt", ["log", "tmp", "root"], [1, 33, 49, 900]),
@@ -41,7 +41,14 @@ const chainsFor = (repository) => [
     { user: "alice", uid: 1000, groups: ["sensors"], sudo: true, "ssh-keys": KEY },
   ],
   [{ user: "bob", uid: 1001, sudo: true }],
-  [{ user: "bob", uid: 1001, "password-hash": "$6$salt$hash" }],
+  [
+    {
+      user: "bob",
+      uid: 1001,
+      "password-hash":
+        "$6$salt$egUxKNxDs8kPfh8iPMNcosMhb2eWah6d3R44JDm5Rj/j/XWR5E33QPd0YmHXoDHOIDR6kL5D3JcQcz0O8FHE00",
+    },
+  ],
   [{ system: "root", hostname: "kiosk", timezone: "Asia/Tokyo", locale: "C.UTF-8", keymap: "ru" }],
   [
     { mount: "log", "mount-on": "root", dirname: "/var/log" },
