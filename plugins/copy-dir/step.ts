@@ -2,6 +2,7 @@ import { BuildError, defineStep, key, type ImageFiles } from "vmdb2-ts";
 import { fatTest } from "../_shared/fat.js";
 import { handleLink, replaceLink } from "../_shared/links.js";
 import { entryOf } from "../_shared/system.js";
+import { watchFile } from "../_shared/readers.js";
 
 export default defineStep({
   name: "copy-dir",
@@ -28,7 +29,8 @@ export default defineStep({
     if (gid !== undefined && group !== undefined)
       checker.warn("gid", '"gid" is ignored, since "group" is given too');
   },
-  async run(values, { state, host }) {
+  async run(values, context) {
+    const { state, host } = context;
     const root = state.root();
     const { files } = root;
     const uid = (await lookUp(files, "user", values.user)) ?? values.uid ?? 0;
@@ -40,7 +42,10 @@ export default defineStep({
       parentMode: values.perm,
       acls: values.acls,
       isOnFat: fatTest(state, files),
-      beforeFile: (path) => handleLink(host, files, path, values["replace-link"]),
+      beforeFile: (path) => {
+        watchFile(context, path);
+        return handleLink(host, files, path, values["replace-link"]);
+      },
     });
   },
 });

@@ -1,5 +1,6 @@
 import { defineStep, key } from "vmdb2-ts";
 import { handleLink, replaceLink } from "../_shared/links.js";
+import { watchFile } from "../_shared/readers.js";
 
 export default defineStep({
   name: "copy-file",
@@ -13,9 +14,11 @@ export default defineStep({
     "replace-link": replaceLink,
   },
   effects: (values) => [{ kind: "file", path: values["copy-file"] }],
-  async run({ "copy-file": path, src, perm, uid, gid, "replace-link": replace }, { state, host }) {
+  async run({ "copy-file": path, src, perm, uid, gid, "replace-link": replace }, context) {
+    const { state, host } = context;
     const { files } = state.root();
     await handleLink(host, files, path, replace);
     await files.copyIn(src, path, { mode: perm, uid, gid });
+    watchFile(context, path);
   },
 });

@@ -1,5 +1,6 @@
 import { defineStep, key } from "vmdb2-ts";
 import { handleLink, replaceLink } from "../_shared/links.js";
+import { watchFile } from "../_shared/readers.js";
 
 export default defineStep({
   name: "create-file",
@@ -13,12 +14,11 @@ export default defineStep({
     "replace-link": replaceLink,
   },
   effects: (values) => [{ kind: "file", path: values["create-file"] }],
-  async run(
-    { "create-file": path, contents, perm, uid, gid, "replace-link": replace },
-    { state, host },
-  ) {
+  async run({ "create-file": path, contents, perm, uid, gid, "replace-link": replace }, context) {
+    const { state, host } = context;
     const { files } = state.root();
     await handleLink(host, files, path, replace);
     await files.write(path, contents, { mode: perm, uid, gid });
+    watchFile(context, path);
   },
 });
