@@ -153,12 +153,14 @@ export class History {
 
   /** Stores what the step did. If that must not be kept, it stores and returns the reason. */
   private async store(
-    { title, asked, countsAsEdits }: Recipe,
+    { title, asked, countsAsEdits, obstacle }: Recipe,
     ingredients: Ingredients,
     recorder: Recorder,
   ): Promise<string | undefined> {
     if (!asked && this.tree.mountedVolumes().some(({ encrypted }) => encrypted))
       return 'a volume is encrypted; "cache: true" allows it';
+    const reason = await obstacle?.();
+    if (reason) return reason;
     const key = digestOf(ingredients);
     const recording = await recorder.finish();
     if (typeof recording === "string") {

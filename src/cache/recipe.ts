@@ -25,6 +25,8 @@ export interface Recipe {
    * or undefined if that cannot be told. It is called at most once.
    */
   readonly choose?: () => Promise<string | undefined>;
+  /** @internal Is called after the work, and says why its result must not be kept, if it must not. */
+  readonly obstacle?: () => Promise<string | undefined>;
   /** @internal Later steps depend on the files that this work changed, and not on its entry. */
   readonly countsAsEdits?: boolean;
 }

@@ -5,6 +5,7 @@ import type { Host } from "../host/host.js";
 import type { ImageFiles } from "../files/files.js";
 import type { Network } from "./network.js";
 import { LISTS } from "../host/files/apt-paths.js";
+import { lapsesOf, trustedExpiries } from "./validity.js";
 
 export interface ListsParts {
   readonly host: Host;
@@ -15,6 +16,8 @@ export interface ListsParts {
 export interface ListsStatus {
   /** The Release file that each source has now. */
   readonly releases: readonly string[];
+  /** Why apt may refuse one of them by now. */
+  readonly lapses: readonly string[];
   /** Whether apt-get update would change nothing. */
   readonly current: boolean;
 }
@@ -55,10 +58,26 @@ export async function checkLists(
   const orphaned = present.some(
     (file) => file.endsWith("Release") && !known.some(({ name }) => name === file),
   );
-  return {
-    releases: known.map(({ text }) => text),
-    current: !orphaned && known.every(({ current }) => current),
-  };
+  const releases = known.map(({ text }) => text);
+  const expiries = await trustedExpiries(files);
+  const lapses = releases.flatMap((text) => lapsesOf(text, expiries));
+  const current = !orphaned && lapses.length === 0 && known.every((source) => source.current);
+  return { releases, lapses, current };
+}
+
+/**
+ * Why the image's lists must not be cached under these Release files, if they must not. Several
+ * servers may share one name, and apt may have asked one that lags behind.
+ */
+export async function otherLists(
+  files: ImageFiles,
+  releases: readonly string[],
+): Promise<string | undefined> {
+  const names = (await files.list(LISTS)).filter((name) => name.endsWith("Release"));
+  const fetched = await Promise.all(names.map((name) => files.read(`${LISTS}/${name}`)));
+  return releases.every((text) => fetched.includes(text))
+    ? undefined
+    : "a source's server gave two different Release files";
 }
 
 /**

@@ -13,14 +13,24 @@ export interface SourceEntry {
 
 /** The image's apt sources that are enabled, in the order in which apt reads them. */
 export async function readSources(files: ImageFiles): Promise<SourceEntry[]> {
-  const parts = (await files.list(PARTS)).filter((name) => /\.(list|sources)$/.test(name));
   const entries = [];
-  for (const path of [SOURCES_LIST, ...parts.sort().map((name) => `${PARTS}/${name}`)]) {
+  for (const path of await sourceFiles(files)) {
     const text = ((await files.read(path)) ?? "").replace(/^#.*\n?/gm, "");
     const found = path.endsWith(".list") ? fromLines(text) : fromStanzas(text);
     entries.push(...found.map((entry) => ({ ...entry, path })));
   }
   return entries;
+}
+
+/** All that the files of sources hold, as one text. */
+export async function sourceTexts(files: ImageFiles): Promise<string> {
+  const paths = await sourceFiles(files);
+  return JSON.stringify(await Promise.all(paths.map((path) => files.read(path))));
+}
+
+async function sourceFiles(files: ImageFiles): Promise<string[]> {
+  const parts = (await files.list(PARTS)).filter((name) => /\.(list|sources)$/.test(name));
+  return [SOURCES_LIST, ...parts.map((name) => `${PARTS}/${name}`)];
 }
 
 function fromLines(text: string): Omit<SourceEntry, "path">[] {

@@ -8,6 +8,8 @@ const DPKG_SETTINGS = "/etc/dpkg/dpkg.cfg.d";
 export function explainApt(error: unknown, updateFailure?: string): unknown {
   if (!(error instanceof CommandError)) return error;
   const { output } = error;
+  const lapse = explainLapse(output);
+  if (lapse) return lapse;
   const matches = (pattern: RegExp): string[] =>
     output.flatMap((line) => pattern.exec(line)?.[1] ?? []);
   const unknown = matches(
@@ -37,6 +39,28 @@ export function explainApt(error: unknown, updateFailure?: string): unknown {
     });
   }
   return error;
+}
+
+/** The error for apt's output, if that says that a Release file or its key is out of date. */
+export function explainLapse(lines: readonly string[]): BuildError | undefined {
+  const output = lines.filter((line) =>
+    /expired|not valid yet|EXPKEYSIG|not live|GPG error|verification failed/i.test(line),
+  );
+  const text = output.join("\n");
+  const clock = `check this host's clock, which says ${new Date().toISOString().slice(0, 16).replace("T", " ")} UTC`;
+  const [, file, state] = /Release file for (\S+) is (expired|not valid yet)/.exec(text) ?? [];
+  if (state === "expired")
+    return new BuildError(`${file ?? ""} has expired`, {
+      output,
+      hint: `for a snapshot archive, pass --apt-option Acquire::Check-Valid-Until=false; otherwise use a mirror that is up to date, and ${clock}`,
+    });
+  if (state) return new BuildError(`${file ?? ""} is not valid yet`, { output, hint: clock });
+  if (!/EXPKEYSIG|KEYEXPIRED|Expired on \d|is not live/.test(text)) return undefined;
+  const source = /(?:GPG error|verification failed): (\S+ \S+)/.exec(text)?.[1] ?? "a source";
+  return new BuildError(`the key that signs ${source} has expired`, {
+    output,
+    hint: `get the renewed key, and ${clock}; a snapshot archive whose key is gone needs "check_signature: false", or [trusted=yes]`,
+  });
 }
 
 /** Adds a hint if the output names a missing file that dpkg's settings leave out of packages. */

@@ -1,9 +1,9 @@
 import { CommandError } from "../../host/process/runner.js";
 import { BuildError } from "../../report/errors.js";
 import { isInstalled } from "../../host/files/dpkg-status.js";
-import { explainApt, explainExcluded } from "./apt-errors.js";
+import { explainApt, explainExcluded, explainLapse } from "./apt-errors.js";
 import { retrying, TRANSIENT } from "../../network/retry.js";
-import { checkLists } from "../../network/lists.js";
+import { checkLists, otherLists } from "../../network/lists.js";
 import { withLocalInputs } from "./local-inputs.js";
 import {
   commandOf,
@@ -21,6 +21,7 @@ import { MARK_DPKG } from "../../cache/lists.js";
 import { LIST_DOWNLOADS, parseDownloads, type Download } from "../../cache/store/packages.js";
 import { APT_INDEXES } from "../../host/files/apt-paths.js";
 import { choose, type Choice } from "./choice.js";
+import { sourceTexts } from "../../network/sources.js";
 
 const SETTINGS = [
   "Acquire::Retries=2",
@@ -34,45 +35,63 @@ const SETTINGS = [
   "Dpkg::Options::=--force-confold",
 ];
 
+/** With lists from an earlier day, apt only warns of a signature that it refuses. */
+const KEPT_OLD_LISTS = /previous index files will be used/;
+const OLD_LISTS = "going on with the package lists that the image has";
 const QUIETLY = { capture: true, mayFail: true };
 
 /** The package manager of the system being built. */
 export class Apt {
   private updateFailure?: string;
   private hasUpdated = false;
+  /** The sources as they were when apt last read them without an error. */
+  private readableSources?: string;
+  private readonly preparations: (() => Promise<unknown>)[] = [];
 
   /** @internal */
   constructor(private readonly parts: SystemParts) {}
 
   /** Renews the package lists, as apt-get update does, unless they are already current. */
   async update(): Promise<void> {
-    const { host, chroot, stepCache, shortCuts } = this.parts;
+    const { host, files, chroot, stepCache, shortCuts } = this.parts;
+    for (const work of this.preparations) await work();
     const wanted = await chroot.run(["apt-get", "update", "--print-uris"], QUIETLY);
     const lists = wanted.status === 0 ? await checkLists(this.parts, wanted.stdout) : undefined;
     this.updateFailure = undefined;
+    if (wanted.status === 0) this.readableSources = await sourceTexts(files);
     // What a first update leaves behind must not depend on whether the lists are a lock's.
     if (shortCuts.currentLists && lists?.current && (this.hasUpdated || !this.parts.lock)) return;
     this.hasUpdated = true;
-    const inputs = { "a source's Release file": lists?.releases };
+    let warnings: string[] = [];
+    const badSignature = () => warnings.find((line) => KEPT_OLD_LISTS.test(line));
+    const recipe = {
+      title: "apt-get update",
+      inputs: { "a source's Release file": lists?.releases, "what has expired": lists?.lapses },
+      asked: lists ? undefined : false,
+      countsAsEdits: true,
+      obstacle: async () =>
+        badSignature() ? "apt refused a source" : otherLists(files, lists?.releases ?? []),
+    };
     try {
-      await stepCache.perform(
-        { title: "apt-get update", inputs, asked: lists ? undefined : false, countsAsEdits: true },
-        () =>
-          retrying(host, async () => {
-            // apt only warns of a source that it cannot reach.
-            const failure = (await this.aptGet(["update"])).find(
-              (line) => line.startsWith("W: Failed to fetch") && TRANSIENT.test(line),
-            );
-            if (failure) throw new BuildError(failure.replace(/^W: Failed/, "failed"));
-          }),
+      await stepCache.perform(recipe, () =>
+        retrying(host, async () => {
+          warnings = await this.aptGet(["update"]);
+          // apt only warns of a source that it cannot reach.
+          const failure = warnings.find(
+            (line) => line.startsWith("W: Failed to fetch") && TRANSIENT.test(line),
+          );
+          if (failure) throw new BuildError(failure.replace(/^W: Failed/, "failed"));
+        }),
       );
+      const line = badSignature();
+      if (line) host.warn((explainLapse([line]) ?? { message: line.slice(3) }).message, OLD_LISTS);
     } catch (error) {
       host.signal.throwIfAborted();
       if (!(error instanceof BuildError) || error instanceof CommandError) throw explainApt(error);
       // A source that cannot be reached is no error yet: it may be meant for the finished system's
       // network.
       this.updateFailure = error.message;
-      host.warn(error.message, "going on with the package lists that the image has");
+      host.warn(error.message, OLD_LISTS);
     }
   }
 
@@ -120,6 +139,27 @@ export class Apt {
    */
   expect(packages: readonly string[], options: Pick<AptOptions, "recommends"> = {}): void {
     this.parts.installs.expect({ ...options, packages });
+  }
+
+  /** Has `work` done before each later update of the lists, with which every change of packages starts. */
+  beforeUpdate(work: () => Promise<unknown>): void {
+    this.preparations.push(work);
+  }
+
+  /** Asks the system's apt whether it can read its sources. Returns its first error, or undefined if it can. */
+  async sourcesFault(): Promise<string | undefined> {
+    const { files, chroot } = this.parts;
+    const texts = await sourceTexts(files);
+    if (texts === this.readableSources || !(await files.exists("/usr/bin/apt-get")))
+      return undefined;
+    const command = ["sh", "-c", "apt-get indextargets --no-release-info 2>&1 >/dev/null"];
+    const { status, stdout } = await chroot.run(command, {
+      ...QUIETLY,
+      env: { LC_ALL: "C" },
+      kernelFilesystems: false,
+    });
+    if (status === 0) this.readableSources = texts;
+    return /^E: (.*)/m.exec(stdout)?.[1];
   }
 
   /** Whether the package is installed and configured. */

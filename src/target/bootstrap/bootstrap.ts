@@ -1,12 +1,12 @@
-import { existsSync } from "node:fs";
+import { readFile, writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import { ARCHIVE, keepPackages } from "../../cache/store/packages.js";
 import { NEUTRAL_NAME } from "../../host/machine/namespace.js";
 import { isWithin, mountsWithin } from "../../host/devices/mount-table.js";
 import { CommandError } from "../../host/process/runner.js";
-import { BuildError } from "../../report/errors.js";
+import { BuildError, ifPresent } from "../../report/errors.js";
 import type { ImageFiles } from "../../files/files.js";
-import { explainApt } from "../apt/apt-errors.js";
+import { explainApt, explainLapse } from "../apt/apt-errors.js";
 import { baseSource } from "../apt/base-source.js";
 import type { BootstrapOptions } from "./bootstrap-options.js";
 import { debootstrap } from "./debootstrap.js";
@@ -19,11 +19,16 @@ import { unlessSecret } from "../step-cache.js";
 import { requireTools } from "../../host/machine/tools.js";
 import { describeSuite, keyringTool, type Suite } from "../../network/suite.js";
 import type { SystemParts } from "../parts.js";
+import type { Host } from "../../host/host.js";
+import { expiriesOf, toKeyring } from "../../network/keyring.js";
+import { otherLists } from "../../network/lists.js";
+import { lapsesOf } from "../../network/validity.js";
 
 /** Installs a Debian base system, from the cache or with whichever tool suits. */
 export async function bootstrap(parts: SystemParts, given: BootstrapOptions): Promise<void> {
   const { host, files, resolver, emulators, network, stepCache } = parts;
-  const { suite, keyring } = given;
+  const { suite } = given;
+  const keyring = given.keyring && (await readableKeyring(host, given.keyring));
   const known = describeSuite(suite, given.architecture);
   const isChecked = given.checkSignature ?? true;
   // A lock's checksums take the place of a signature.
@@ -34,9 +39,7 @@ export async function bootstrap(parts: SystemParts, given: BootstrapOptions): Pr
   const components = given.components.flatMap((names) => names.split(/[, ]+/));
   const excluded = (given.exclude ?? []).flatMap((names) => names.match(/[^,\s]+/g) ?? []);
   const exclude = [...new Set(excluded)].sort();
-  const options = { ...given, mirror, components, exclude };
-  if (keyring && !existsSync(keyring))
-    throw new BuildError(`the keyring ${keyring} does not exist`, { key: "keyring" });
+  const options = { ...given, keyring, mirror, components, exclude };
   const occupant = await firstOccupant(parts, "/");
   if (occupant && options.requireEmpty) {
     throw new BuildError(`the target is not empty: it holds ${occupant}`, {
@@ -51,9 +54,11 @@ export async function bootstrap(parts: SystemParts, given: BootstrapOptions): Pr
   // A lock's Release file says nothing of the mirror that stand-ins come from.
   parts.standIns.comeFrom(options, network.isLocked ? undefined : release);
   const install = !occupant && suitsMmdebstrap(options, release) ? mmdebstrap : debootstrap;
+  const keys = await ifPresent(readFile(keyring ?? known.keyring));
   const inputs = {
     "the mirror": mirror,
     "the mirror's Release file": release,
+    "what has expired": lapsesOf(release ?? "", expiriesOf(keys ?? Buffer.of())),
     "the variant": options.variant,
     "the list of components": options.components,
     "the package list": options.include ?? [],
@@ -65,8 +70,9 @@ export async function bootstrap(parts: SystemParts, given: BootstrapOptions): Pr
   const recipe = {
     title,
     inputs,
-    files: keyring ? [keyring] : [],
+    files: given.keyring ? [given.keyring] : [],
     asked: release === undefined ? false : options.cache,
+    obstacle: async () => (network.isLocked ? undefined : otherLists(files, [release ?? ""])),
     // No package of Debian's own base system looks for the EFI system partition.
     ignoresEsp: /^Origin: Debian$/m.test(release ?? "") && !options.include?.length,
   };
@@ -76,7 +82,7 @@ export async function bootstrap(parts: SystemParts, given: BootstrapOptions): Pr
   await stepCache.perform(unlessSecret(host, recipe, credentials), async () => {
     await emulators.enable(options.architecture);
     await retrying(host, () => install(parts, options)).catch((error: unknown) => {
-      throw explain(error, options);
+      throw explain(error, given);
     });
     const cache = await parts.cache();
     if (cache) await keepPackages(cache, await files.resolve(ARCHIVE));
@@ -88,6 +94,17 @@ export async function bootstrap(parts: SystemParts, given: BootstrapOptions): Pr
   await resolver.lendFromNowOn();
   if (given.mirror && mirror && given.mirror !== mirror)
     await nameMirror(files, mirror, given.mirror);
+}
+
+/** The path of a binary copy of a keyring, since the tools tell its format by its name, or read no other. */
+async function readableKeyring(host: Host, path: string): Promise<string> {
+  const contents = await ifPresent(readFile(path));
+  if (!contents) throw new BuildError(`the keyring ${path} does not exist`, { key: "keyring" });
+  const keyring = toKeyring(contents);
+  if (typeof keyring === "string") return path;
+  const copy = `${host.scratchPath("keyring")}.gpg`;
+  await writeFile(copy, keyring, { mode: 0o644 });
+  return copy;
 }
 
 /** The mirror for a step that names none. A lock's comes before the host's. */
@@ -147,6 +164,8 @@ function explain(error: unknown, { suite, keyring }: BootstrapOptions): unknown 
       hint: "check the name, or update debootstrap",
     });
   }
+  const lapse = explainLapse(output);
+  if (lapse) return lapse;
   if (/signed by unknown key|Invalid Release signature|NO_PUBKEY|Missing key/.test(text)) {
     return new BuildError(
       `${keyring ?? "this host's keyring"} lacks the key that signs "${suite}"`,
