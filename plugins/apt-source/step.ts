@@ -1,11 +1,12 @@
 import { readFile } from "node:fs/promises";
-import { BuildError, defineStep, key, type Root } from "vmdb2-ts";
-import { toKeyring } from "./keyring.js";
+import { BuildError, defineStep, key, toKeyring, type Root } from "vmdb2-ts";
 import { renewPins, startPin } from "./pins.js";
 import { indexesOf, sourcesFile } from "./indexes.js";
 import { headOf } from "../_shared/host-files.js";
 import { installMissing } from "../_shared/system.js";
 import { matching } from "../_shared/text-keys.js";
+import { isInTarball } from "../_shared/tarball.js";
+import { keyringFile, yieldToPackages } from "./twins.js";
 
 const LARGEST_KEY = 16 * 1024 * 1024;
 
@@ -79,7 +80,8 @@ export default defineStep({
   },
   hostFiles: ({ key: file }) => (file === undefined ? [] : [file]),
 
-  async run(values, { state, host }) {
+  async run(values, context) {
+    const { state, host } = context;
     const { "apt-source": name, suites, key: file } = values;
     const root = state.root(values.tag);
     const base = values.uri === undefined ? await root.baseSource() : undefined;
@@ -105,6 +107,7 @@ export default defineStep({
       throw explain(error, uri, file);
     });
 
+    if (file !== undefined) yieldToPackages(root, name, context);
     const indexes = await indexesOf(root);
     await renewPins(root.files, indexes);
     const own = indexes.filter(({ file: from }) => from === sourcesFile(name));
@@ -116,6 +119,10 @@ export default defineStep({
         `apt got no packages from ${[uri, ...lacking].join(" ")}`,
         `check the components and the server's certificate, and that it has packages for ${await root.architecture()}`,
       );
+  },
+  skipped(values, context) {
+    if (values.key !== undefined && isInTarball(context))
+      yieldToPackages(context.state.root(values.tag), values["apt-source"], context);
   },
 });
 
@@ -129,14 +136,13 @@ async function installKey(root: Root, name: string, file: string): Promise<strin
   const keyring = toKeyring(contents);
   if (typeof keyring === "string")
     throw new BuildError(`${file} ${keyring}`, { key: "key", hint: EXPORT_HINT });
-  const path = `/etc/apt/keyrings/${name}.gpg`;
-  await root.files.write(path, keyring, { mode: 0o644 });
-  return path;
+  await root.files.write(keyringFile(name), keyring, { mode: 0o644 });
+  return keyringFile(name);
 }
 
 /** Points apt's complaint at the key that is its likely cause. */
 function explain(error: unknown, uri: string, file?: string): unknown {
-  if (!(error instanceof BuildError)) return error;
+  if (!(error instanceof BuildError) || error.message.endsWith("has expired")) return error;
   const { output = [] } = error;
   const says = (pattern: RegExp): boolean => output.some((line) => pattern.test(line));
   if (file !== undefined && says(/NO_PUBKEY|Missing key/))

@@ -1,11 +1,12 @@
 import { readFileSync } from "node:fs";
-import { toKeyring } from "../../plugins/apt-source/keyring.js";
+import { toKeyring } from "vmdb2-ts";
 import { debianTest } from "../support/debian.js";
 import { diskSteps, expect, problemsOf, sh, test, THOROUGH } from "../support/index.js";
 import { makeKey } from "../support/signing.js";
 import { sourcesFile } from "../../plugins/apt-source/indexes.js";
 import { renewPins, startPin } from "../../plugins/apt-source/pins.js";
 import { ImageFiles } from "../../src/files/files.js";
+import { inPartition } from "../support/disks.js";
 
 debianTest(
   "pins one of two signed flat repositories on one server, and refuses the wrong key",
@@ -109,3 +110,33 @@ test("a pin that cannot be told from its neighbour on the server names that one"
   await renewPins(files, indexes({ l: "Flat" }));
   expect(await files.read("/etc/apt/preferences.d/flat.pref")).toContain("Pin: release l=Flat\n");
 });
+
+debianTest(
+  "apt still runs after a package has added its own repository again",
+  THOROUGH,
+  async ({ box, debian, repository, needs }) => {
+    needs("gpg");
+    const sign = makeKey(box.directory, "vendor");
+    const files = {
+      "/usr/share/keyrings/editor.gpg": readFileSync(box.path("vendor.gpg")),
+      "/etc/apt/sources.list.d/editor.list": `deb [signed-by=/usr/share/keyrings/editor.gpg] ${repository.url} ./\n`,
+    };
+    repository.add("editor", "1", { files });
+    repository.add("theme");
+    sign(repository.directory);
+    const install = (packages) => ({ apt: "install", tag: "root", packages });
+    const start = [
+      ...debian.steps,
+      { "create-file": "/etc/apt/sources.list", contents: "" },
+      { "apt-source": "vendor", uri: repository.url, suites: "./", key: "vendor.asc" },
+      install("editor"),
+    ];
+    for (const steps of [start, [...start, install("theme")]]) {
+      const { stderr } = await box.build(steps, debian.flags);
+      expect(stderr).toContain('the source "vendor" is listed twice');
+      expect(
+        inPartition(box, 1, "chroot . apt-get indextargets --format '$(SITE)' 2>&1"),
+      ).toContain(repository.url);
+    }
+  },
+);
