@@ -1,4 +1,4 @@
-import type { LockContents } from "./contents.js";
+import type { LockContents, LockedPackage } from "./contents.js";
 
 /** One difference between an old lock and the new one. */
 export interface LockChange {
@@ -21,7 +21,7 @@ interface Item {
 }
 
 export function changesBetween(old: LockContents, now: LockContents): LockChange[] {
-  const [before, after] = [groupsOf(old), groupsOf(now)];
+  const [before, after] = [groupsOf(old, now), groupsOf(now, old)];
   const versions = (items: readonly Item[]): string[] =>
     [...new Set(items.map(({ version }) => version))].sort();
   const exactly = (items: readonly Item[]): string =>
@@ -43,7 +43,21 @@ export function describeChange({ name, architecture, from, to }: LockChange): st
   return `changed ${subject} ${before === after ? `${after}: another file` : `${before} -> ${after}`}`;
 }
 
-function groupsOf({ packages, downloads, tarballs }: LockContents): Map<string, Item[]> {
+/** The packages that a build with `contents` installs and removes again, while one with `other` keeps them. */
+export function droppedIn(contents: LockContents, other: LockContents): LockedPackage[] {
+  const keeps = ({ packages }: LockContents, { name, architecture }: LockedPackage): boolean =>
+    packages.some(
+      (one) => one.name === name && one.architecture === architecture && one.systems.length > 0,
+    );
+  return contents.packages.filter(
+    (entry) => entry.systems.length === 0 && !keeps(contents, entry) && keeps(other, entry),
+  );
+}
+
+function groupsOf(contents: LockContents, other: LockContents): Map<string, Item[]> {
+  const { downloads, tarballs } = contents;
+  const dropped = droppedIn(contents, other);
+  const packages = contents.packages.filter((entry) => !dropped.includes(entry));
   const items: Item[] = [
     ...packages.map((entry) => ({ ...entry, sha256: entry.file?.sha256 })),
     ...[...downloads, ...tarballs].map(({ name, sha256 }) => ({ name, version: sha256 })),

@@ -5,7 +5,7 @@ import { digestOf } from "../host/files/digest.js";
 import { PendingFile } from "../host/files/pending-file.js";
 import { BuildError, ifPresent, messageOf } from "../report/errors.js";
 import { APT_HELPER } from "../network/host-settings.js";
-import { changesBetween, describeChange, type LockChange } from "./changes.js";
+import { changesBetween, describeChange, droppedIn, type LockChange } from "./changes.js";
 import type { LockContents, PackageId } from "./contents.js";
 import { formatLock } from "./format.js";
 import type { LockMode } from "./mode.js";
@@ -131,9 +131,14 @@ export class Lock {
   /** Checks or records the packages of the finished systems. */
   conclude(systems: readonly (readonly PackageId[])[]): Promise<void> {
     this.concluded = this.mode.conclude(systems);
-    const { renewal, replay, concluded } = this;
+    const { renewal, replay, earlier, concluded } = this;
     for (const line of (replay && renewal?.heldBack(replay.contents, concluded)) ?? [])
       this.parts.host.warn(line, "if it needs newer versions of other packages, name those too");
+    for (const { name } of renewal && earlier ? droppedIn(concluded, earlier) : [])
+      this.parts.host.warn(
+        `the update has removed ${name} from the image`,
+        `if a newer version goes with it, add --update-package ${name}`,
+      );
     return this.writeDrafts(this.concluded);
   }
 

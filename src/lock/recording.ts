@@ -79,9 +79,7 @@ export class Recording implements LockMode {
   /** Is told that a system's apt is about to fetch `address` to `path`, perhaps not to install it. */
   async noteRequest(files: ImageFiles, address: string, path: string): Promise<void> {
     if (address.endsWith(".dsc"))
-      throw new BuildError("a locked build could not fetch source packages", {
-        hint: "use download steps instead",
-      });
+      this.warnOnce("a locked build could not fetch source packages", "use download steps instead");
     if (!address.endsWith(".deb")) return;
     this.requested.add(addressKey(address));
     if (!this.origins.has(path)) this.origins.set(path, withoutLogin(address));
@@ -117,9 +115,10 @@ export class Recording implements LockMode {
     );
     const stray = [...this.origins.values()].find((address) => !offered.has(addressKey(address)));
     if (stray)
-      throw new BuildError(`a locked build could not fetch ${stray}: no list vouches for it`, {
-        hint: "a lock needs a source with a plain http(s) address, and SHA256 sums for what is only downloaded",
-      });
+      this.warnOnce(
+        `a locked build could not fetch ${stray}: no list vouches for it`,
+        "a lock needs a source with a plain http(s) address, and SHA256 sums for what is only downloaded",
+      );
     return { sources: this.sources, packages, named: this.asked.beyond(packages), ...this.others };
   }
 

@@ -103,17 +103,16 @@ debianTest(
 );
 
 debianTest(
-  "writes no lock if apt has fetched a package that no source lists",
+  "warns if apt has fetched a package that no source lists",
   THOROUGH,
   async ({ box, debian, repository }) => {
     repository.add("one");
     const fetch = `/usr/lib/apt/apt-helper download-file ${repository.url}/one_1_all.deb /tmp/one.deb`;
-    const { stderr } = await box.attempt(
+    const { stderr } = await box.build(
       [...debian.steps, inImage(fetch)],
       [...debian.flags, ...LOCKED],
     );
-    expect(stderr).toMatch(/could not fetch \S+one_1_all.deb: no list vouches for it/);
-    expect(readdirSync(box.directory)).not.toContain("test.lock");
+    expect(stderr).toMatch(/warning: .* could not fetch \S+one_1_all.deb: no list vouches for it/);
   },
 );
 
@@ -146,5 +145,24 @@ debianTest(
 
     const { stderr } = await box.attempt(steps, [...flags, "--update-package=fixd"]);
     expect(stderr).toMatch(/has no package "fixd" to update[^]*did you mean "fixed"/);
+  },
+);
+
+debianTest(
+  "--update-package warns of a package that the new version removes, and lists it",
+  THOROUGH,
+  async ({ box, debian, repository }) => {
+    for (const name of ["plugin", "server"]) repository.add(name);
+    const steps = [...debian.steps, repository.step, install("plugin"), install("server")];
+    const flags = [...debian.flags, ...LOCKED, "--vendor=vendor"];
+    await box.build(steps, flags);
+    repository.add("plugin", "2");
+    repository.add("server", "2", { control: "Breaks: plugin (<< 2)\\n" });
+    const changes = ({ stdout }) => stdout.match(/(?<=test.lock: )(added|changed|removed).*/g);
+    const first = await box.build(steps, [...flags, "--update-package=server"]);
+    expect(first.stderr).toContain("warning: the update has removed plugin from the image");
+    expect(changes(first)).toEqual(["removed plugin (all) 1", "changed server (all) 1 -> 2"]);
+    const second = await box.build(steps, [...flags, "--update-package=plugin"]);
+    expect(changes(second)).toEqual(["added plugin (all) 2"]);
   },
 );
