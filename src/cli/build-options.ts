@@ -36,7 +36,7 @@ export function addBuildOptions(program: Command): void {
     .option("--variable <NAME=VALUE>", "set a template variable (repeatable)", addVariable)
     .addOption(plugin())
     .option("--dry-run", "check the spec and print the plan; change nothing")
-    .option("--strict", "treat warnings about the spec as errors");
+    .option("--strict", "fail on warnings about the spec, or that the image would not work");
 
   program
     .optionsGroup("The build:")

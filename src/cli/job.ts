@@ -17,7 +17,6 @@ export interface BuildFlags extends Omit<RunSettings, "onEvent" | "signal"> {
   readonly log?: string;
   readonly verbose?: boolean;
   readonly dryRun?: boolean;
-  readonly strict?: boolean;
   readonly installDeps?: boolean;
 }
 

@@ -32,9 +32,8 @@ export async function copyXattrs(
   for (const { to, stats } of before) await chmod(to, stats.mode & 0o7777);
   if (status === 0 && output.length === 0) return;
 
-  // A lost capability or ACL breaks a program. Other attributes are mostly notes of the host's.
-  if (acls || output.some((line) => line.includes("security.capability")))
-    throw new BuildError("cannot copy capabilities or ACLs into the image", { output });
+  // Only a spec that asks for ACLs is newer than the release that left all attributes behind.
+  if (acls) throw new BuildError("cannot copy capabilities or ACLs into the image", { output });
   host.warn(`some extended attributes were not copied: ${output.join("; ")}`);
 }
 

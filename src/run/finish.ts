@@ -11,10 +11,15 @@ import type { State } from "../state/state.js";
 import { earlyLuksTest } from "./luks-initramfs.js";
 import { LOADERS } from "../loaders/all.js";
 
-export async function renewInitramfs(host: Host, state: State): Promise<void> {
+export async function renewInitramfs(
+  host: Host,
+  state: State,
+  doubt: (fault: BuildError) => void,
+): Promise<void> {
   for (const mount of systems(state)) {
     const root = state.rootAt(mount);
-    await root.initramfs.complete(await earlyLuksTest(host, root, state.storage.mountsOf(mount)));
+    const test = await earlyLuksTest(host, root, state.storage.mountsOf(mount));
+    for (const fault of await root.initramfs.complete(test)) doubt(fault);
   }
 }
 

@@ -35,6 +35,7 @@ import { WriteBehind } from "./write-behind.js";
 import { PlanModel } from "../model/model.js";
 import { PHASES, type Phase } from "../steps/phases.js";
 import { checkSystem } from "../check/boot/system.js";
+import { problemIn } from "../steps/plugin-errors.js";
 
 /** The settings that affect how a plan is run. */
 export interface RunSettings extends StateSettings, Delivery {
@@ -52,6 +53,8 @@ export interface RunSettings extends StateSettings, Delivery {
   readonly debugShell?: boolean;
   /** Check the disks, filesystems and boot configuration before reporting success. On by default. */
   readonly verify?: boolean;
+  /** Treats warnings about the spec as errors, and also those that say the image would not work. */
+  readonly strict?: boolean;
 }
 
 /** What a successful build made, and how long it took. */
@@ -244,12 +247,16 @@ class Build {
     const loaders = [
       ...new Set(this.plan.steps.flatMap(({ definition }) => definition.loader ?? [])),
     ];
+    const doubt = (fault: BuildError): void => {
+      if (settings.strict) throw fault;
+      host.warn(fault.message, fault.hint);
+    };
     const ownWork: Partial<Record<Phase, () => Promise<void>>> = {
-      initramfs: () => renewInitramfs(host, state),
+      initramfs: () => renewInitramfs(host, state, doubt),
       "clean-up": () => cleanUp(state, seed),
       checks: async () => {
         for (const root of (settings.verify ?? true) ? systems(state) : [])
-          await checkSystem(host, state, root, loaders);
+          await checkSystem(host, state, root, loaders, doubt);
         if (this.lock) await concludeLock(state, this.lock);
         if (!settings.sbom) return;
         const sbom = `${JSON.stringify(await billOfMaterials(state, seed), null, 2)}\n`;
@@ -305,7 +312,7 @@ class Build {
 
   /** Describes an error, says if a full disk caused it, and names the step that was running. */
   private async describe(error: unknown, prefix: string, isCause: boolean): Promise<Problem> {
-    let problem = toProblem(error);
+    let problem = problemIn(this.current?.plugin, error);
     problem = this.lock?.replay?.explain(problem) ?? problem;
     problem = { ...problem, message: prefix + problem.message };
     if (isCause) problem = await explainSpace(problem, this.state.storage.mounts, this.hostFiles());

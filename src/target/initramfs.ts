@@ -53,17 +53,21 @@ export class Initramfs {
       if (await this.isOutdated(version)) await this.renew(version);
   }
 
-  /** @internal Renews those that are out of date, lack something, or fail `test`. */
-  async complete(test?: Test): Promise<void> {
-    if (!(await this.hasTools())) return;
+  /** @internal Renews those that are out of date, lack something, or fail `test`. Returns what `test` finds then. */
+  async complete(test?: Test): Promise<BuildError[]> {
+    if (!(await this.hasTools())) return [];
     await this.listModules();
+    const faults = [];
     for (const { version } of await this.kernels()) {
-      const fault = async () => (await this.lack(version)) ?? test?.(version, pathOf(version));
-      if (!(await this.isOutdated(version)) && !(await fault())) continue;
+      const fault = async () => test?.(version, pathOf(version));
+      if (!(await this.isOutdated(version)) && !(await this.lack(version)) && !(await fault()))
+        continue;
       await this.renew(version);
-      const error = await fault();
-      if (error) throw error;
+      const lack = await this.lack(version);
+      if (lack) throw lack;
+      faults.push(await fault());
     }
+    return faults.filter((fault) => fault !== undefined);
   }
 
   private async listModules(): Promise<void> {
