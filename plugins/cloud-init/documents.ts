@@ -5,6 +5,7 @@ import { toUnixText, type Root } from "vmdb2-ts";
 /** The ways in which cloud-init lets user-data start. It ignores any other without a word. */
 const USER_DATA =
   /^(#!|#cloud-(config|boothook)|#include|#part-handler|## *template: *jinja|content-type:|mime-version:)/i;
+const STATE = "/run/cloud-init";
 const GZIP_MAGIC = "1f8b";
 
 /** Whether a key's value is the document itself, and not the name of a file that holds it. */
@@ -49,11 +50,13 @@ export function faultOf(
 export async function schemaErrors(root: Root, path: string): Promise<string[]> {
   if (!/^#cloud-config\s/.test((await root.files.read(path)) ?? "")) return [];
   const output: string[] = [];
+  const hadState = await root.files.exists(STATE);
   await root.run(["cloud-init", "schema", "--config-file", path], {
     env: { PYTHONDONTWRITEBYTECODE: "1" },
     mayFail: true,
     onLine: (line) => output.push(line) > 0,
   });
+  if (!hadState) await root.files.remove(STATE);
   const [, errors = ""] = /Cloud config schema errors: (.*)/.exec(output.join("\n")) ?? [];
   return [...new Set(errors.match(/(?<=^|, )[\w.-]+(?=: )|(?<=not allowed \(')[\w.-]+/g))];
 }

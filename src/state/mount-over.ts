@@ -63,8 +63,10 @@ export async function mountOver(
     // A bootstrap needs an empty target, and what a spec puts there before it is meant to be hidden.
     const hasSystem = existsSync(`${mount.root?.directory ?? ""}/usr/bin`);
     const example = await host.read(["find", beneath, "!", "-type", "d", "-printf", "%P", "-quit"]);
-    if (!hasSystem || !isEmpty || isFat(mount.type))
-      return example ? warnOfHidden(example) : undefined;
+    if (!hasSystem || !isEmpty || isFat(mount.type)) {
+      if (example) warnOfHidden(example);
+      return;
+    }
     await move(around, treeAt(host, beneath, below ?? mount), mount, isExposed);
     if (example && isExposed && around.leavesTraces)
       host.warn(
