@@ -124,7 +124,9 @@ buildTest(
         contents: "Package: systemd-boot\nStatus: install ok installed\n",
       },
     ];
-    await expectRefusal(box, steps, 'systemd-boot is installed, but the ESP "esp" holds no');
+    await expectRefusal(box, steps, 'systemd-boot is installed, but the ESP "esp" holds no', [
+      "--strict",
+    ]);
     const { stderr } = await box.build([
       ...steps,
       { "create-file": "/boot/efi/EFI/BOOT/BOOTX64.EFI", contents: "MZ" },

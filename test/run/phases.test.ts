@@ -54,7 +54,10 @@ buildTest.for([
   "what would be lost at the end fails the build: %j",
   THOROUGH,
   async ([step, message], { box }) => {
-    const { status, stderr } = await box.attempt([...diskSteps(), step], withPlugin(box));
+    const { status, stderr } = await box.attempt(
+      [...diskSteps(), step],
+      [...withPlugin(box), "--strict"],
+    );
     expect([status, stderr]).toEqual([1, expect.stringMatching(message)]);
   },
 );

@@ -47,7 +47,8 @@ export const buildTest = test.extend({
     async ({ box, needs }, use) => {
       needs("root with loop devices", "parted", "busybox", "debugfs");
       await use(undefined);
-      expect(leftovers(box)).toEqual([]);
+      // The kernel frees a loop device only once another build's blkid has closed it.
+      await expect.poll(() => leftovers(box), { timeout: 3000 }).toEqual([]);
     },
     { auto: true },
   ],
