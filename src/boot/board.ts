@@ -1,14 +1,9 @@
-import { readFile } from "node:fs/promises";
-import { resolve } from "node:path";
-import { tool, type Tool } from "../host/machine/tools.js";
 import type { Runner } from "../host/process/runner.js";
 import { BuildError } from "../report/errors.js";
 import { didYouMean } from "../report/suggest.js";
-import { keepOpen, withScratch } from "./scratch.js";
 import { virtualSize } from "./inspect.js";
 import { readStart } from "../host/files/read-at.js";
-
-export const BOARD_TOOLS: readonly Tool[] = [tool("qemu-img", "qemu-utils")];
+import { virtualDisk } from "./disks.js";
 
 /** qemu's machines that are no boards. They have PCI, and start from firmware or a kernel. */
 const GENERIC = /^(virt|q35|pc|pseries)(-|$)/;
@@ -44,12 +39,7 @@ export async function makeCard(
 ): Promise<string> {
   if (format === "raw" && ALLWINNER.includes(machine)) await requireLoader(machine, image);
   const size = 2 ** Math.ceil(Math.log2(await virtualSize(runner, image, format)));
-  return withScratch(async (space) => {
-    const card = space.newPath();
-    const backing = ["-u", "-b", resolve(image), "-F", format];
-    await runner.run(["qemu-img", "create", "-q", "-f", "qcow2", ...backing, card, String(size)]);
-    return keepOpen(card, await readFile(card));
-  });
+  return (await virtualDisk(runner, size, { path: image, format })).path;
 }
 
 /** Without a loader, the board would only stay silent until the timeout. */

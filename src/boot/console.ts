@@ -49,6 +49,11 @@ export class SerialConsole {
     this.changes.emit("change");
   }
 
+  /** Has each wait look again, since something other than the console has changed. */
+  notify(): void {
+    this.changes.emit("change");
+  }
+
   send(text: string): void {
     this.input.write(text);
   }
@@ -60,16 +65,21 @@ export class SerialConsole {
 
   /**
    * Waits until the unread output matches one of the patterns, marks it all as read, and returns
-   * the name of that pattern. `what` names the awaited thing in errors.
+   * the name of that pattern. A function in place of a pattern ends the wait once it returns true.
+   * `what` names the awaited thing in errors.
    */
   expect<Name extends string>(
     what: string,
-    patterns: Readonly<Record<Name, RegExp>>,
+    patterns: Readonly<Record<Name, RegExp | (() => boolean)>>,
   ): Promise<Name> {
     return this.until(what, () => {
       const text = readable(this.unread);
-      const found = (Object.keys(patterns) as Name[]).find((name) => patterns[name].test(text));
-      this.unread = found ? "" : this.unread.slice(-HISTORY);
+      const found = (Object.keys(patterns) as Name[]).find((name) => {
+        const pattern = patterns[name];
+        return pattern instanceof RegExp ? pattern.test(text) : pattern();
+      });
+      const isRead = found && patterns[found] instanceof RegExp;
+      this.unread = isRead ? "" : this.unread.slice(-HISTORY);
       return found;
     });
   }

@@ -7,9 +7,13 @@ import { readLines, Tail } from "../host/process/lines.js";
 import { BuildError, messageOf } from "../report/errors.js";
 import { SerialConsole } from "./console.js";
 import { Frames } from "./frames.js";
-import { qemuCommand, type MachineOptions } from "./machine.js";
+import { agentOptions, qemuCommand, type MachineOptions } from "./machine.js";
 import { REFUSAL } from "./secure-boot.js";
 import { LOADERS } from "../loaders/all.js";
+import { Agent } from "./agent/agent.js";
+import { awaitedDevice, bootFailure } from "./diagnosis.js";
+import { Idleness } from "./idleness.js";
+import { keysFor } from "./keyboard.js";
 
 /** Messages and prompts which show that the boot has failed for good. */
 const BOOT_FAILURE = new RegExp(
@@ -24,6 +28,14 @@ const RESTART =
   /reboot: Restarting system|SeaBIOS|BdsDxe|UEFI firmware|U-Boot (SPL|20)|Linux version/;
 const PASSPHRASE = /(Please unlock disk|[Ee]nter passphrase for) [^\n]*: ?/;
 
+const NEVER = /(?!)/;
+/**
+ * How long an idle guest gets: if it may be asking for a passphrase, if it says that it waits for a
+ * device, before its systemd runs, and after that. systemd's own timeouts take up to two minutes.
+ */
+const IDLE_SECONDS = { prompt: 10, device: 20, early: 60, inSystem: 150 };
+const SHUTDOWN_SECONDS = 300;
+
 /** How long to wait for a guest, unless `--timeout` says otherwise. */
 export const DEFAULT_TIMEOUT_SECONDS = 600;
 
@@ -32,6 +44,8 @@ export interface GuestOptions extends MachineOptions {
   readonly password?: string;
   /** For encrypted volumes. */
   readonly passphrase?: string;
+  /** The passphrase of each volume by its name, in place of one for all. */
+  readonly passphrases?: ReadonlyMap<string, string>;
   /** The passphrase as keys of the guest's own keyboard, by the names that qemu's sendkey takes. */
   readonly passphraseKeys?: readonly string[];
   readonly onConsole?: (bytes: Buffer) => void;
@@ -40,6 +54,10 @@ export interface GuestOptions extends MachineOptions {
 /** An image running in qemu, driven through its serial console. */
 export class Guest {
   readonly console: SerialConsole;
+  readonly agent: Agent;
+  /** The volumes of `passphrases` that the guest has asked for. */
+  readonly unlocked = new Set<string>();
+  private readonly idleness: Idleness;
   private readonly qemu;
   private readonly monitor: SerialConsole;
   private atLogin = false;
@@ -50,26 +68,24 @@ export class Guest {
   constructor(private readonly options: GuestOptions) {
     const [file = "", ...args] = qemuCommand(options);
     const chardevs = [
-      "-chardev",
-      "stdio,id=console,signal=off",
-      "-serial",
-      "chardev:console",
-      "-chardev",
-      "socket,id=monitor,fd=3",
-      "-mon",
-      "monitor",
+      ...["-chardev", "stdio,id=console,signal=off", "-serial", "chardev:console"],
+      ...["-chardev", "socket,id=monitor,fd=3", "-mon", "monitor"],
+      ...agentOptions(options, 4),
     ];
     this.qemu = execa(file, [...args, ...chardevs], {
       env: commandEnvironment(),
-      stdio: ["pipe", "pipe", "pipe", "pipe"],
+      stdio: ["pipe", "pipe", "pipe", "pipe", "pipe"],
       buffer: false,
       reject: false,
     });
-    // Node's pipes are sockets, so qemu can both read and write its monitor on this one.
-    const monitor = this.qemu.stdio[3];
-    if (!(monitor instanceof Duplex)) throw new Error("qemu has no monitor");
+    // Node's pipes are sockets, so qemu can both read and write on these.
+    const [, , , monitor, port] = this.qemu.stdio;
+    if (!(monitor instanceof Duplex && port instanceof Duplex))
+      throw new Error("qemu has no monitor");
     this.monitor = new SerialConsole(monitor, monitor);
     this.console = new SerialConsole(this.qemu.stdout, this.qemu.stdin, options.onConsole);
+    this.agent = new Agent(port, this.console);
+    this.idleness = new Idleness(this.qemu.pid, () => this.console.notify());
     const errors = new Tail(3);
     readLines(this.qemu.stderr, (lines) => errors.add(lines));
     void this.qemu.then(({ failed }) => {
@@ -78,8 +94,16 @@ export class Guest {
     });
   }
 
+  /** Ends the guest. One whose disk is kept first gets time to shut down. */
   async stop(): Promise<void> {
-    this.qemu.kill("SIGKILL");
+    this.idleness.stop();
+    if (this.options.isKept && (this.agent.state ?? this.loggedIn)) {
+      if (this.agent.state) this.agent.leave("poweroff");
+      else this.console.send("sync; PATH=$PATH:/sbin; poweroff || sudo -n poweroff\n");
+      await Promise.race([this.qemu, sleep(SHUTDOWN_SECONDS * 1000, 0, { ref: false })]);
+    }
+    // On SIGTERM, qemu writes out what it holds of the disk.
+    this.qemu.kill(this.options.isKept ? "SIGTERM" : "SIGKILL");
     await this.qemu;
   }
 
@@ -104,6 +128,30 @@ export class Guest {
     while (!this.atLogin) await this.advance("a login prompt");
   }
 
+  /** Waits until systemd has finished the boot, which needs neither a login nor a console. */
+  async reachSystem(): Promise<void> {
+    const { agent, idleness } = this;
+    // Without a serial console, a request for a passphrase shows only in that the guest waits.
+    const untyped = [...(this.options.passphrases ?? [])];
+    const mayBeAsking = (): boolean => untyped.length > 0 && !this.showsLinux();
+    const patience = () =>
+      IDLE_SECONDS[mayBeAsking() ? "prompt" : agent.state ? "inSystem" : "early"];
+    const isUp = (): boolean => agent.state === "up";
+    while (!isUp()) {
+      await this.advance(
+        "the system to start",
+        undefined,
+        () => isUp() || idleness.seconds >= patience(),
+      );
+      if (isUp() || idleness.seconds < patience()) continue;
+      const [name, text = ""] = (mayBeAsking() && untyped.shift()) || [];
+      if (name === undefined) throw await this.stalled();
+      await this.press([...(keysFor(text) ?? []), "ret"]);
+      this.unlocked.add(name);
+      idleness.seconds = 0;
+    }
+  }
+
   /** Waits until Secure Boot has refused a program of the image. Throws if the image boots. */
   async awaitRefusal(): Promise<void> {
     if (!this.options.secureBoot) throw new BuildError("Secure Boot is not on");
@@ -123,9 +171,11 @@ export class Guest {
     if ((await this.console.expect("the reboot", outcomes)) === "refused")
       throw this.console.failure("the guest refused to reboot");
     this.atLogin = this.loggedIn = false;
+    this.agent.state = undefined;
     if (text !== undefined) {
       const marker = Buffer.from(text).toString("latin1");
       await this.console.readUntil(JSON.stringify(text), marker, () => undefined);
+      if (this.agent.state === "maintenance") this.agent.state = undefined;
     }
     await this.reachLogin();
   }
@@ -135,12 +185,14 @@ export class Guest {
     this.monitor.send("system_reset\n");
     await this.console.expect("the firmware", { done: RESTART });
     this.atLogin = this.loggedIn = false;
+    this.agent.state = undefined;
     await this.reachLogin();
   }
 
   /** Makes a TCP port of the guest reachable on the host's loopback, and returns its number there. */
   async forward(port: number): Promise<number> {
     if (port < 1 || port > 65535) throw new BuildError(`${port} is not a port`);
+    if (this.options.network === false) throw new BuildError("the guest has no network");
     this.monitor.send(`hostfwd_add net tcp:127.0.0.1:0-:${port}\ninfo usernet\n`);
     const listed = new RegExp(`HOST_FORWARD\\] +\\d+ +127\\.0\\.0\\.1 +(\\d+) +\\S+ +${port} `);
     return Number(
@@ -179,36 +231,81 @@ export class Guest {
   }
 
   /**
-   * Waits for the boot's next event: a login prompt, `wanted`, a failure, or a request for a
-   * passphrase, which it answers.
+   * Waits for the boot's next event, and returns its kind: a login prompt, `wanted`, a change that
+   * the caller looks for, or a request for a passphrase, which it answers. It throws on a failure.
    */
-  private async advance(what: string, wanted = /(?!)/): Promise<void> {
-    const { console } = this;
-    const { passphrase, passphraseKeys } = this.options;
+  private async advance(what: string, wanted?: RegExp, changed = () => false): Promise<string> {
+    const { console, agent } = this;
     if (this.isRefused) throw this.refusal();
-    const refused = /No key available|[Ii]nvalid passphrase|bad password/;
     const event = await console.expect(what, {
       // After a refusal the firmware tries the network, which takes minutes.
-      untrusted: this.options.secureBoot ? REFUSAL : /(?!)/,
+      untrusted: this.options.secureBoot ? REFUSAL : NEVER,
       login: /login: /,
-      wanted,
-      refused,
+      wanted: wanted ?? NEVER,
+      refused: /No key available|[Ii]nvalid passphrase|bad password|Passphrase incorrect/,
       failed: BOOT_FAILURE,
       locked: PASSPHRASE,
+      emergency: () => !wanted && agent.state === "maintenance",
+      waiting: () => this.idleness.seconds >= IDLE_SECONDS.device && !!awaitedDevice(console),
+      changed,
     });
     if (event === "untrusted") this.isRefused = true;
     if (event === "login") this.atLogin = true;
     // After a failure, give the guest time to print the reason. After a passphrase prompt, give it
     // time to start reading, since it drops what was typed before that.
     if (event === "failed" || event === "locked") await sleep(1000);
-    if (event === "failed" && !wanted.test(console.text))
-      throw console.failure("the image did not boot");
+    if (event === "emergency" || (event === "failed" && !wanted?.test(console.text)))
+      throw await bootFailure(console, agent, "the image did not boot");
+    if (event === "waiting") throw await this.stalled();
     if (event === "refused") throw console.failure("the passphrase was refused");
-    if (event !== "locked") return;
+    if (event === "locked") await this.unlock();
+    return event;
+  }
+
+  private async unlock(): Promise<void> {
+    const { passphraseKeys, passphrases = new Map<string, string>() } = this.options;
     if (passphraseKeys) return this.press([...passphraseKeys, "ret"]);
+    const words = this.console.text
+      .match(new RegExp(PASSPHRASE, "g"))
+      ?.at(-1)
+      ?.split(/[\s():]/);
+    // GRUB does not know a volume's name, and asks for the first.
+    const names = [...passphrases.keys()];
+    const name = names.find((one) => words?.includes(one)) ?? names[0];
+    const passphrase = this.options.passphrase ?? passphrases.get(name ?? "");
     if (passphrase === undefined)
-      throw console.failure("the image asks for a passphrase", "pass --passphrase-file");
-    console.send(`${passphrase}\n`);
+      throw this.console.failure("the image asks for a passphrase", "pass --passphrase-file");
+    if (name !== undefined) this.unlocked.add(name);
+    this.console.send(`${passphrase}\n`);
+  }
+
+  /** Whether the kernel or the system writes to the serial console. */
+  private showsLinux(): boolean {
+    return /Loading, please wait|systemd|^\[ *\d+\.\d+\] |\[ +OK +\]|login: /m.test(
+      this.console.text,
+    );
+  }
+
+  private async stalled(): Promise<BuildError> {
+    const { console, agent } = this;
+    const device = awaitedDevice(console);
+    if (device ?? agent.state)
+      return bootFailure(
+        console,
+        agent,
+        device ? `the boot waits without end for ${device}` : "the boot does not finish",
+      );
+    if (this.atLogin)
+      return console.failure(
+        "the system is up, but cannot be tested",
+        "the boot test needs udev, systemd 252 or later as the init, and the kernel's virtio_console",
+      );
+    const unseen =
+      "to see why, pass --firmware none, which starts the kernel with a serial console";
+    return console.failure(
+      "the boot stopped before the system started",
+      this.showsLinux() ? undefined : unseen,
+    );
   }
 
   private async press(keys: readonly string[]): Promise<void> {

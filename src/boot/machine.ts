@@ -5,6 +5,7 @@ import { tool, type Tool } from "../host/machine/tools.js";
 import { BuildError } from "../report/errors.js";
 import type { DirectBoot } from "./direct/direct.js";
 import type { Target } from "./inspect.js";
+import { credentialOptions, PORT } from "./agent/files.js";
 
 interface Model {
   readonly qemu: Tool;
@@ -117,6 +118,14 @@ export interface MachineOptions extends MachineKind {
   readonly variables?: string;
   /** A second disk, which holds user-data for cloud-init. */
   readonly seed?: string;
+  /** `false` leaves out the network card. With `isolated`, the guest gets an address, and reaches nothing. */
+  readonly network?: boolean | "isolated";
+  /** How many network cards there are. By default, one. */
+  readonly ports?: number;
+  /** More disks. What the guest writes to them is thrown away. */
+  readonly disks?: readonly { readonly path: string; readonly format: string }[];
+  /** The guest's writes go into `image` itself. */
+  readonly isKept?: boolean;
   /** Run the guest with KVM, and not in qemu's emulator. */
   readonly kvm?: boolean;
 }
@@ -158,15 +167,15 @@ export function qemuCommand(options: MachineOptions): string[] {
     ...(which("setpriv") ? ["setpriv", "--pdeathsig=KILL"] : []),
     ...[model.qemu.name, "-nodefaults", "-display", "none"],
     ...(options.card
-      ? boardOptions(options.machine ?? "", options.card)
+      ? boardOptions(options, options.card)
       : ["-machine", machine, ...genericOptions(model, options)]),
   ];
 }
 
 /** A board has its own processors, memory and devices, and its boot ROM reads the card. */
-function boardOptions(machine: string, card: string): string[] {
+function boardOptions({ machine = "", network }: MachineOptions, card: string): string[] {
   return [
-    ...["-machine", machine, ...EMULATION, "-nic", "user,id=net"],
+    ...["-machine", machine, ...EMULATION, "-nic", network === false ? "none" : "user,id=net"],
     // U-Boot tells Linux the real board's rate. At qemu's own, each timeout would end far too soon.
     ...(TIMER_AT_24_MHZ.includes(machine) ? ["-global", "cortex-a7-arm-cpu.cntfrq=24000000"] : []),
     ...drive("if=sd,snapshot=on,format=qcow2", card),
@@ -187,9 +196,16 @@ function genericOptions(model: Model, options: MachineOptions): string[] {
     ...(code ? flashDrives(code, options) : []),
     ...(payload ? [options.architecture === "riscv64" ? "-kernel" : "-bios", payload] : []),
     ...(options.direct ? kernelOptions(options.direct) : []),
-    ...drive(`if=none,id=disk,snapshot=on,format=${options.format}`, options.image),
+    ...drive(
+      `if=none,id=disk,snapshot=${options.isKept ? "off" : "on"},format=${options.format}`,
+      options.image,
+    ),
     ...["-device", `virtio-blk-pci,drive=disk${bootIndex}`, "-device", "virtio-rng-pci"],
-    ...["-netdev", "user,id=net", "-device", "virtio-net-pci,netdev=net,romfile="],
+    ...networkOptions(options),
+    ...(options.disks ?? []).flatMap(({ path, format }, index) => [
+      ...drive(`if=none,id=more${index},snapshot=on,format=${format}`, path),
+      ...["-device", `virtio-blk-pci,drive=more${index}`],
+    ]),
     ...(options.seed
       ? [
           ...drive("if=none,id=seed,format=raw,readonly=on", options.seed),
@@ -200,6 +216,30 @@ function genericOptions(model: Model, options: MachineOptions): string[] {
     // Some versions of GRUB hang without a display adapter. With one, the BIOS uses the serial port
     // only if graphics are off.
     ...(options.firmware === "bios" ? ["-vga", "std", "-machine", "graphics=off"] : []),
+  ];
+}
+
+/** Each card is on a network of its own, from 10.0.2.0/24 on. */
+function networkOptions({ network = true, ports = 1 }: MachineOptions): string[] {
+  const restriction = network === "isolated" ? ",restrict=on" : "";
+  return Array.from({ length: network ? ports : 0 }, (_, index) => [
+    ...["-netdev", `user,id=net${index || ""},net=10.0.${index + 2}.0/24${restriction}`],
+    ...["-device", `virtio-net-pci,netdev=net${index || ""},romfile=`],
+  ]).flat();
+}
+
+/** The options that give the guest an agent, whose other end is this file descriptor. A board has no place for it. */
+export function agentOptions(
+  { card, firmware, architecture }: MachineOptions,
+  descriptor: number,
+): string[] {
+  if (card || firmware === "ieee1275") return [];
+  const hasSmbios =
+    /^(amd64|i386)$/.test(architecture) || (firmware === "uefi" && architecture === "arm64");
+  return [
+    ...["-chardev", `socket,id=agent,fd=${descriptor}`, "-device", "virtio-serial-pci,max_ports=2"],
+    ...["-device", `virtserialport,chardev=agent,name=${PORT}`],
+    ...credentialOptions(hasSmbios),
   ];
 }
 

@@ -3,7 +3,7 @@ import { Runner } from "../host/process/runner.js";
 import type { Tool } from "../host/machine/tools.js";
 import { usageError } from "../report/errors.js";
 import { chooseAccelerator, type AcceleratorChoice } from "./accelerator.js";
-import { BOARD_TOOLS, isBoard, makeCard, requireMachine } from "./board.js";
+import { isBoard, makeCard, requireMachine } from "./board.js";
 import {
   DIRECT_TOOLS,
   prepareDirectBoot,
@@ -15,6 +15,7 @@ import { firmwareVariables, machineTools, type MachineOptions } from "./machine.
 import { readCertificate, trustOnly } from "./secure-boot.js";
 import { formatOf } from "../inspect/image/formats.js";
 import { makeSeed, SEED_TOOLS } from "./user-data.js";
+import { copyToKeep, enlarged, furtherDisk, QEMU_IMG } from "./disks.js";
 
 /** Returns once the host has these tools, or throws. */
 export type Provision = (tools: readonly Tool[]) => Promise<void>;
@@ -22,7 +23,7 @@ export type Provision = (tools: readonly Tool[]) => Promise<void>;
 /** Boards have no firmware of qemu's, and most of those that it emulates are 32-bit ARM. */
 const BOARD = { firmware: "none", architecture: "armhf", direct: undefined } as const;
 
-export interface MachineChoices {
+export interface MachineChoices extends Pick<MachineOptions, "network" | "ports"> {
   readonly firmware?: Firmware;
   readonly arch?: string;
   readonly memory?: number;
@@ -35,6 +36,14 @@ export interface MachineChoices {
   /** A file of user-data for cloud-init. */
   readonly userData?: string;
   readonly accel?: AcceleratorChoice;
+  /** The size of the guest's disk, which starts with the image. */
+  readonly diskSize?: number;
+  /** More disks: image files, or the sizes of empty ones. */
+  readonly disk?: readonly (string | number)[];
+  /** More parameters for the kernel, which is then started without its loader. */
+  readonly append?: string;
+  /** A new file, which gets the disk with all that the guest writes to it. */
+  readonly keep?: string;
 }
 
 export interface PreparedMachine extends MachineOptions {
@@ -47,41 +56,76 @@ export interface PreparedMachine extends MachineOptions {
  */
 export async function prepareMachine(
   image: string,
-  { firmware, arch, machine, memory = 2048, accel, userData, ...security }: MachineChoices,
+  choices: MachineChoices,
   provide: Provision,
 ): Promise<PreparedMachine> {
+  const {
+    arch,
+    machine,
+    memory = 2048,
+    accel,
+    userData,
+    diskSize,
+    append,
+    keep,
+    ...rest
+  } = choices;
+  if (append !== undefined && (choices.firmware ?? "none") !== "none")
+    throw usageError(
+      "more kernel parameters cannot pass through a boot loader",
+      "leave out --firmware",
+    );
+  const firmware = append === undefined ? choices.firmware : "none";
   const format = await formatOf(image);
   const certificate =
-    security.certificate === undefined ? undefined : await readCertificate(security.certificate);
-  const secureBoot = certificate !== undefined || security.secureBoot;
+    rest.certificate === undefined ? undefined : await readCertificate(rest.certificate);
+  const secureBoot = certificate !== undefined || rest.secureBoot;
   const runner = new Runner();
   const board = machine !== undefined && isBoard(machine) ? machine : undefined;
   if (board && firmware)
     throw usageError(`${board} starts from the image's own loader`, "leave out --firmware");
-  if (board && userData !== undefined)
+  if (board && (userData ?? rest.disk?.[0]) !== undefined)
     throw usageError(
-      `${board} has no place for a second disk, which --user-data needs`,
+      `${board} has no place for a second disk, which --user-data and --disk need`,
       "leave out --machine",
     );
+  if (board && keep !== undefined)
+    throw usageError(`--keep does not work on ${board}`, "leave out --machine");
+  if ((diskSize ?? keep ?? rest.disk?.[0]) !== undefined) await provide([QEMU_IMG]);
   if (userData !== undefined) await provide(SEED_TOOLS);
   const seed = userData === undefined ? undefined : await makeSeed(runner, userData);
-  await provide(board ? BOARD_TOOLS : inspectionTools(format));
+  await provide(board ? [QEMU_IMG] : inspectionTools(format));
   const { direct, ...found } = board ? BOARD : await findTarget(image, format, firmware, provide);
   const target = { firmware: found.firmware, architecture: arch ?? found.architecture, secureBoot };
   const tools = machineTools(target);
   await provide(tools);
   if (machine !== undefined) await requireMachine(runner, tools[0].name, machine);
-  const card = board && (await makeCard(runner, board, image, format));
+  const disks = await Promise.all((rest.disk ?? []).map((disk) => furtherDisk(runner, disk)));
+  const whole = diskSize
+    ? await enlarged(runner, { path: image, format }, diskSize)
+    : { path: image, format };
+  const card = board && (await makeCard(runner, board, whole.path, whole.format));
+  const own = keep === undefined ? whole : await copyToKeep(runner, whole, keep);
   const variables = certificate && (await trustOnly(certificate, firmwareVariables(target)));
   const options = {
     ...target,
-    direct,
+    direct: direct && {
+      ...direct,
+      commandLine: direct.commandLine.replace(
+        / -- |$/,
+        (end) => (append ? ` ${append}` : "") + end,
+      ),
+    },
     machine,
     card,
     variables,
     seed,
-    image,
-    format,
+    disks,
+    network: rest.network,
+    ports: rest.ports,
+    isKept: keep !== undefined,
+    image: own.path,
+    format: own.format,
     memoryMiB: memory,
   };
   const { kvm, note } = await chooseAccelerator(runner, options, accel);

@@ -1,26 +1,36 @@
-import { printable } from "../host/process/lines.js";
-import { formatProblem } from "../report/errors.js";
-import { countVerdicts, type Outcome } from "./run.js";
+import { formatProblem, type Place, type Problem } from "../report/errors.js";
+import { printable } from "./process/lines.js";
 
-/** The outcomes as JUnit XML, which CI services read. */
-export function junit(outcomes: readonly Outcome[]): string {
-  const { failed, skipped } = countVerdicts(outcomes);
+interface TestCase {
+  readonly name: string;
+  readonly place: Place;
+  readonly verdict: "passed" | "failed" | "skipped";
+  /** Why it failed, or was skipped. */
+  readonly problems: readonly Problem[];
+  readonly seconds: number;
+}
+
+/** The outcomes of a suite as JUnit XML, which CI services read. */
+export function junit(suite: string, outcomes: readonly TestCase[]): string {
+  const count = (wanted: string): number =>
+    outcomes.filter(({ verdict }) => verdict === wanted).length;
+  const [failed, skipped] = [count("failed"), count("skipped")];
   const time = outcomes.reduce((sum, { seconds }) => sum + seconds, 0).toFixed(3);
   const totals = attributes({ tests: outcomes.length, failures: failed, errors: 0, skipped, time });
   return [
     '<?xml version="1.0" encoding="UTF-8"?>',
     `<testsuites ${totals}>`,
-    `  <testsuite name="scenarios" ${totals}>`,
+    `  <testsuite name="${suite}" ${totals}>`,
     ...outcomes.map((outcome) => `    ${testCase(outcome)}`),
     "  </testsuite>",
     "</testsuites>\n",
   ].join("\n");
 }
 
-function testCase({ scenario, verdict, problems, seconds }: Outcome): string {
-  const { file, line } = scenario.place;
+function testCase({ name, place, verdict, problems, seconds }: TestCase): string {
+  const { file, line } = place;
   const time = seconds.toFixed(3);
-  const start = `<testcase ${attributes({ name: scenario.name, classname: file, file, line, time })}>`;
+  const start = `<testcase ${attributes({ name, classname: file, file, line, time })}>`;
   if (verdict === "passed") return `${start}</testcase>`;
   const element = verdict === "failed" ? "failure" : "skipped";
   const message = attributes({ message: problems[0]?.message ?? "" });

@@ -1,6 +1,7 @@
 import { BuildError } from "../report/errors.js";
 import type { Kind } from "./parse.js";
 import type { World } from "./world.js";
+import { parseSize } from "../steps/numbers.js";
 
 /** A statement that needs no IMPLEMENTS. */
 export interface BuiltIn {
@@ -35,6 +36,12 @@ const check = (
   },
 });
 
+function bytesOf(text: string): number {
+  const bytes = parseSize(text);
+  if (bytes) return bytes;
+  throw new BuildError(`"${text}" is not a size such as 8G`);
+}
+
 const collapseSpaces = (text: string): string => text.trim().replace(/\s+/g, " ");
 
 export const BUILT_INS: readonly BuiltIn[] = [
@@ -55,6 +62,12 @@ export const BUILT_INS: readonly BuiltIn[] = [
     world.useSecureBoot(path),
   ),
   action(/^the user-data (\S+)$/i, (world, path) => world.useUserData(path)),
+  action(/^no network$/i, (world) => world.configure({ network: false })),
+  action(/^a disk of (\S+)$/i, (world, size) => world.configure({ diskSize: bytesOf(size) })),
+  action(/^another disk of (\S+)$/i, (world, size) => world.addDisk(bytesOf(size))),
+  action(/^another disk from (\S+)$/i, (world, path) => world.addDisk(path)),
+  action(/^the kernel parameters (.+)$/i, (world, append) => world.configure({ append })),
+  action(/^what the guest writes is kept in (\S+)$/i, (world, path) => world.keepIn(path)),
   action(/^the image is booted$/i, (world) => world.boot()),
   action(/^the guest reboots$/i, (world) => world.reboot()),
   action(/^the guest reboots, and is left alone until it shows "?(.+?)"?$/i, (world, text) =>

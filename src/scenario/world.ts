@@ -70,6 +70,17 @@ export class World {
     this.configure({ userData: await this.expand(path) });
   }
 
+  /** Adds an empty disk of this size, or the image at this path, which a shell expands. */
+  async addDisk(disk: string | number): Promise<void> {
+    const added = typeof disk === "number" ? disk : await this.expand(disk);
+    this.configure({ disk: [...(this.choices.disk ?? []), added] });
+  }
+
+  /** Has the next guest write to a copy of the image at `path`, which a shell expands. */
+  async keepIn(path: string): Promise<void> {
+    this.configure({ keep: await this.expand(path) });
+  }
+
   configure(choices: World["choices"]): void {
     if (this.guest) throw new BuildError("this must come before the image is booted");
     this.choices = { ...this.choices, ...choices };
@@ -162,6 +173,7 @@ export class World {
   private async start(image: string): Promise<Guest> {
     const { accel, provide } = this.options;
     const machine = await prepareMachine(image, { ...this.choices, accel }, provide);
+    this.choices = { ...this.choices, keep: undefined };
     for (const note of machine.notes) this.notes.add(note);
     return new Guest({ ...this.choices, ...machine });
   }

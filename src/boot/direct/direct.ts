@@ -10,6 +10,8 @@ import { keepOpen, withScratch } from "../scratch.js";
 import { readDisk } from "../../inspect/image/disk.js";
 import { readVolume } from "../../inspect/image/volumes.js";
 import type { Workspace } from "../../storage/read/workspace.js";
+import { withAgent } from "../agent/files.js";
+import { firstGrubEntry } from "../../loaders/grub/menu.js";
 
 export const DIRECT_TOOLS: readonly Tool[] = [
   tool("blkid", "util-linux"),
@@ -39,7 +41,7 @@ export function prepareDirectBoot(image: string, format: string): Promise<Direct
     const volumes = [];
     for (const area of disk.areas.filter(({ type }) => type && type !== "swap"))
       volumes.push(new ImageVolume(await readVolume(space, disk, area)));
-    for (const loader of [...LOADERS, { findEntry: newestKernel }]) {
+    for (const loader of [...LOADERS, { findEntry: firstGrubEntry }, { findEntry: newestKernel }]) {
       for (const volume of volumes) {
         const entry = await loader.findEntry?.(volume);
         if (entry) return extract({ ...entry, volume }, volumes, space);
@@ -105,7 +107,10 @@ async function extract(
   return {
     architecture,
     kernel: await keepOpen(space.newPath(), kernel),
-    initramfs: parts.length > 0 ? await keepOpen(space.newPath(), Buffer.concat(parts)) : undefined,
+    initramfs:
+      parts.length > 0
+        ? await keepOpen(space.newPath(), withAgent(Buffer.concat(parts)))
+        : undefined,
     commandLine: adaptCommandLine(original, {
       serialPort,
       fstab,

@@ -1,4 +1,6 @@
 import type { BootFile, Line, MenuEntry } from "../loader.js";
+import { basename, dirname } from "node:path";
+import type { BootEntry, BootVolume } from "../loader.js";
 
 const SECTION = /^### (BEGIN|END) \/etc\/grub\.d\/(\S+)/;
 /** The scripts of grub-mkconfig that describe the system in which they run. */
@@ -67,4 +69,21 @@ export function grubSearch(line: string): { source: string; isRoot: boolean } | 
 function words(line: string): string[] {
   const found = line.match(/(?:"[^"]*"|'[^']*'|\\.|[^\s;])+/g) ?? [];
   return found.map((word) => word.replace(/["']/g, "").replaceAll("\\ ", " "));
+}
+
+/** The first kernel in GRUB's menu, if it lies on the menu's own volume. */
+export async function firstGrubEntry(volume: BootVolume): Promise<BootEntry | undefined> {
+  for (const source of ["/boot/grub/grub.cfg", "/grub/grub.cfg"]) {
+    const entry = /^\s*linux\s+(\/\S+)(.*)(?:\n\s*echo.*)?(?:\n\s*initrd\s+(.*))?/m;
+    const [, kernel, commandLine = "", initramfs = ""] =
+      entry.exec((await volume.text(source)) ?? "") ?? [];
+    if (kernel && volume.list(dirname(kernel)).includes(basename(kernel)))
+      return {
+        source,
+        kernel,
+        initramfs: initramfs.match(/\S+/g) ?? [],
+        commandLine: commandLine.replace(/\$\w+/g, "").trim(),
+      };
+  }
+  return undefined;
 }
