@@ -21,12 +21,13 @@ const IMPORTS = {
   publish: "storage",
   plan: "steps model publish lock storage spec",
   check: "state target loaders short-cuts files storage",
-  run: "plan check publish steps model state target loaders lock storage",
   inspect: "loaders storage",
   boot: "inspect loaders storage",
-  scenario: "boot",
+  claims: "boot inspect plan steps model",
+  run: "claims plan check publish steps model state target loaders lock storage",
+  scenario: "boot steps",
   testing: "",
-  cli: "run plan steps publish scenario inspect boot cache spec",
+  cli: "run claims plan steps publish scenario inspect boot cache spec",
 };
 
 /** The parts of the large folders, lowest first. */

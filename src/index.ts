@@ -5,7 +5,7 @@ export type { BuiltImage } from "./publish/publish.js";
 export type { BuildResult } from "./run/run.js";
 export type { OmittedStep, Plan } from "./plan/plan.js";
 export type { BackendChoice } from "./plan/backend-choice.js";
-export type { BuildEvent, Listener, Progress, StepTime } from "./report/events.js";
+export type { BuildEvent, ClaimResult, Listener, Progress, StepTime } from "./report/events.js";
 export {
   BuildError,
   BuildFailure,
@@ -29,6 +29,7 @@ export {
   type Settings,
   type Step,
 } from "./steps/step.js";
+export type { Claim, ClaimContext, Probe } from "./steps/claim.js";
 export type { Effect, Effects } from "./model/effects.js";
 export type { PlanModel } from "./model/model.js";
 export type { Fact, PlannedStep } from "./model/planned-step.js";

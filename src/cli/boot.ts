@@ -7,12 +7,18 @@ import { commandEnvironment } from "../host/process/environment.js";
 import { printable } from "../host/process/lines.js";
 import { BuildError, usageError } from "../report/errors.js";
 import { provision } from "./dependencies.js";
-import { createReporter } from "./reporter.js";
+import { createReporter, type Reporter } from "./reporter.js";
 import { readText } from "./read-text.js";
 import { catchSignals, signalStatus } from "./signals.js";
 import { EXIT, type Terminal } from "./terminal.js";
+import { bootTest } from "../claims/boot-test.js";
+import { refuseClobbering } from "../plan/make-plan.js";
+import { readSpec } from "../plan/read-spec.js";
+import { planJob, type BuildFlags } from "./job.js";
 
-export interface BootFlags extends MachineChoices {
+export interface BootFlags
+  extends MachineChoices, Pick<BuildFlags, "variable" | "plugin" | "junit" | "waive" | "json"> {
+  readonly spec?: string;
   readonly expect?: string;
   readonly run?: string;
   readonly timeout?: number;
@@ -31,8 +37,12 @@ export async function bootCommand(
 ): Promise<number> {
   if (!existsSync(image)) throw usageError(`cannot find the image ${image}`);
   const { signal } = catchSignals();
-  const reporter = await createReporter({}, terminal);
+  const reporter = await createReporter({ json: flags.json }, terminal);
   try {
+    if (flags.spec !== undefined)
+      return await testImage(image, flags.spec, flags, reporter, signal);
+    if (flags.variable ?? flags.plugin ?? flags.junit ?? flags.waive ?? flags.json)
+      throw usageError("--variable, --plugin, --junit, --waive and --json go with --spec");
     const machine = await prepareMachine(
       image,
       flags,
@@ -42,10 +52,41 @@ export async function bootCommand(
     const scripted = flags.expect !== undefined || flags.run !== undefined;
     return await (scripted
       ? runUnattended(machine, flags, signal)
-      : runInteractively(machine, flags, terminal, signal));
+      : runInteractively(image, machine, flags, terminal, signal));
   } catch (error) {
     return reporter.fail(error, signal);
   }
+}
+
+/** Carries out `--spec`. */
+async function testImage(
+  image: string,
+  name: string,
+  flags: BootFlags,
+  reporter: Reporter,
+  signal: AbortSignal,
+): Promise<number> {
+  if ((flags.expect ?? flags.run) !== undefined)
+    throw usageError("--spec does not go with --expect or --run");
+  refuseClobbering("--junit", flags.junit, { "the spec": name, "the image": image });
+  const spec = await (name === "-" ? readSpec("<stdin>", process.stdin) : readSpec(name));
+  // A spec may use the tarball's name, though no step runs now.
+  const settings = {
+    output: image,
+    variable: flags.variable,
+    plugin: flags.plugin,
+    rootfsTarball: "",
+  };
+  const claims = await bootTest(await planJob({ spec, flags: settings }), image, {
+    ...flags,
+    passphrase: await firstLine(flags.passphraseFile),
+    onConsole: flags.verbose ? (bytes) => process.stderr.write(bytes) : undefined,
+    provide: provision(flags.installDeps, reporter, signal),
+    emit: reporter.emit,
+    signal,
+  });
+  reporter.display.passed?.(claims);
+  return EXIT.ok;
 }
 
 /** Carries out `--expect` and `--run`. */
@@ -75,13 +116,14 @@ async function runUnattended(
 
 /** Connects the guest's serial console to the user's terminal. */
 async function runInteractively(
+  image: string,
   machine: MachineOptions,
   { timeout }: BootFlags,
   terminal: Terminal,
   signal: AbortSignal,
 ): Promise<number> {
   terminal.print(
-    `Booting ${machine.image} (${machine.architecture}, ${machine.machine ?? machine.firmware}). Changes are thrown away. Press Ctrl-A, then X, to quit.`,
+    `Booting ${image} (${machine.architecture}, ${machine.machine ?? machine.firmware}). Changes ${machine.isKept ? `go to ${machine.image}` : "are thrown away"}. Press Ctrl-A, then X, to quit.`,
     process.stderr,
   );
   const [file = "", ...args] = qemuCommand(machine);

@@ -7,7 +7,9 @@ import {
   cacheDirectory,
   cacheSize,
   collect,
+  junit,
   plugin,
+  waive,
 } from "./options.js";
 
 /** The commands that end `--help` and the manual page. */
@@ -54,6 +56,12 @@ export function addBuildOptions(program: Command): void {
       "with SOURCE_DATE_EPOCH, what ids are derived from (default: the plan)",
     )
     .option("--no-verify", "skip the checks of the disks, filesystems and boot configuration");
+
+  program
+    .optionsGroup("Testing the image:")
+    .option("--boot-test", "boot a copy in qemu, and keep the image only if it is as the spec says")
+    .addOption(junit())
+    .addOption(waive());
 
   program
     .optionsGroup("Rebuilding later:")

@@ -8,6 +8,7 @@ import { describePlan } from "./plan-text.js";
 import { catchSignals } from "./signals.js";
 import type { Supervisor } from "./supervise.js";
 import { EXIT, type Terminal } from "./terminal.js";
+import { usageError } from "../report/errors.js";
 
 /** `vmdb2-ts SPEC`. Returns the exit status. `early` has a worker that awaits a job. */
 export async function buildCommand(
@@ -25,6 +26,9 @@ export async function buildCommand(
     "the lock": flags.lock,
   };
   refuseClobbering("--log", log, others);
+  refuseClobbering("--junit", flags.junit, others);
+  if (!flags.bootTest && (flags.junit ?? flags.waive) !== undefined)
+    throw usageError("--junit and --waive go with --boot-test");
   const reporter = await createReporter(
     { ...flags, log: flags.dryRun ? undefined : log },
     terminal,

@@ -2,7 +2,7 @@ import type { Plan } from "../plan/plan.js";
 import type { BuildResult } from "../run/run.js";
 import { printable } from "../host/process/lines.js";
 import type { Problem } from "../report/errors.js";
-import type { BuildEvent, Progress } from "../report/events.js";
+import type { BuildEvent, ClaimResult, Progress } from "../report/events.js";
 import { formatBytes, formatSeconds } from "../report/units.js";
 import type { Terminal } from "./terminal.js";
 import { tableOfTimes } from "./times.js";
@@ -22,6 +22,8 @@ export interface View {
   wait(title: string): void;
   stop(): void;
   summarise(result: BuildResult): void;
+  /** Ends a boot test that was not part of a build. */
+  passed?(claims: readonly ClaimResult[]): void;
   failed?(problems: readonly Problem[], status: number): void;
 }
 

@@ -1,7 +1,7 @@
 import type { Plan } from "../plan/plan.js";
 import type { BuildResult } from "../run/run.js";
 import type { Problem } from "../report/errors.js";
-import type { BuildEvent } from "../report/events.js";
+import type { BuildEvent, ClaimResult } from "../report/events.js";
 import type { View } from "./display.js";
 import { planData } from "./plan-text.js";
 import type { Terminal } from "./terminal.js";
@@ -27,7 +27,7 @@ export class JsonDisplay implements View {
       if (performance.now() - this.lastProgress < PROGRESS_MS) return;
       this.lastProgress = performance.now();
     }
-    this.write(event);
+    this.write(event.type === "info" && event.claim ? { type: "claim", ...event.claim } : event);
   }
 
   wait(): void {
@@ -40,6 +40,10 @@ export class JsonDisplay implements View {
 
   summarise(result: BuildResult): void {
     this.write({ type: "result", ok: true, ...result });
+  }
+
+  passed(claims: readonly ClaimResult[]): void {
+    this.write({ type: "result", ok: true, claims });
   }
 
   failed(problems: readonly Problem[], status: number): void {

@@ -2,7 +2,7 @@ import { hostname } from "node:os";
 import { defaultCacheDirectory } from "../cache/store/directory.js";
 import { sweepWorkDirectories } from "../host/work-directory.js";
 import { BuildFailure, type Problem } from "../report/errors.js";
-import { installNeeds } from "./dependencies.js";
+import { installNeeds, provision } from "./dependencies.js";
 import type { Plan } from "../plan/plan.js";
 import { preflight } from "../plan/preflight.js";
 import { runJob, type Job } from "./job.js";
@@ -23,6 +23,10 @@ export async function launch(
 ): Promise<number> {
   const { spec, flags } = job;
   if (flags.installDeps) await installNeeds(() => preflight(plan, flags).missing, reporter, signal);
+  if (flags.bootTest) {
+    const { bootTestTools } = await import("../claims/machine.js");
+    await provision(flags.installDeps, reporter, signal)(bootTestTools(plan));
+  }
   const { backend, problems } = preflight(plan, flags);
   if (problems.some(({ severity }) => severity === "error")) throw new BuildFailure(problems);
   for (const problem of problems) reporter.emit({ type: "problem", problem });

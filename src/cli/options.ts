@@ -28,11 +28,7 @@ export function cacheDirectory(): Option {
 export function cacheSize(): Option {
   return new Option("--cache-size <SIZE>", "the cache's cap (default: 10G)")
     .env("VMDB2_TS_CACHE_SIZE")
-    .argParser((text) => {
-      const bytes = parseSize(text);
-      if (bytes === undefined) throw new InvalidArgumentError("Write a size such as 20G.");
-      return bytes;
-    });
+    .argParser(size);
 }
 
 export function addAptOption(text: string, earlier: string[] = []): string[] {
@@ -61,4 +57,28 @@ export function addVariable(
 export function positive(text: string): number {
   if (Number(text) > 0 && Number(text) < 2_000_000) return Number(text);
   throw new InvalidArgumentError("It must be a positive number.");
+}
+
+export function junit(): Option {
+  return new Option("--junit <FILE>", "write the boot test's claims as a JUnit report");
+}
+
+export function waive(): Option {
+  return new Option(
+    "--waive <TEXT>",
+    "let no claim fail whose title holds TEXT (repeatable)",
+  ).argParser(collect);
+}
+
+export function size(text: string): number {
+  const bytes = parseSize(text);
+  if (bytes === undefined) throw new InvalidArgumentError("Write a size such as 20G.");
+  return bytes;
+}
+
+export function addDisk(
+  text: string,
+  earlier: readonly (string | number)[] = [],
+): (string | number)[] {
+  return [...earlier, parseSize(text) ?? text];
 }

@@ -13,6 +13,11 @@ import {
   collect,
   plugin,
   positive,
+  addDisk,
+  addVariable,
+  junit,
+  size,
+  waive,
 } from "./options.js";
 import type { ScenarioFlags } from "./scenarios.js";
 import type { PluginFlags } from "./steps.js";
@@ -56,6 +61,12 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     .description("Start an image in qemu. The image is not changed.")
     .argument("<IMAGE>")
     .option("--expect <TEXT>", "succeed once the console shows TEXT")
+    .option("--spec <SPEC>", "check all that the steps of SPEC claim of the image")
+    .option("--variable <NAME=VALUE>", "with --spec: as for the build (repeatable)", addVariable)
+    .addOption(plugin())
+    .addOption(junit())
+    .addOption(waive())
+    .option("--json", "with --spec: print each claim and the result as one JSON object a line")
     .option("--run <COMMAND>", "log in, run COMMAND, and exit with its status")
     .option(
       "--timeout <SECONDS>",
@@ -66,6 +77,11 @@ export function createProgram(terminal: Terminal, exit: (status: number) => void
     .option("--password-file <FILE>", "holds that user's password")
     .option("--passphrase-file <FILE>", "holds the passphrase of encrypted volumes")
     .option("--user-data <FILE>", "give this to cloud-init in the guest")
+    .option("--no-network", "give the guest no network card")
+    .option("--disk-size <SIZE>", "put the image at the start of a larger disk", size)
+    .option("--disk <FILE|SIZE>", "add an image, or an empty disk (repeatable)", addDisk)
+    .option("--append <PARAMETERS>", "start the kernel without its loader, and with these too")
+    .option("--keep <FILE>", "make FILE a copy of the image, with all that the guest writes")
     .option("--memory <MiB>", "the guest's memory", positive, 2048)
     .addOption(
       new Option("--firmware <KIND>", "instead of what the image suggests").choices([

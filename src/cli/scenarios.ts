@@ -7,7 +7,7 @@ import { temporaryRoot } from "../host/work-directory.js";
 import { formatSeconds } from "../report/units.js";
 import { bindSuite, type BoundScenario, type Selection } from "../scenario/bind.js";
 import { codeBlocks } from "../scenario/blocks.js";
-import { junit } from "../scenario/junit.js";
+import { junit } from "../host/junit.js";
 import { parseSuite } from "../scenario/parse.js";
 import { countVerdicts, runScenario, type Outcome, type RunSettings } from "../scenario/run.js";
 import { provision } from "./dependencies.js";
@@ -57,7 +57,13 @@ export async function scenariosCommand(
   const outcomes = await runAll(scenarios, flags, settings, terminal);
   if (flags.junit !== undefined) {
     await mkdir(dirname(flags.junit), { recursive: true });
-    await writeFile(flags.junit, junit(outcomes));
+    await writeFile(
+      flags.junit,
+      junit(
+        "scenarios",
+        outcomes.map((outcome) => ({ ...outcome.scenario, ...outcome })),
+      ),
+    );
     await giveToCaller(flags.junit);
   }
   const { passed, failed, skipped } = countVerdicts(outcomes);

@@ -43,8 +43,13 @@ export interface Effects {
   tarball: { action: "unpack" | "pack" };
   /** It adds a source of packages. */
   source: { root?: string; name: string };
-  /** It changes the installed packages, which may bring any file. It installs `names`. */
-  packages: { root?: string; names: readonly string[]; recommends?: boolean };
+  /** It changes the installed packages, which may bring any file. It installs `names`, and takes away `removes`. */
+  packages: {
+    root?: string;
+    names: readonly string[];
+    recommends?: boolean;
+    removes?: readonly string[];
+  };
   /** It puts a file, or a whole tree, into the image. Files of settings need no mention. */
   file: { path: string; isTree?: boolean };
   /** It makes a user, with a group of the same name, unless the system has that user. */

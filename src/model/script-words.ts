@@ -6,12 +6,14 @@ const PRINTS = new RegExp(String.raw`${PREFIX}(?:echo|printf)\s(?:[^>|$\x60]|>&2
 /** A command whose words are the names of packages. */
 const INSTALLS = new RegExp(String.raw`${PREFIX}apt(?:-get)?\s[^>|$\x60]*$`);
 
-/** The parts of a script that may do something: all but its comments, its messages and its lists of packages. */
-export function activeText(script: string): string {
+/** The parts of a script that may do something: all but its comments, its messages and, unless `withApt`, its runs of apt. */
+export function activeText(script: string, { withApt = false } = {}): string {
   const commands = script
     .replace(TOKEN, (token) => (token.startsWith("#") ? "" : /^[;\n&|]/.test(token) ? "\0" : token))
     .split("\0");
-  return commands.filter((text) => !PRINTS.test(text) && !INSTALLS.test(text)).join("\n");
+  return commands
+    .filter((text) => !PRINTS.test(text) && (withApt || !INSTALLS.test(text)))
+    .join("\n");
 }
 
 /** Whether the text holds `name` other than inside a longer word. */

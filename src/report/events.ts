@@ -1,4 +1,4 @@
-import type { Problem } from "./errors.js";
+import type { Place, Problem } from "./errors.js";
 
 /** How long one step took. */
 export interface StepTime {
@@ -20,6 +20,26 @@ export interface Progress {
   readonly done: number;
   /** How much there is to do, or 0 if that is unknown. */
   readonly total: number;
+}
+
+/** What the boot test found of one claim. */
+export interface ClaimResult {
+  /** What was claimed. */
+  readonly title: string;
+  /** A claim that the test could not try is `unchecked`, and never `passed`. */
+  readonly verdict: "passed" | "failed" | "unchecked";
+  /** The step that made it. */
+  readonly step: NonNullable<Problem["step"]>;
+  /** Where that step was written. */
+  readonly place: Place;
+  /** For a failure: what was expected. */
+  readonly expected?: string;
+  /** For a failure: what was found, in one or more lines. */
+  readonly found?: string;
+  /** Why it was not checked. */
+  readonly reason?: string;
+  /** The time that its probes took. */
+  readonly seconds: number;
 }
 
 /** What a build reports as it goes; `type` says which kind. Secrets are already masked. */
@@ -67,6 +87,8 @@ export type BuildEvent =
       readonly type: "info";
       /** What it decided. */
       readonly message: string;
+      /** Set if the message is the boot test's verdict on a claim. */
+      readonly claim?: ClaimResult;
     }
   | {
       /** The debug shell is about to take over the terminal. */

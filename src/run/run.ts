@@ -12,7 +12,7 @@ import {
 } from "../host/work-directory.js";
 import type { Delivery } from "../publish/delivery.js";
 import { BuildError, BuildFailure, toProblem, type Problem } from "../report/errors.js";
-import type { Listener, StepTime } from "../report/events.js";
+import type { ClaimResult, Listener, StepTime } from "../report/events.js";
 import { maskEvents } from "../report/secrets.js";
 import type { BackendName } from "../storage/backend-name.js";
 import type { Seed } from "../storage/staged/seed.js";
@@ -36,6 +36,7 @@ import { PlanModel } from "../model/model.js";
 import { PHASES, type Phase } from "../steps/phases.js";
 import { checkSystem } from "../check/boot/system.js";
 import { problemIn } from "../steps/plugin-errors.js";
+import { requireTools, type Tool } from "../host/machine/tools.js";
 
 /** The settings that affect how a plan is run. */
 export interface RunSettings extends StateSettings, Delivery {
@@ -55,6 +56,12 @@ export interface RunSettings extends StateSettings, Delivery {
   readonly verify?: boolean;
   /** Treats warnings about the spec as errors, and also those that say the image would not work. */
   readonly strict?: boolean;
+  /** Boot a throw-away copy of the image, and fail the build unless all that the steps claim holds. */
+  readonly bootTest?: boolean;
+  /** Where the boot test writes a JUnit report. */
+  readonly junit?: string;
+  /** A claim whose title holds one of these texts cannot fail the boot test. */
+  readonly waive?: readonly string[];
 }
 
 /** What a successful build made, and how long it took. */
@@ -63,6 +70,8 @@ export interface BuildResult extends Published {
   readonly steps: readonly StepTime[];
   /** The time that the whole build took. */
   readonly seconds: number;
+  /** What the boot test found, if there was one. */
+  readonly claims?: readonly ClaimResult[];
   /** What the build did with its lock, if it had one. */
   readonly lock?: LockResult;
 }
@@ -158,6 +167,10 @@ class Build {
     await this.tearDown();
     await failures.attempt(() => writeBehind.stop());
 
+    let claims: ClaimResult[] | undefined;
+    if (failures.isEmpty() && settings.bootTest)
+      await failures.attempt(async () => (claims = await this.testBoot()));
+
     let published: Published = { images: [], files: [] };
     let lock: LockResult | undefined;
     if (failures.isEmpty()) {
@@ -177,10 +190,18 @@ class Build {
     await failures.attempt(async () => this.lock?.release());
     await failures.attempt(() => this.work.remove());
 
-    const problems = failures.all.map(({ problem }) => this.plan.secrets.maskProblem(problem));
+    const problems = failures.all
+      .flatMap(({ error, problem }) => (error instanceof BuildFailure ? error.problems : problem))
+      .map((problem) => this.plan.secrets.maskProblem(problem));
     if (problems.length > 0) throw new BuildFailure(problems, { cause: failures.all[0]?.error });
     const seconds = (performance.now() - started) / 1000;
-    return { ...published, ...(lock && { lock }), steps: this.times, seconds };
+    return {
+      ...published,
+      ...(lock && { lock }),
+      ...(claims && { claims }),
+      steps: this.times,
+      seconds,
+    };
   }
 
   private async runSteps(): Promise<void> {
@@ -224,9 +245,9 @@ class Build {
   }
 
   private deliver(...[name, write]: Parameters<Context["deliver"]>): void {
-    const [owner, runner, { images }] = [this.current, this.lateRunner(), this.state.storage];
+    const [owner, runner] = [this.current, this.lateRunner()];
     const built: Built = {
-      pathOf: ({ path }) => images.find(({ file }) => file.path === path)?.file.temporary ?? path,
+      pathOf: (disk) => this.state.storage.pathOf(disk),
       run: runner.run.bind(runner),
     };
     const fill = async (path: string): Promise<void> => {
@@ -235,6 +256,26 @@ class Build {
       this.current = undefined;
     };
     this.extraFiles.push({ name, fill });
+  }
+
+  private async testBoot(): Promise<ClaimResult[]> {
+    const { plan, emit, signal, state, settings } = this;
+    const [{ bootTest }, { bootOrder }] = await Promise.all([
+      import("../claims/boot-test.js"),
+      import("../claims/machine.js"),
+    ]);
+    const [image = "", ...disk] = bootOrder(plan, state.storage.disks).map((one) =>
+      state.storage.pathOf(one),
+    );
+    const provide = (tools: readonly Tool[]) => Promise.resolve(tools).then(requireTools);
+    return bootTest(plan, image, {
+      junit: settings.junit,
+      waive: settings.waive,
+      disk,
+      provide,
+      emit,
+      signal,
+    });
   }
 
   /** The host's commands ignore signals once the teardowns begin, but publishing may still be stopped. */

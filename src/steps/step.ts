@@ -11,6 +11,7 @@ import type { Phase } from "./phases.js";
 import type { Loader } from "../loaders/loader.js";
 import type { RunOptions, RunResult } from "../host/process/runner.js";
 import type { Disk } from "../storage/volume.js";
+import type { Claim, ClaimContext } from "./claim.js";
 
 /** The files that the command line, or the caller of `build`, named. */
 export interface Settings {
@@ -145,6 +146,8 @@ export interface Step<K extends Keys = Keys> {
   hostFiles?(values: Values<K>): readonly string[];
   /** Lists what the host must have. All needs are checked before the first step runs. */
   needs?(values: Values<K>, context: PlanContext): readonly Need[];
+  /** Says what is true of the booted system because of this step, for the boot test to check. */
+  claims?(values: Values<K>, context: ClaimContext): readonly Claim[] | Promise<readonly Claim[]>;
   /** Does the step's work. To fail with a message and a hint, throw a `BuildError`. */
   run(values: Values<K>, context: Context): Promise<void> | void;
   /** Runs in place of `run` when `unless` skips the step. */

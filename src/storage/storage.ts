@@ -116,6 +116,11 @@ export class Storage {
     return this.open(path, stats.isBlockDevice());
   }
 
+  /** Where a disk's bytes are until the build has given it its name. */
+  pathOf({ path }: Disk): string {
+    return this.images.find(({ file }) => file.path === path)?.file.temporary ?? path;
+  }
+
   isMounted(volume: Volume): boolean {
     return this.mounts.some((mount) => mount.volume === volume);
   }

@@ -62,6 +62,6 @@ function wordsOf(call) {
     return ts.forEachChild(node, find);
   };
   const words =
-    call.arguments?.map(find).find(Boolean) ?? call.getText().replace(/\s+|,(?=\s*[)}])/g, "");
+    call.arguments?.map(find).find(Boolean) ?? call.getText().replace(/\s+|,(?=\s*[)}\]])/g, "");
   return words.replace(/\s+/g, " ").trim().slice(0, 100).trim();
 }
