@@ -2,6 +2,7 @@ import {
   BuildError,
   key,
   type Checker,
+  type Claim,
   type Keys,
   type Mount,
   type State,
@@ -29,6 +30,26 @@ export function serialParameters(architecture: string): string[] {
     "console=tty0",
     `console=${SERIAL_PORTS[architecture] ?? "ttyS0"},115200n8`,
   ];
+}
+
+/** Claims that a loader starts the kernel with these parameters. */
+export function loaderClaim(
+  name: string,
+  parameters: readonly string[],
+  changedBy: readonly string[],
+): Claim {
+  const words = parameters.flatMap((item) =>
+    /["'$\\]/.test(item) ? [] : (item.match(/\S+/g) ?? []),
+  );
+  return {
+    title: `${name} starts the kernel with its parameters`,
+    probe: ["started_with", ...words],
+    functions: new URL("loader-claims.sh", import.meta.url),
+    sets: ["the kernel's parameters"],
+    changedBy: ["the kernel's parameters", ...changedBy],
+    blamedFor:
+      /grub( rescue)?> |load the kernel first|No bootable|UEFI Interactive Shell|Secure Boot refused/,
+  };
 }
 
 /** Reports what `probe` throws for the architecture that the earlier steps install. */

@@ -33,6 +33,14 @@ export default defineStep({
     ...(choices.bundle ? [tool("rauc"), tool("mksquashfs", "squashfs-tools")] : []),
   ],
 
+  claims: ({ compatible }) => [
+    {
+      title: "RAUC sees the booted slot as good, and a spare one",
+      probe: ["sees_slots", compatible],
+      functions: new URL("claims.sh", import.meta.url),
+      changedBy: ["/etc/rauc/system.conf"],
+    },
+  ],
   async run(choices, context) {
     const { during } = context;
     checkKeys(choices);

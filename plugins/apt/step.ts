@@ -3,6 +3,7 @@ import { installCache } from "../_shared/cache-keys.js";
 import { preseed } from "./preseed.js";
 import { headOf } from "../_shared/host-files.js";
 import { checkPackage } from "./packages.js";
+import { installedClaim, stateClaim } from "../_shared/package-claims.js";
 
 const DEB_MAGIC = "!<arch>\ndebian-binary";
 
@@ -31,7 +32,13 @@ export default defineStep({
     cache: installCache,
   },
   effects: ({ apt, tag, packages, recommends }) => [
-    { kind: "packages", root: tag, names: apt === "install" ? packages : [], recommends },
+    {
+      kind: "packages",
+      root: tag,
+      names: apt === "install" ? packages : [],
+      recommends,
+      ...(/remove|purge/.test(apt) && { removes: packages }),
+    },
   ],
   check({ apt: action, packages, debs, tag }, checker) {
     if (action !== "install" && debs.length > 0)
@@ -45,6 +52,12 @@ export default defineStep({
     for (const item of action === "install" ? packages : []) checkPackage(item, tag, checker);
   },
   hostFiles: ({ debs }) => debs,
+  claims({ apt, packages }, { after }) {
+    if (apt === "install") return installedClaim(packages, after);
+    return apt === "upgrade"
+      ? []
+      : stateClaim(packages, apt === "hold" ? "held" : "removed", after);
+  },
   run: ({ apt: action, tag, packages, ...options }, { state }) =>
     state.root(tag).apt[action](packages, options),
 });

@@ -5,6 +5,7 @@ import { installMissing } from "../_shared/system.js";
 import { isInTarball } from "../_shared/tarball.js";
 import { matching } from "../_shared/text-keys.js";
 import { documentOf, faultOf, schemaErrors } from "./documents.js";
+import { claimsOf } from "./claims.js";
 
 /** Where cloud-init looks for its files. A volume with the label CIDATA wins over them. */
 const SEED = "/var/lib/cloud/seed/nocloud";
@@ -47,6 +48,7 @@ export default defineStep({
         checker.error(name, `the file ${value} does not exist`);
     }
   },
+  claims: claimsOf,
   async run(values, context) {
     await installMissing(context.state.root(values["cloud-init"]), ["cloud-init", "netplan.io"]);
     finishLater(values, context);

@@ -1,7 +1,7 @@
 import { holderOf, type Context, type PlanModel, type Volume } from "vmdb2-ts";
 
 /** Whether the volume `tag` is the opened volume `name`, or may be made of it. */
-function restsOn(plan: PlanModel, tag: string, name: string): boolean {
+export function restsOn(plan: PlanModel, tag: string, name: string): boolean {
   const parents = plan.all("mapping").find((made) => made.tag === tag)?.on;
   return (
     tag === name ||

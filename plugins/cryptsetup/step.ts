@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
-import { BuildError, defineStep, key, tool, type Host, type PlanModel } from "vmdb2-ts";
+import { BuildError, defineStep, key, tool, type PlanModel } from "vmdb2-ts";
 import { mapperNeeds } from "../_shared/mapper-needs.js";
-import { isOpenedByLoader, lacksCrypttab, warnOfUntypable } from "./at-boot.js";
+import { isOpenedByLoader, lacksCrypttab, restsOn, warnOfUntypable } from "./at-boot.js";
 
 export default defineStep({
   name: "cryptsetup",
@@ -70,12 +70,32 @@ export default defineStep({
       checker.error("pbkdf-iterations", "PBKDF2 needs at least 1000 iterations");
   },
   needs: (_, { backend }) => [...mapperNeeds(backend), tool("cryptsetup", "cryptsetup-bin")],
+  async claims(values, { plan, read }) {
+    const { name } = values;
+    const secret = Buffer.from(await keyOf(values, read));
+    const { mounts } = plan.system(plan.all("mount")[0]?.volume ?? "");
+    const above = mounts.filter(
+      ({ volume, options }) => restsOn(plan, volume, name) && !options.includes("noauto"),
+    );
+    const isEarly = above.some(({ path }) => path === "/" || path === "/usr");
+    return [
+      {
+        title: `"${name}" opens with the spec's key`,
+        probe: ["opens", name, secret.toString("base64"), above.length > 0 ? "needed" : ""],
+        functions: new URL("claims.sh", import.meta.url),
+        changedBy: [/luks(Change|Remove)Key|luksKillSlot/],
+        blamedFor: isEarly
+          ? /passphrase was refused|no passphrase was asked for/
+          : /passphrase was refused/,
+        machine: { passphrase: { volume: name, text: secret.toString() } },
+      },
+    ];
+  },
   async run(values, context) {
     const { state, host, plan, during } = context;
-    const file = values["key-file"];
-    const secret =
-      values.password ??
-      (file ? await readFile(file) : await firstLine(host, values["key-cmd"] ?? ""));
+    const read = async (command: string) =>
+      (await host.script(command, { capture: true, label: "key-cmd" })).stdout;
+    const secret = await keyOf(values, read);
     if (secret.length === 0) throw new BuildError("the key is empty");
     host.keepSecret(secret.toString());
     const { name } = values;
@@ -94,9 +114,15 @@ export default defineStep({
   },
 });
 
-async function firstLine(host: Host, command: string): Promise<string> {
-  const { stdout } = await host.script(command, { capture: true, label: "key-cmd" });
-  return stdout.split(/\r?\n/, 1)[0] ?? "";
+async function keyOf(
+  {
+    password,
+    "key-file": file,
+    "key-cmd": command = "",
+  }: Partial<Record<"password" | "key-file" | "key-cmd", string>>,
+  read: (command: string) => Promise<string>,
+): Promise<string | Buffer> {
+  return password ?? (file ? readFile(file) : ((await read(command)).split(/\r?\n/, 1)[0] ?? ""));
 }
 
 function usesPbkdf2({ name, pbkdf }: { name: string; pbkdf?: string }, plan: PlanModel): boolean {

@@ -7,6 +7,7 @@ import {
   resume,
 } from "../_shared/bootstrap.js";
 import { trustCertificates, trustKeyring } from "./trust.js";
+import { installedClaim } from "../_shared/package-claims.js";
 
 export default defineStep({
   name: "debootstrap",
@@ -59,6 +60,11 @@ export default defineStep({
   needs: (values, context) =>
     bootstrapNeeds(values.debootstrap, values.arch ?? hostArchitecture(), values, context),
 
+  claims: ({ include, exclude }, { after }) =>
+    installedClaim(
+      include.flatMap((item) => item.split(/[,\s]+/)).filter((name) => !exclude.includes(name)),
+      after,
+    ),
   run(values, context) {
     const { mirror, variant, exclude, keyring, tls_ca_certs: certificates } = values;
     const root = context.state.root(values.target);

@@ -4,7 +4,7 @@ export const SWAP_FILE = "/swapfile";
 /** btrfs needs flags that a staged volume cannot keep. */
 export const HOLDS_SWAP = /^(ext[234]|xfs)$/;
 
-type Pairs = readonly (readonly [point: string, value: string])[];
+export type Pairs = readonly (readonly [point: string, value: string])[];
 
 /** A mapping from mount points to texts that match `pattern`. */
 function byMountPoint(pattern: RegExp, wanted: string): Key<Pairs> {

@@ -14,6 +14,7 @@ import { installTools } from "./tools.js";
 import { isInTarball } from "../_shared/tarball.js";
 import { bind, extraRows, HOLDS_SWAP, makeSwapFile, SWAP_FILE, tmpfs } from "./extras.js";
 import { foresee } from "../_shared/foresee.js";
+import { claimsOf } from "./claims.js";
 
 /** Types whose fsck has work to do at boot. */
 const CHECKED = /^(ext[234]|vfat|exfat|f2fs|jfs)$/;
@@ -61,6 +62,7 @@ export default defineStep({
       );
   },
   needs: (values) => (values["swap-file"] ? [tool("mkswap", "util-linux")] : []),
+  claims: claimsOf,
   async run(values, context) {
     const { fstab: tag, by, "swap-file": swap } = values;
     const { state, host, during } = context;

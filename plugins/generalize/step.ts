@@ -18,6 +18,19 @@ export default defineStep({
       .about("Have each copy encrypt its LUKS volumes anew, with keys of its own."),
   },
   effects: () => [],
+  claims: () => [
+    {
+      title: "two copies differ in their machine-id and SSH host keys",
+      probe: "identity",
+      inSecondCopy: "shares_nothing",
+      functions: new URL("../_shared/identity-claims.sh", import.meta.url),
+      changedBy: [
+        "/etc/machine-id",
+        "ssh_host_",
+        ...["rsa", "ecdsa", "ed25519"].map((type) => `/etc/ssh/ssh_host_${type}_key`),
+      ],
+    },
+  ],
   async run({ generalize: tag, reencrypt }, context) {
     await generalize(tag, context, () => false);
     finishLater(tag, reencrypt, context);

@@ -6,7 +6,7 @@ import { packageFor, platformFor } from "./platform.js";
 import { bootVolume, prepareDestination } from "./destination.js";
 import { completeMenu, MENU, openingOf } from "./staged-volumes.js";
 import { answerDebconf, prepareForUpgrades } from "./upgrades.js";
-import { kernelParams, checkArchitecture } from "../_shared/loader.js";
+import { kernelParams, loaderClaim, checkArchitecture } from "../_shared/loader.js";
 import { foresee } from "../_shared/foresee.js";
 
 export default defineStep({
@@ -68,6 +68,14 @@ export default defineStep({
     ...(grub === "ieee1275" ? [{ loopTo: "install GRUB on a PReP partition" }] : []),
   ],
 
+  claims: (values) => [
+    loaderClaim("GRUB", values["kernel-params"], [
+      "/etc/default/grub",
+      "/etc/default/grub.d",
+      "grub.cfg",
+      "/etc/grub.d",
+    ]),
+  ],
   async run(values, { state, host, backend }) {
     const root = state.root(values.tag);
     const platform = platformFor(values.grub, await root.architecture());

@@ -1,6 +1,7 @@
 import { btrfsObstacle, defineStep, isReadOnly, key, tool } from "vmdb2-ts";
 import { checkLoaders, checkPlace, checkSettings } from "./check.js";
 import { options, settingsOf, subvolume } from "./options.js";
+import { claimsOf } from "./claims.js";
 
 export default defineStep({
   name: "mount",
@@ -86,6 +87,7 @@ export default defineStep({
       { ...tool("a newer mkfs.btrfs", "btrfs-progs"), files: [], obstacle: { message, hint } },
     ];
   },
+  claims: claimsOf,
   async run(values, { state, plan }) {
     const mount = await state.mount(values.mount, {
       ...settingsOf(values),

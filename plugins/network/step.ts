@@ -18,6 +18,7 @@ import { writeForNetworkd } from "./networkd.js";
 import type { Port } from "./port.js";
 import { keepRivalsOff } from "./rivals.js";
 import { country, firstLineOf, freeRadio, isPassword, PASSWORD_RULE, ssid } from "./wifi.js";
+import { claimsOf } from "./claims.js";
 
 const WIFI_KEYS = ["ssid", "password", "password-file", "hidden", "country"] as const;
 const port = matching(/^[\w*?][\w.*?-]{0,14}$/, "an interface's name, or a pattern such as en*");
@@ -91,6 +92,7 @@ export default defineStep({
         checker.error("country", `a system has one country, and ${place} gives ${other.country}`);
     }
   },
+  claims: claimsOf,
   run: addPort,
   skipped(values, context) {
     if (isInTarball(context)) addPort(values, context);

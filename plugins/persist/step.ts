@@ -14,6 +14,7 @@ import { clearMachineId, initOf, installMissing } from "../_shared/system.js";
 import { checkNotInTarball } from "../_shared/tarball.js";
 import { checkPersist, plainPath } from "./check.js";
 import { isWithin } from "../_shared/paths.js";
+import { claimsOf } from "./claims.js";
 
 /** The step's own files in the root. persist.sh names them too. */
 const HOME = "/usr/lib/persist";
@@ -34,6 +35,7 @@ export default defineStep({
     checkNotInTarball(checker);
     checkPersist(values.persist, values.paths, checker);
   },
+  claims: claimsOf,
   async run({ persist: tag, paths }, context) {
     const { state, host, during } = context;
     const mount = state.mountOf(tag);

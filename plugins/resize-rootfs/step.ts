@@ -19,6 +19,20 @@ export default defineStep({
     else if (chosen && chosen.tag !== checker.plan.volume(tag).mount?.volume)
       checker.note(NAME, `"${chosen.tag}" is the volume that will grow, since it is last`);
   },
+  claims({ [NAME]: tag }, { plan }) {
+    const chosen = plannedChoice(tag, plan) ?? { tag, path: plan.volume(tag).mount?.path };
+    if ("hint" in chosen)
+      return [{ title: `"${tag}" fills a larger disk`, probe: ["fail", chosen.message] }];
+    return [
+      {
+        title: `"${chosen.tag}" fills a larger disk`,
+        probe: ["fills_disk", chosen.path ?? "/"],
+        functions: new URL("claims.sh", import.meta.url),
+        changedBy: [NAME, `${NAME}.service`],
+        machine: { largerDisk: true },
+      },
+    ];
+  },
   async run({ [NAME]: tag }, context) {
     const root = systemOf(tag, context);
     const resizer = RESIZERS.get(context.state.mountOf(tag)?.type ?? "");

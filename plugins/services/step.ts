@@ -1,6 +1,7 @@
 import { BuildError, defineStep, key, type Host, type ImageFiles, type Root } from "vmdb2-ts";
 import { unitList, Units } from "./units.js";
 import { matching } from "../_shared/text-keys.js";
+import { claimsOf } from "./claims.js";
 
 const ACTIONS = ["unmask", "disable", "enable", "mask"] as const;
 type Action = (typeof ACTIONS)[number];
@@ -31,6 +32,7 @@ export default defineStep({
     for (const name of values.mask.filter((unit) => values.unmask.includes(unit)))
       checker.error("mask", `${name} is under both "unmask" and "mask"`);
   },
+  claims: claimsOf,
   async run(values, { state, host, during }) {
     const root = state.root(values.services);
     if (

@@ -3,6 +3,7 @@ import { hostname, setHostname } from "./hostname.js";
 import { keymap, setKeymap } from "./keymap.js";
 import { doubtLocale, locale, setLocale } from "./locale.js";
 import { doubtZone, setTimezone, timezone } from "./timezone.js";
+import { claimsOf } from "./claims.js";
 
 export default defineStep({
   name: "system",
@@ -23,6 +24,7 @@ export default defineStep({
     const language = values.locale && doubtLocale(values.locale);
     if (language) checker.warn("locale", language.message, language.hint);
   },
+  claims: claimsOf,
   async run(values, { state }) {
     const root = state.root(values.system);
     // The slow settings go first, so that they still come from the cache when a quick one changes.

@@ -8,7 +8,7 @@ import { installLoader, installPackages } from "./install.js";
 import { efiNameOf } from "./platform.js";
 import { keepSigned, signPrograms } from "./sign.js";
 import { keyFault, type SigningKey } from "../_shared/signing-key.js";
-import { kernelParams, mountEsp, serialParameters } from "../_shared/loader.js";
+import { kernelParams, loaderClaim, mountEsp, serialParameters } from "../_shared/loader.js";
 
 export default defineStep({
   name: "systemd-boot",
@@ -69,6 +69,9 @@ export default defineStep({
     ...(signingKeyOf(values) ? ["sbsign", "sbverify"].map((name) => tool(name, "sbsigntool")) : []),
   ],
 
+  claims: (values) => [
+    loaderClaim("systemd-boot", values["kernel-params"], ["/etc/kernel/cmdline", "loader/entries"]),
+  ],
   async run(values, { state, host, during, shortCuts }) {
     const { "systemd-boot": tag, uki } = values;
     const signing = signingKeyOf(values);

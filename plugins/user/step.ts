@@ -7,6 +7,7 @@ import { barriersFor, isUsableHash, SERVICE_ACCOUNTS, type Access } from "./ways
 import { isInTarball } from "../_shared/tarball.js";
 import { unreadableKeys } from "../_shared/authorized-keys.js";
 import { damagedKey, sshKeys } from "./ssh-keys.js";
+import { claimsOf } from "./claims.js";
 
 const account = matching(/^[a-z_][\w.-]{0,31}$/i, 'a name of letters, digits, "_", "." and "-"');
 /** A home such as / or /var/lib holds the system's files, which must not become the user's. */
@@ -88,6 +89,7 @@ export default defineStep({
       );
   },
 
+  claims: claimsOf,
   async run(values, context) {
     const { state, host, plan } = context;
     const {

@@ -27,6 +27,14 @@ export default defineStep({
   checkPlan: ({ verity, hash }, checker) => checkVerity(verity, hash, checker),
   needs: () => [tool("veritysetup", "cryptsetup-bin")],
 
+  claims: () => [
+    {
+      title: "the kernel checks the root against its hash tree",
+      probe: 'cut -d- -f1,2 "/sys/dev/block/$(mount_of / MAJ:MIN)/dm/uuid"',
+      expect: "CRYPT-VERITY",
+      blamedFor: /does not match its hash|corrupted/,
+    },
+  ],
   async run({ verity: tag, hash: hashTag, trust }, context) {
     const { state, host, during } = context;
     const [root, mount, hash] = [state.root(tag), state.mountOf(tag), state.volume(hashTag)];

@@ -52,6 +52,12 @@ export default defineStep({
     if (fault) foresee(checker, "offset", fault, checker.plan);
   },
   needs: () => [tool("partx", "util-linux")],
+  claims: ({ offset }) => [
+    {
+      title: `the firmware starts what lies at byte ${offset}`,
+      unchecked: "qemu has no boot ROM of the board",
+    },
+  ],
   async run({ [NAME]: path, offset: start, src, from = "", tag }, { state, host, defer }) {
     const disk = await state.disk(path);
     const name = src ?? from;
