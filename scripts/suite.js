@@ -5,6 +5,7 @@ import { availableParallelism } from "node:os";
 import { stripVTControlCharacters } from "node:util";
 import { program } from "commander";
 import { execa } from "execa";
+import { cover } from "../test/slow/pairs.js";
 
 /** What .ci/run has time for. The longest is first. */
 const IN_CI = [
@@ -13,8 +14,14 @@ const IN_CI = [
   "smoke: base.vmdb on loop",
   "slow: mirror",
 ];
+/** The files in which each test is a part of its own, with the first words of their titles. */
+const SPLIT = {
+  examples: readdirSync("examples").filter((file) => file.endsWith(".vmdb")),
+  pairs: cover().map((_, index) => `spec ${index + 1}`),
+};
 /** These start first, so that none of them is left to run alone at the end. */
 const LONGEST = [
+  "claims",
   "short-cuts",
   "containers",
   "guest-kernel",
@@ -44,7 +51,14 @@ function selectParts() {
   const slow = readdirSync("test/slow")
     .flatMap((file) => /^(.*)\.test\.ts$/.exec(file)?.[1] ?? [])
     .sort((a, b) => LONGEST.includes(b) - LONGEST.includes(a))
-    .map((name) => ({ name: `slow: ${name}`, command: ["test/slow/run", `/${name}.test.ts`] }));
+    .flatMap((name) => {
+      const command = ["test/slow/run", `/${name}.test.ts`];
+      const own = (test) => ({
+        name: `slow: ${name}, ${test}`,
+        command: [...command, "-t", `^${test} `],
+      });
+      return SPLIT[name]?.map(own) ?? { name: `slow: ${name}`, command };
+    });
   const smoke = readdirSync("smoke")
     .filter((file) => file.endsWith(".md"))
     .flatMap((file) => readFileSync(`smoke/${file}`, "utf8").match(/(?<=^ {4}SCENARIO ).*/gm) ?? [])
@@ -85,7 +99,11 @@ async function run(part) {
   const script = ["-c", 'exec "$@" >"$0" 2>&1', record(part, "log"), ...part.command];
   const { failed } = await execa("sh", script, { stdin: "ignore", reject: false });
   // Both vitest and the scenarios end with a count of what they skipped.
-  const skipped = /\b[1-9]\d* skipped/.exec(logOf(part).slice(-500))?.[0];
+  // A part that is one test of a file skips the others.
+  const skipped =
+    part.name.startsWith("slow: ") && part.command.includes("-t")
+      ? undefined
+      : /\b[1-9]\d* skipped/.exec(logOf(part).slice(-500))?.[0];
   const verdict = failed ? "FAILED" : "passed";
   const line = `${verdict} ${since(started).padStart(7)}  ${part.name}${skipped ? ` (${skipped})` : ""}`;
   console.log(line);

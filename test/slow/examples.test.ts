@@ -1,8 +1,34 @@
+import { readdirSync } from "node:fs";
 import { buildTest, expect, sh } from "../support/index.js";
 import { buildSpec, inCheckout } from "./support.js";
+import { FEATURES } from "./pairs.js";
 
-buildTest("rpi4.vmdb has a sound firmware volume that holds the kernel", async ({ box }) => {
-  await buildSpec(box, inCheckout("examples/rpi4.vmdb"));
+const VARIABLES = {
+  "ansible.vmdb": ["name=played", `playbook=${inCheckout("examples/ansible.yml")}`],
+  "git-server.vmdb": [`admin_key=${FEATURES.user.key[0]["ssh-keys"]}`],
+  "sealed.vmdb": ["key=db.key", "cert=db.crt"],
+};
+
+for (const name of readdirSync(inCheckout("examples")).filter((file) => file.endsWith(".vmdb")))
+  buildTest(`${name} passes its boot test`, async ({ box }) => {
+    box.write("secret.txt", "open sesame\n");
+    sh(
+      "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=own -keyout db.key -out db.crt 2>&1",
+      box.directory,
+    );
+    const variables = (VARIABLES[name] ?? []).map((text) => `--variable=${text}`);
+    const stdout = await buildSpec(
+      box,
+      inCheckout(`examples/${name}`),
+      "--boot-test",
+      ...variables,
+    );
+    expect(stdout).toMatch(/ok .*the system comes up with no failed unit/);
+    if (name === "ansible.vmdb") expect(box.image().read("/etc/hostname")).toMatch(/^played/);
+    if (name === "rpi4.vmdb") expectSoundFirmware(box);
+  });
+
+function expectSoundFirmware(box) {
   sh(
     "dd if=test.img of=firmware bs=1M skip=4 count=508 conv=sparse; fsck.vfat -n firmware",
     box.directory,
@@ -17,4 +43,4 @@ buildTest("rpi4.vmdb has a sound firmware volume that holds the kernel", async (
   expect(
     sh("mtype -i firmware ::/config.txt; mtype -i firmware ::/cmdline.txt", box.directory),
   ).toMatch(new RegExp(`kernel=${kernel.replace("+", "\\+")}[^]*root=LABEL=piroot`));
-});
+}
