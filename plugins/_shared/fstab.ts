@@ -1,6 +1,14 @@
-import { holderOf, isReadOnly, type ImageFiles, type Mount } from "vmdb2-ts";
+import { holderOf, isReadOnly, type ImageFiles, type Mount, type PlanModel } from "vmdb2-ts";
 
 const FSTAB = "/etc/fstab";
+
+/** The signs that later steps change the lines of fstab on purpose. To add a line changes no other. */
+export function fstabChanges(after: PlanModel): (string | RegExp)[] {
+  const isReplaced = after
+    .all("file")
+    .some(({ path, isTree, listsMounts }) => isTree ?? (path === FSTAB && !listsMounts));
+  return [/(?<!>>\s*\S*)\/etc\/fstab/, ...(isReplaced ? [FSTAB] : [])];
+}
 
 /**
  * Changes the line of a mount point in a system's fstab, or adds one. `change` gets the line's

@@ -72,7 +72,10 @@ export default defineStep({
   needs: (_, { backend }) => [...mapperNeeds(backend), tool("cryptsetup", "cryptsetup-bin")],
   async claims(values, { plan, read }) {
     const { name } = values;
-    const secret = Buffer.from(await keyOf(values, read));
+    const title = `"${name}" opens with the spec's key`;
+    const given = await keyOf(values, read).catch(() => undefined);
+    if (given === undefined) return [{ title, unchecked: "the key cannot be read on this host" }];
+    const secret = Buffer.from(given);
     const { mounts } = plan.system(plan.all("mount")[0]?.volume ?? "");
     const above = mounts.filter(
       ({ volume, options }) => restsOn(plan, volume, name) && !options.includes("noauto"),
@@ -80,7 +83,7 @@ export default defineStep({
     const isEarly = above.some(({ path }) => path === "/" || path === "/usr");
     return [
       {
-        title: `"${name}" opens with the spec's key`,
+        title,
         probe: ["opens", name, secret.toString("base64"), above.length > 0 ? "needed" : ""],
         functions: new URL("claims.sh", import.meta.url),
         changedBy: [/luks(Change|Remove)Key|luksKillSlot/],

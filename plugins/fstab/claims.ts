@@ -1,12 +1,13 @@
 import type { Claim, ClaimContext } from "vmdb2-ts";
 import { SWAP_FILE, type Pairs } from "./extras.js";
+import { fstabChanges } from "../_shared/fstab.js";
 
 export function claimsOf(
   values: { tmpfs: Pairs; bind: Pairs; "swap-file"?: number },
-  { before }: ClaimContext,
+  { before, after }: ClaimContext,
 ): Claim[] {
   const claim = (title: string, ...probe: string[]): Claim => ({
-    ...{ title, probe, changedBy: ["/etc/fstab"] },
+    ...{ title, probe, changedBy: fstabChanges(after) },
     functions: new URL("claims.sh", import.meta.url),
   });
   const swaps = new Set(before.all("filesystem").map(({ volume }) => volume));

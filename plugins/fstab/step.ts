@@ -31,7 +31,7 @@ export default defineStep({
     bind: bind.about("Paths that show others, as in `{/srv: /data/srv}`."),
     "swap-file": key.size().optional().about("The size of a swap file to make, at `/swapfile`."),
   },
-  effects: () => [{ kind: "file", path: "/etc/fstab" }],
+  effects: () => [{ kind: "file", path: "/etc/fstab", listsMounts: true }],
   check({ fstab, by, "swap-file": swap, ...more }, checker) {
     const { filesystem, mount } = checker.before.volume(fstab);
     if (swap && filesystem && (!HOLDS_SWAP.test(filesystem.type) || mount?.options.includes("ro")))

@@ -1,4 +1,5 @@
 import { isReadOnly, type Claim, type ClaimContext } from "vmdb2-ts";
+import { fstabChanges } from "../_shared/fstab.js";
 
 /** The options that the kernel lists for a mount just as they are written. */
 const SHOWN =
@@ -6,16 +7,14 @@ const SHOWN =
 /** A system runs without the volumes here, or finds them by itself. */
 const OPTIONAL = /^\/(boot|efi|mnt|media)(\/|$)/;
 
-export function claimsOf(_: unknown, { step, plan }: ClaimContext): Claim[] {
+export function claimsOf(_: unknown, { step, plan, after }: ClaimContext): Claim[] {
   const { volume: tag = "" } = plan.since(step).all("mount")[0] ?? {};
   const { filesystem, partition, isMapped, mounts } = plan.volume(tag);
   const { path, root, options = [], subvolume } = mounts.find((mount) => mount.step === step) ?? {};
   const [first] = plan.all("mount");
   if (path === undefined || root !== (first?.alias ?? first?.volume)) return [];
   const type = plan.may("relabel") ? "" : (filesystem?.type.replace(/^(fat|msdos)$/, "vfat") ?? "");
-  const hasFstab = plan
-    .all("file")
-    .some((file) => file.path === "/etc/fstab" && file.step.number > step.number);
+  const hasFstab = after.all("file").some(({ listsMounts }) => listsMounts);
   const wanted = hasFstab ? options.filter((option) => SHOWN.test(option)) : [];
   if (hasFstab && !isReadOnly(type) && !wanted.some((option) => /^r[ow]$/.test(option)))
     wanted.push("rw");
@@ -47,7 +46,7 @@ export function claimsOf(_: unknown, { step, plan }: ClaimContext): Claim[] {
         ...wanted,
       ],
       functions: new URL("claims.sh", import.meta.url),
-      changedBy: ["/etc/fstab"],
+      changedBy: fstabChanges(after),
       blamedFor:
         path === "/"
           ? /waits without end for|does not exist\. +Dropping|Unable to mount root/

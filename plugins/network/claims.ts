@@ -6,7 +6,6 @@ const SIGNS = [
   "/etc/systemd/network",
   "/etc/NetworkManager",
   "/etc/netplan",
-  "/etc/network",
   "the network",
   "systemd-networkd.service",
   "NetworkManager.service",

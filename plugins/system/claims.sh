@@ -1,7 +1,6 @@
 # shellcheck shell=sh
 has_hostname() {
   [ "$(uname -n)" = "$1" ] || fail "the host name is $(uname -n)"
-  getent hosts "$1" >/dev/null || fail "the name $1 does not resolve"
 }
 
 # It compares the offsets in the winter and the summer of three years.

@@ -23,15 +23,16 @@ export function claimsOf({ hostname, timezone, locale, keymap }: Given): Claim[]
         ]
       : [];
   return [
-    ...claim(
-      "hostname",
-      "host name",
-      hostname,
-      "/etc/hostname",
-      "/etc/hosts",
-      "hostnamectl",
-      "hostname:",
-    ),
+    ...claim("hostname", "host name", hostname, "/etc/hostname", "hostnamectl", "hostname:"),
+    ...(hostname
+      ? [
+          {
+            title: `the name ${hostname} resolves`,
+            probe: ["getent", "hosts", hostname],
+            changedBy: ["the hostname", "/etc/hosts"],
+          },
+        ]
+      : []),
     ...claim("timezone", "time zone", timezone, "/etc/localtime", "timedatectl", "timezone:"),
     ...claim(
       "locale",

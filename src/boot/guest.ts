@@ -135,7 +135,7 @@ export class Guest {
     const untyped = [...(this.options.passphrases ?? [])];
     const mayBeAsking = (): boolean => untyped.length > 0 && !this.showsLinux();
     const patience = () =>
-      IDLE_SECONDS[mayBeAsking() ? "prompt" : agent.state ? "inSystem" : "early"];
+      IDLE_SECONDS[mayBeAsking() ? "prompt" : agent.boots > 0 ? "inSystem" : "early"];
     const isUp = (): boolean => agent.state === "up";
     while (!isUp()) {
       await this.advance(
@@ -171,11 +171,11 @@ export class Guest {
     if ((await this.console.expect("the reboot", outcomes)) === "refused")
       throw this.console.failure("the guest refused to reboot");
     this.atLogin = this.loggedIn = false;
-    this.agent.state = undefined;
+    this.agent.forget();
     if (text !== undefined) {
       const marker = Buffer.from(text).toString("latin1");
       await this.console.readUntil(JSON.stringify(text), marker, () => undefined);
-      if (this.agent.state === "maintenance") this.agent.state = undefined;
+      this.agent.forget();
     }
     await this.reachLogin();
   }
@@ -185,7 +185,7 @@ export class Guest {
     this.monitor.send("system_reset\n");
     await this.console.expect("the firmware", { done: RESTART });
     this.atLogin = this.loggedIn = false;
-    this.agent.state = undefined;
+    this.agent.forget();
     await this.reachLogin();
   }
 

@@ -52,6 +52,8 @@ export async function bootTest(
     ).stdout;
   settings.emit({ type: "info", message: "boot test: starting a throw-away copy of the image" });
   const claims = await collectClaims(plan, read);
+  for (const { machine } of claims)
+    if (machine?.passphrase) plan.secrets.add(machine.passphrase.text);
   const verdicts = new Verdicts(plan, claims, settings.waive ?? [], settings.emit);
   const machine = await machineFor(plan, claims, image, settings);
   if (machine.direct)
@@ -179,7 +181,10 @@ class BootTest {
   ): Promise<void> {
     const { verdicts } = this;
     const probe = claim[stage];
-    if (probe === undefined) return verdicts.skip(claim, claim.unchecked ?? "it has no probe");
+    if (probe === undefined) {
+      verdicts.skip(claim, claim.unchecked ?? "it has no probe");
+      return;
+    }
     const started = performance.now();
     const { status, output } = await guest.agent.run(this.scriptOf(guest, claim, probe));
     verdicts.spend(claim, (performance.now() - started) / 1000);

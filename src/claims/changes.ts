@@ -38,7 +38,7 @@ export function changerOf(
 function writes(step: PlanEntry, path: string): boolean {
   const tree = step.references.find(({ role }) => role.is === "host-directory")?.value;
   return new PlanModel([step]).all("file").some((file) => {
-    if (!path.startsWith("/")) return false;
+    if (!path.startsWith("/") || file.listsMounts) return false;
     if (isWithin(file.path, path)) return true;
     return (
       file.isTree &&

@@ -50,8 +50,8 @@ export interface Effects {
     recommends?: boolean;
     removes?: readonly string[];
   };
-  /** It puts a file, or a whole tree, into the image. Files of settings need no mention. */
-  file: { path: string; isTree?: boolean };
+  /** It puts a file, or a whole tree, into the image. Files of settings need no mention. With `listsMounts`, it is an fstab that is made from the mounts so far. */
+  file: { path: string; isTree?: boolean; listsMounts?: boolean };
   /** It makes a user, with a group of the same name, unless the system has that user. */
   account: { root?: string; name: string };
   /** It sets the default locale. */

@@ -20,7 +20,8 @@ export interface FailedUnit {
 export class Agent {
   /** How far the guest's latest boot has come. Undefined before its systemd has started. */
   state?: "starting" | "up" | "maintenance";
-  private boots = 0;
+  /** How often its systemd has started. */
+  boots = 0;
   private received = "";
   private readonly inTurn = turns();
 
@@ -56,9 +57,14 @@ export class Agent {
     });
   }
 
+  /** Drops what it knows of a boot that has ended. */
+  forget(): void {
+    this.state = undefined;
+  }
+
   /** Starts a command that ends this boot. */
   leave(command: "reboot" | "poweroff"): void {
-    this.state = undefined;
+    this.forget();
     this.send(`systemctl ${command} >/dev/null 2>&1`);
   }
 
