@@ -46,7 +46,7 @@ state_of() {
 }
 
 canonical() {
-  perl -MSocket=inet_ntop,inet_pton -e '$_ = shift; my $family = /:/ ? 10 : 2; s,^[^/]*,inet_ntop($family, inet_pton($family, $&)),e; print' "$1"
+  perl -MSocket=inet_ntop,inet_pton -e '$_ = shift; my $family = /:/ ? 10 : 2; s{^[^/]*}{inet_ntop($family, inet_pton($family, $&))}e; print' "$1"
 }
 
 port_has() { state_of "$1" | grep -qx "$2"; }

@@ -1,6 +1,7 @@
 # shellcheck shell=sh
+# cloud-init gives the kernel only the first part of a name, as is usual on Debian.
 has_hostname() {
-  [ "$(uname -n)" = "$1" ] || fail "the host name is $(uname -n)"
+  [ "$(uname -n)" = "$1" ] || [ "$(uname -n) $(hostname --fqdn)" = "${1%%.*} $1" ] || fail "the host name is $(uname -n)"
 }
 
 # It compares the offsets in the winter and the summer of three years.

@@ -44,6 +44,7 @@ takes_key() {
   case $2 in *from=* | *cert-authority*) unchecked "the key is only for other hosts, or for certificates" ;; esac
   [ -x /usr/sbin/sshd ] || [ -x /usr/sbin/dropbear ] || [ -x /usr/sbin/tinysshd ] || fail "there is no SSH server"
   command -v ssh >/dev/null || unchecked "the system has no ssh to try it with"
+  [ -n "$3" ] || has_session "$1"
   key=$(mktemp /run/vmdb2-ts/key.XXXXXX)
   printf '%s\n' "$2" | grep -Eo '(ssh|ecdsa|sk)-[^ ]+ AAAA[^ ]+' >"$key"
   port=$(cat /etc/ssh/sshd_config.d/*.conf /etc/ssh/sshd_config 2>/dev/null | sed -n 's/^ *Port  *//Ip' | head -n 1)
@@ -51,7 +52,6 @@ takes_key() {
   found=$(ssh -v -F /dev/null -i "$key" -p "${port:-22}" -b "127.1.$(($$ / 250 % 250)).$(($$ % 250 + 1))" \
     -o BatchMode=yes -o IdentitiesOnly=yes -o StrictHostKeyChecking=no -o UserKnownHostsFile=/dev/null \
     -o KexAlgorithms=^curve25519-sha256 -l "$1" 127.0.0.1 true 2>&1 | tr -d '\r') || true
-  [ -n "$3" ] || has_session "$1"
   case $found in *"Server accepts key"*) ;; *) fail "$(echo "$found" | grep -v '^debug' | tail -n 1)" ;; esac
 }
 

@@ -154,19 +154,28 @@ buildTest("a good image passes, and each damage fails its own claim", async ({ b
   expect(sh("sha256sum test.img", box.directory)).toBe(before);
 });
 
-buildTest("RAUC's claim fails without the spare slot", async ({ box }) => {
-  const ab = { ab: "spare", compatible: "own", version: "1" };
-  const steps = [
-    ...partitionSteps("msdos", [root, "spare", "grub", "data"], [1, 1000, 2000, 2032, 2100]),
-    ...["grub", "data"].map((partition) => ({ mkfs: "ext4", partition })),
-    ...base({ mount: "grub", "mount-on": root, dirname: "/boot/grub" }),
-    { mount: "data", "mount-on": root, dirname: "/data" },
-    ...[{ persist: "data" }, ab, { fstab: root }, { grub: "bios", tag: root }],
-  ];
-  await box.build(steps, BUILD);
-  damage(box, 1, "sed -i '/slot.rootfs.1/,$d' etc/rauc/system.conf");
-  expect((await failedClaims(box, "test.vmdb")).map(({ step }) => step.name)).toEqual(["ab"]);
-});
+buildTest(
+  "RAUC's claim fails without the spare slot, while that of a growing ext2 holds",
+  async ({ box }) => {
+    const ab = { ab: "spare", compatible: "own", version: "1" };
+    const steps = [
+      ...partitionSteps("msdos", [root, "spare", "grub", "data"], [1, 1000, 2000, 2032, 2100]),
+      ...["grub", "data"].map((partition) => ({ mkfs: "ext2", partition })),
+      ...base({ mount: "grub", "mount-on": root, dirname: "/boot/grub" }),
+      { mount: "data", "mount-on": root, dirname: "/data" },
+      ...[
+        { persist: "data" },
+        ab,
+        { "resize-rootfs": "data" },
+        { fstab: root },
+        { grub: "bios", tag: root },
+      ],
+    ];
+    await box.build(steps, BUILD);
+    damage(box, 1, "sed -i '/slot.rootfs.1/,$d' etc/rauc/system.conf");
+    expect((await failedClaims(box, "test.vmdb")).map(({ step }) => step.name)).toEqual(["ab"]);
+  },
+);
 
 const PLUGIN = `import { defineStep, key } from "vmdb2-ts";
 export default defineStep({
