@@ -11,9 +11,9 @@ import { agentOptions, qemuCommand, type MachineOptions } from "./machine.js";
 import { REFUSAL } from "./secure-boot.js";
 import { LOADERS } from "../loaders/all.js";
 import { Agent } from "./agent/agent.js";
-import { awaitedDevice, bootFailure } from "./diagnosis.js";
+import { awaitedDevice, bootFailure, showsLinux, stallFailure } from "./diagnosis.js";
 import { Idleness } from "./idleness.js";
-import { keysFor } from "./keyboard.js";
+import { PASSPHRASE_PROMPT, Passphrases, type PassphraseOptions } from "./passphrases.js";
 
 /** Messages and prompts which show that the boot has failed for good. */
 const BOOT_FAILURE = new RegExp(
@@ -26,28 +26,21 @@ const BOOT_FAILURE = new RegExp(
 );
 const RESTART =
   /reboot: Restarting system|SeaBIOS|BdsDxe|UEFI firmware|U-Boot (SPL|20)|Linux version/;
-const PASSPHRASE = /(Please unlock disk|[Ee]nter passphrase for) [^\n]*: ?/;
 
 const NEVER = /(?!)/;
 /**
- * How long an idle guest gets: if it may be asking for a passphrase, if it says that it waits for a
+ * How long an idle guest gets: if it may be asking for a passphrase, if it shows that it waits for a
  * device, before its systemd runs, and after that. systemd's own timeouts take up to two minutes.
  */
-const IDLE_SECONDS = { prompt: 10, device: 20, early: 60, inSystem: 150 };
+const IDLE_SECONDS = { prompt: 12, device: 20, early: 60, inSystem: 150 };
 const SHUTDOWN_SECONDS = 300;
 
 /** How long to wait for a guest, unless `--timeout` says otherwise. */
 export const DEFAULT_TIMEOUT_SECONDS = 600;
 
-export interface GuestOptions extends MachineOptions {
+export interface GuestOptions extends MachineOptions, PassphraseOptions {
   readonly user?: string;
   readonly password?: string;
-  /** For encrypted volumes. */
-  readonly passphrase?: string;
-  /** The passphrase of each volume by its name, in place of one for all. */
-  readonly passphrases?: ReadonlyMap<string, string>;
-  /** The passphrase as keys of the guest's own keyboard, by the names that qemu's sendkey takes. */
-  readonly passphraseKeys?: readonly string[];
   readonly onConsole?: (bytes: Buffer) => void;
 }
 
@@ -55,8 +48,7 @@ export interface GuestOptions extends MachineOptions {
 export class Guest {
   readonly console: SerialConsole;
   readonly agent: Agent;
-  /** The volumes of `passphrases` that the guest has asked for. */
-  readonly unlocked = new Set<string>();
+  readonly passphrases: Passphrases;
   private readonly idleness: Idleness;
   private readonly qemu;
   private readonly monitor: SerialConsole;
@@ -84,6 +76,7 @@ export class Guest {
       throw new Error("qemu has no monitor");
     this.monitor = new SerialConsole(monitor, monitor);
     this.console = new SerialConsole(this.qemu.stdout, this.qemu.stdin, options.onConsole);
+    this.passphrases = new Passphrases(options, this.console, this.monitor);
     this.agent = new Agent(port, this.console);
     this.idleness = new Idleness(this.qemu.pid, () => this.console.notify());
     const errors = new Tail(3);
@@ -132,8 +125,8 @@ export class Guest {
   async reachSystem(): Promise<void> {
     const { agent, idleness } = this;
     // Without a serial console, a request for a passphrase shows only in that the guest waits.
-    const untyped = [...(this.options.passphrases ?? [])];
-    const mayBeAsking = (): boolean => untyped.length > 0 && !this.showsLinux();
+    const untyped = [...(this.options.passphrases?.keys() ?? [])];
+    const mayBeAsking = (): boolean => untyped.length > 0 && !showsLinux(this.console);
     const patience = () =>
       IDLE_SECONDS[mayBeAsking() ? "prompt" : agent.boots > 0 ? "inSystem" : "early"];
     const isUp = (): boolean => agent.state === "up";
@@ -144,10 +137,9 @@ export class Guest {
         () => isUp() || idleness.seconds >= patience(),
       );
       if (isUp() || idleness.seconds < patience()) continue;
-      const [name, text = ""] = (mayBeAsking() && untyped.shift()) || [];
-      if (name === undefined) throw await this.stalled();
-      await this.press([...(keysFor(text) ?? []), "ret"]);
-      this.unlocked.add(name);
+      const name = mayBeAsking() ? untyped.shift() : undefined;
+      if (name === undefined) throw await stallFailure(this.console, agent, this.atLogin);
+      await this.passphrases.type(name);
       idleness.seconds = 0;
     }
   }
@@ -244,7 +236,7 @@ export class Guest {
       wanted: wanted ?? NEVER,
       refused: /No key available|[Ii]nvalid passphrase|bad password|Passphrase incorrect/,
       failed: BOOT_FAILURE,
-      locked: PASSPHRASE,
+      locked: PASSPHRASE_PROMPT,
       emergency: () => !wanted && agent.state === "maintenance",
       waiting: () => this.idleness.seconds >= IDLE_SECONDS.device && !!awaitedDevice(console),
       changed,
@@ -256,66 +248,10 @@ export class Guest {
     if (event === "failed" || event === "locked") await sleep(1000);
     if (event === "emergency" || (event === "failed" && !wanted?.test(console.text)))
       throw await bootFailure(console, agent, "the image did not boot");
-    if (event === "waiting") throw await this.stalled();
+    if (event === "waiting") throw await stallFailure(console, agent, this.atLogin);
     if (event === "refused") throw console.failure("the passphrase was refused");
-    if (event === "locked") await this.unlock();
+    if (event === "locked") await this.passphrases.answer();
     return event;
-  }
-
-  private async unlock(): Promise<void> {
-    const { passphraseKeys, passphrases = new Map<string, string>() } = this.options;
-    if (passphraseKeys) return this.press([...passphraseKeys, "ret"]);
-    const words = this.console.text
-      .match(new RegExp(PASSPHRASE, "g"))
-      ?.at(-1)
-      ?.split(/[\s():]/);
-    // GRUB does not know a volume's name, and asks for the first.
-    const names = [...passphrases.keys()];
-    const name = names.find((one) => words?.includes(one)) ?? names[0];
-    const passphrase = this.options.passphrase ?? passphrases.get(name ?? "");
-    if (passphrase === undefined)
-      throw this.console.failure("the image asks for a passphrase", "pass --passphrase-file");
-    if (name !== undefined) this.unlocked.add(name);
-    this.console.send(`${passphrase}\n`);
-  }
-
-  /** Whether the kernel or the system writes to the serial console. */
-  private showsLinux(): boolean {
-    return /Loading, please wait|systemd|^\[ *\d+\.\d+\] |\[ +OK +\]|login: /m.test(
-      this.console.text,
-    );
-  }
-
-  private async stalled(): Promise<BuildError> {
-    const { console, agent } = this;
-    const device = awaitedDevice(console);
-    if (device ?? agent.state)
-      return bootFailure(
-        console,
-        agent,
-        device ? `the boot waits without end for ${device}` : "the boot does not finish",
-      );
-    if (this.atLogin)
-      return console.failure(
-        "the system is up, but cannot be tested",
-        "the boot test needs udev, systemd 252 or later as the init, and the kernel's virtio_console",
-      );
-    const unseen =
-      "to see why, pass --firmware none, which starts the kernel with a serial console";
-    return console.failure(
-      "the boot stopped before the system started",
-      this.showsLinux() ? undefined : unseen,
-    );
-  }
-
-  private async press(keys: readonly string[]): Promise<void> {
-    for (const key of keys) {
-      this.monitor.send(`sendkey ${key}\n`);
-      // The keyboard's buffer is short, and a slow guest must have time to empty it.
-      await sleep(300);
-    }
-    const unknown = /invalid parameter: (.*)/.exec(this.monitor.text)?.[1];
-    if (unknown) throw new BuildError(`qemu has no key "${unknown}"`);
   }
 
   private refusal(): BuildError {

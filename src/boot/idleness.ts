@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 
-const SAMPLE_SECONDS = 2;
-/** A guest that only draws a spinner, or polls, wants less of a processor than this. */
-const BUSY_SHARE = 0.4;
+const SAMPLE_SECONDS = 4;
+/** A guest that works wants a whole processor. One that polls sleeps in between: dracut wants half of one. */
+const BUSY_SHARE = 0.85;
 const BUSY_BYTES = 256 * 1024;
 
 /** Tells a guest that waits from one that is slow, by what its qemu asks of the host. */

@@ -159,7 +159,7 @@ class BootTest {
   ): Promise<void> {
     const { verdicts, machine } = this;
     const wasNotAsked =
-      !guest.agent.state && machine.passphrases?.size && guest.unlocked.size === 0;
+      !guest.agent.state && machine.passphrases?.size && guest.passphrases.given.size === 0;
     const cause = wasNotAsked ? `${message}, and no passphrase was asked for` : message;
     const details = [cause, ...output.slice(-20), ...(hint ? [`hint: ${hint}`] : [])].join("\n");
     verdicts.fail(system, details);
@@ -203,7 +203,7 @@ class BootTest {
     const variables = {
       FIRST: this.printed.get(claim) ?? "",
       FIRMWARE: this.machine.firmware,
-      UNLOCKED: [...guest.unlocked].join(" "),
+      UNLOCKED: [...guest.passphrases.given].join(" "),
     };
     const files = [
       new URL("prelude.sh", import.meta.url),

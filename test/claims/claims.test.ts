@@ -107,6 +107,8 @@ test("the archive after an initramfs is one that cpio reads, and its script writ
 
 test.for([
   ["[ ***  ] Job dev-mapper-root.device/start running (31s / no limit)", "dev-mapper-root.device"],
+  ["Starting dracut-initqueue.service...", "the root, which dracut does not find"],
+  ["Starting dracut-initqueue.service...\nFinished dracut-initqueue.service", undefined],
   [
     "[*     ] A start job is running for /dev/disk/by-uuid/1a (1min 2s / no limit)",
     "/dev/disk/by-uuid/1a",
@@ -114,7 +116,7 @@ test.for([
   ["[ ***  ] Job dev-sdb.device/start running (31s / 1min 30s)", undefined],
   ["[ ***  ] Job cloud-final.service/start running (31s / no limit)", undefined],
 ])("an endless wait for a device is told from other waits: %s", ([text, device]) => {
-  expect(awaitedDevice({ text })).toBe(device);
+  expect(awaitedDevice({ text })).toEqual(device);
 });
 
 test("a passphrase becomes the keys of a US keyboard", () => {
