@@ -1,4 +1,6 @@
 import { BuildError, key, type Context, type Data, type ImageFiles, type Key } from "vmdb2-ts";
+import { editFstab, isReadOnlyAtBoot } from "../_shared/fstab.js";
+import { initOf } from "../_shared/system.js";
 
 export const SWAP_FILE = "/swapfile";
 /** btrfs needs flags that a staged volume cannot keep. */
@@ -60,4 +62,28 @@ export async function makeSwapFile(
   if (((await files.stat(SWAP_FILE))?.size ?? 0) < bytes)
     throw new BuildError("the root has no room for the swap file", { key: "swap-file" });
   await host.run(["mkswap", "--uuid", state.uuid("swap file"), file]);
+}
+
+/**
+ * Gives a read-only system a /tmp in memory, unless it has one. Debian 13's systemd mounts one by
+ * itself, but Debian 12's does not, and then cannot start any service that has private devices.
+ */
+export async function ensureWritableTmp(tag: string, { state, plan }: Context): Promise<void> {
+  const { files } = state.root(tag);
+  const units = [
+    "/etc/systemd/system/tmp.mount",
+    "/lib/systemd/system/local-fs.target.wants/tmp.mount",
+  ];
+  for (const path of units) if (await files.stat(path, false)) return;
+  if (
+    (await initOf(files)) === "systemd" &&
+    (await files.stat("/tmp", false))?.isDirectory() &&
+    !plan.all("persist").some(({ paths }) => paths.includes("/tmp")) &&
+    (await isReadOnlyAtBoot(files, state.mountsWith(tag), "/tmp"))
+  )
+    await editFstab(
+      files,
+      "/tmp",
+      (own) => own ?? ["tmpfs", "/tmp", "tmpfs", "nosuid,nodev,mode=1777", "0", "0"],
+    );
 }

@@ -12,7 +12,15 @@ import { warnOfLink } from "../_shared/links.js";
 import { plannedFault, sourceOf } from "./sources.js";
 import { installTools } from "./tools.js";
 import { isInTarball } from "../_shared/tarball.js";
-import { bind, extraRows, HOLDS_SWAP, makeSwapFile, SWAP_FILE, tmpfs } from "./extras.js";
+import {
+  bind,
+  ensureWritableTmp,
+  extraRows,
+  HOLDS_SWAP,
+  makeSwapFile,
+  SWAP_FILE,
+  tmpfs,
+} from "./extras.js";
 import { foresee } from "../_shared/foresee.js";
 import { claimsOf } from "./claims.js";
 
@@ -90,10 +98,13 @@ export default defineStep({
     if (swap) during("changes", () => makeSwapFile(files, swap, context));
     await writeTable(host, files, "/etc/fstab", lines.join(""));
     await writeCrypttab(host, files, [...early, ...late, ...swaps], [...early, ...swaps]);
+    during("changes", () => ensureWritableTmp(tag, context));
     during("packages", () => installTools(host, root, { early, late: [...late, ...swaps] }));
   },
   skipped({ fstab: tag, "swap-file": swap }, context) {
-    if (swap && isInTarball(context))
+    if (!isInTarball(context)) return;
+    context.during("changes", () => ensureWritableTmp(tag, context));
+    if (swap)
       context.during("changes", () => makeSwapFile(context.state.root(tag).files, swap, context));
   },
 });

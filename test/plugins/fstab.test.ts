@@ -95,3 +95,24 @@ buildTest.for(["loop", "staged"])(
     expect(inPartition(box, 1, report)).toMatch(/^swap\n600\n[45]\tswapfile\ndata\nmy srv$/);
   },
 );
+
+buildTest.for([
+  ["ro", [], true],
+  ["rw", [], false],
+  ["ro", [{ "create-file": "/etc/systemd/system/tmp.mount", contents: "" }], false],
+])(
+  "a system whose root is %s gets a /tmp in memory only if it lacks one: %#",
+  async ([options, more, gets], { box }) => {
+    const system = [
+      { "create-file": "/lib/systemd/systemd", contents: "" },
+      { "create-dir": "/tmp" },
+    ];
+    await box.build([
+      ...diskSteps().with(-1, { mount: "root", options }),
+      ...system,
+      { fstab: "root" },
+      ...more,
+    ]);
+    expect(box.image().read("/etc/fstab").includes("tmpfs /tmp tmpfs")).toBe(gets);
+  },
+);
