@@ -1,7 +1,8 @@
 # shellcheck shell=sh
 apt_reads_sources() {
   command -v apt-get >/dev/null || unchecked "the system has no apt"
-  apt-get indextargets --no-release-info >/dev/null
+  # This reads no list of packages, which would take many seconds in an emulator.
+  apt-get update --print-uris >/dev/null
 }
 
 # in_sight POINT PATH: what the volume at POINT holds at PATH can be seen there.

@@ -12,7 +12,7 @@ import { readText } from "./read-text.js";
 import { catchSignals, signalStatus } from "./signals.js";
 import { EXIT, type Terminal } from "./terminal.js";
 import { bootTest } from "../claims/boot-test.js";
-import { refuseClobbering } from "../plan/make-plan.js";
+import { checkReport } from "../plan/make-plan.js";
 import { readSpec } from "../plan/read-spec.js";
 import { planJob, type BuildFlags } from "./job.js";
 
@@ -68,7 +68,7 @@ async function testImage(
 ): Promise<number> {
   if ((flags.expect ?? flags.run) !== undefined)
     throw usageError("--spec does not go with --expect or --run");
-  refuseClobbering("--junit", flags.junit, { "the spec": name, "the image": image });
+  checkReport(flags.junit, { "the spec": name, "the image": image });
   const spec = await (name === "-" ? readSpec("<stdin>", process.stdin) : readSpec(name));
   // A spec may use the tarball's name, though no step runs now.
   const settings = {

@@ -1,6 +1,6 @@
 import { namespaceObstacles } from "../plan/backend-choice.js";
 import { readSpec } from "../plan/read-spec.js";
-import { refuseClobbering } from "../plan/make-plan.js";
+import { checkReport, refuseClobbering } from "../plan/make-plan.js";
 import { preflight } from "../plan/preflight.js";
 import { planJob, type BuildFlags, type Job } from "./job.js";
 import { createReporter, type Reporter } from "./reporter.js";
@@ -26,7 +26,7 @@ export async function buildCommand(
     "the lock": flags.lock,
   };
   refuseClobbering("--log", log, others);
-  refuseClobbering("--junit", flags.junit, others);
+  checkReport(flags.junit, others);
   if (!flags.bootTest && (flags.junit ?? flags.waive) !== undefined)
     throw usageError("--junit and --waive go with --boot-test");
   const reporter = await createReporter(

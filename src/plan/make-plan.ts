@@ -1,3 +1,5 @@
+import { existsSync } from "node:fs";
+import { dirname } from "node:path";
 import type { Delivery } from "../publish/delivery.js";
 import { ProblemsError, SpecError, usageError, type Problem } from "../report/errors.js";
 import { Secrets } from "../report/secrets.js";
@@ -89,6 +91,13 @@ function checkLockOptions(
     throw usageError("--lock-mirror needs an address that starts with http:// or https://");
   refuseClobbering("--lock", lock, others);
   refuseClobbering("--vendor", vendor, { ...others, "the lock": lock });
+}
+
+/** Throws if the boot test could not write its report here, which it would learn only at its end. */
+export function checkReport(path: string | undefined, others: NamedFiles): void {
+  refuseClobbering("--junit", path, others);
+  if (path !== undefined && !existsSync(dirname(path)))
+    throw usageError(`--junit: the directory ${dirname(path)} does not exist`);
 }
 
 /** Throws if `path`, which `option` writes to, is the same file as one of `others`. */
