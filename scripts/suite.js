@@ -11,7 +11,10 @@ import { cover } from "../test/slow/pairs.js";
 const IN_CI = [
   "smoke: sealed.vmdb boots under Secure Boot",
   "smoke: rpi4.vmdb, by an ordinary user",
+  "slow: pairs, spec 6",
   "smoke: base.vmdb on loop",
+  "slow: pairs, spec 14",
+  "slow: pairs, spec 12",
   "slow: mirror",
 ];
 /** The files in which each test is a part of its own, with the first words of their titles. */
