@@ -1,6 +1,6 @@
 import type { Plan } from "../plan/plan.js";
 import type { Problem } from "../report/errors.js";
-import type { ClaimResult, Listener } from "../report/events.js";
+import type { ClaimEvent, ClaimResult, Listener } from "../report/events.js";
 import { changerOf } from "./changes.js";
 import type { Made } from "./collect.js";
 
@@ -70,7 +70,8 @@ export class Verdicts {
     this.results.push(result);
     const why = outcome.reason === undefined ? "" : `, since ${outcome.reason}`;
     const message = `${LABELS[outcome.verdict].padEnd(11)} ${place.file}:${place.line}: step ${number} (${name}): ${title}${why}`;
-    this.emit({ type: "info", message, claim: result });
+    const event: ClaimEvent = { type: "info", message, claim: result };
+    this.emit(event);
   }
 }
 

@@ -1,7 +1,7 @@
 import type { Plan } from "../plan/plan.js";
 import type { BuildResult } from "../run/run.js";
 import type { Problem } from "../report/errors.js";
-import type { BuildEvent, ClaimResult } from "../report/events.js";
+import type { BuildEvent, ClaimEvent, ClaimResult } from "../report/events.js";
 import type { View } from "./display.js";
 import { planData } from "./plan-text.js";
 import type { Terminal } from "./terminal.js";
@@ -21,13 +21,13 @@ export class JsonDisplay implements View {
     this.write({ type: "plan", steps: planData(plan), omitted: plan.omitted });
   }
 
-  show(event: BuildEvent): void {
+  show(event: BuildEvent | ClaimEvent): void {
     if (["command", "output", "print"].includes(event.type) && !this.verbose) return;
     if (event.type === "progress") {
       if (performance.now() - this.lastProgress < PROGRESS_MS) return;
       this.lastProgress = performance.now();
     }
-    this.write(event.type === "info" && event.claim ? { type: "claim", ...event.claim } : event);
+    this.write("claim" in event ? { type: "claim", ...event.claim } : event);
   }
 
   wait(): void {

@@ -87,8 +87,6 @@ export type BuildEvent =
       readonly type: "info";
       /** What it decided. */
       readonly message: string;
-      /** Set if the message is the boot test's verdict on a claim. */
-      readonly claim?: ClaimResult;
     }
   | {
       /** The debug shell is about to take over the terminal. */
@@ -108,6 +106,9 @@ export type BuildEvent =
       /** The label that the step gave it. */
       readonly label: string;
     };
+
+/** A verdict of the boot test. It is a kind of `info`, so that programs which know only the other events still show it. */
+export type ClaimEvent = Extract<BuildEvent, { type: "info" }> & { readonly claim: ClaimResult };
 
 /** Receives each event of a build as it happens. */
 export type Listener = (event: BuildEvent) => void;

@@ -35,7 +35,9 @@ async function machineFor(box, { fat = {}, ext = {}, setUp = "", format = "raw" 
   const files = [direct.kernel, direct.initramfs].map(
     (path) => path && readFileSync(path, "latin1"),
   );
-  return [firmware, architecture, files[0].slice(1024), files[1], direct.commandLine];
+  // The archive with the guest's agent follows the image's own initramfs.
+  const own = files[1]?.replace(/\0*070701[^]*vmdb2-ts-agent[^]*/, "");
+  return [firmware, architecture, files[0].slice(1024), own, direct.commandLine];
 }
 
 test(
