@@ -23,6 +23,10 @@ grow_partition() {
   [ $(($(read_of "$disk" size) - $(end_of "$1"))) -gt 4096 ] || return 0
   sector=$(read_of "$disk" queue/logical_block_size)
   limit=$(($(read_of "$disk" size) * 512 / sector)) disk=/dev/$disk
+  # udev leaves a locked disk alone. If it looked while the table and the kernel disagree, it would
+  # drop the partition's PARTUUID, and systemd would unmount a volume that fstab names by that.
+  exec 9<"$disk"
+  flock 9
   if [ "$(blkid --probe --output value --match-tag PTTYPE "$disk")" = gpt ]; then
     sfdisk --relocate gpt-bak-std "$disk"
     limit=$(($(sfdisk --dump "$disk" | sed -n 's/^last-lba: *//p') + 1))
@@ -34,6 +38,7 @@ grow_partition() {
   fi
   extend "$number" $((1048576 / sector))
   partx --update --nr "$number" "$disk"
+  exec 9<&-
 }
 
 # The start or size of a partition in the disk's own sectors, as its table has it now.

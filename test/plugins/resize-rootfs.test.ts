@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { debianTest } from "../support/debian.js";
 import { remarksOn } from "../support/disks.js";
 import {
@@ -97,3 +97,9 @@ debianTest(
     expect(box.image().read("/etc/default/resize-rootfs")).toBe("POINT=\n");
   },
 );
+
+buildTest("udev is kept off the disk while its table changes", ({ box }) => {
+  const sfdisk = `for disk; do :; done; flock --shared --nonblock "$disk" touch unlocked; exec sfdisk "$@"`;
+  expect(growDisk(box, { table: "2048,", size: "1G", sfdisk }).failed).toBe(false);
+  expect(existsSync(box.path("unlocked"))).toBe(false);
+});
