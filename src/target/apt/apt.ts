@@ -152,7 +152,7 @@ export class Apt {
     const texts = await sourceTexts(files);
     if (texts === this.readableSources || !(await files.exists("/usr/bin/apt-get")))
       return undefined;
-    const command = ["sh", "-c", "apt-get update --print-uris 2>&1 >/dev/null"];
+    const command = ["sh", "-c", "apt-get indextargets --no-release-info 2>&1 >/dev/null"];
     const { status, stdout } = await chroot.run(command, {
       ...QUIETLY,
       env: { LC_ALL: "C" },
